@@ -1,0 +1,1 @@
+"""Pilot assignment for massive MIMO cells."""

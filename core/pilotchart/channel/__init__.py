@@ -1,0 +1,1 @@
+"""From arrays, paths and measurements to covariances."""

@@ -1,0 +1,1 @@
+"""The interference map."""

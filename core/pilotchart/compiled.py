@@ -1,0 +1,90 @@
+"""Compiled loops, and how the cores are shared between them and BLAS."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import cache
+from pathlib import Path
+from threading import Lock
+from typing import Any, TypeVar, cast
+
+import numba
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
+from threadpoolctl import ThreadpoolController
+
+F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
+R = TypeVar("R")
+
+# Reordering sums lets loops vectorise; NaN and infinity keep their meaning.
+_OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+
+
+def kernel(function: F) -> F:
+    """Compile `function` to run without the GIL, and cache the result on disk."""
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        # Neither the installation nor the home folder is writable.
+        numba.config.CACHE_DIR = _private_folder()
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+
+
+def _private_folder() -> str:
+    folder = Path(tempfile.gettempdir()) / f"pilotchart-{os.getuid()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    # Cached code is executed, so a folder that others can write to will not do.
+    if status.st_uid == os.getuid() and not status.st_mode & 0o077:
+        return str(folder)
+    return tempfile.mkdtemp(prefix="pilotchart-")
+
+
+@cache
+def thread_count() -> int:
+    """PILOTCHART_THREADS, or the cores this process may use, at most eight."""
+    if (chosen := os.environ.get("PILOTCHART_THREADS", "")).isdecimal():
+        return max(1, int(chosen))
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, 8)
+
+
+def in_parallel(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """`map` on threads. Each call has threads of its own, so no cell queues behind another."""
+    work = list(items)
+    threads = min(thread_count(), len(work))
+    with single_blas:
+        if threads <= 1:
+            return [function(item) for item in work]
+        with ThreadPoolExecutor(threads) as pool:
+            return list(pool.map(function, work))
+
+
+class _SingleBlas(AbstractContextManager[None]):
+    """Holds BLAS to one thread while any thread is inside, then restores the caller's setting.
+
+    The matrices are small, so BLAS's threads only fight ours, and would make results depend on
+    the number of cores.
+    """
+
+    def __init__(self) -> None:
+        self._controller = ThreadpoolController()
+        self._lock = Lock()
+        self._inside = 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._limit.restore_original_limits()
+
+
+single_blas = _SingleBlas()

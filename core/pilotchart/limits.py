@@ -1,0 +1,38 @@
+"""How large an input may be."""
+
+from pydantic import Field
+
+from pilotchart.errors import LimitError
+from pilotchart.model import Model
+from pilotchart.settings import Settings
+
+
+class Limits(Model):
+    """Each is checked before the memory for the input is taken."""
+
+    max_antennas: int = Field(default=512, ge=1)
+    """Antennas in a sector."""
+    max_sectors: int = Field(default=12, ge=1)
+    """Sectors in a cell."""
+    max_pilots: int = Field(default=4096, ge=1)
+    """Pilots in a cell."""
+    max_ues: int = Field(default=50_000, ge=1)
+    """UEs in a cell."""
+    max_unpacked_bytes: int = Field(default=2 << 30, ge=1)
+    """Size of one file's arrays once unpacked."""
+    max_json_depth: int = Field(default=16, ge=8)
+    """Nesting of a JSON document."""
+
+    def check(self, name: str, value: int, what: str) -> None:
+        """Refuse `value` past the limit called `name`. `what` names the thing counted."""
+        limit = getattr(self, name)
+        if value > limit:
+            raise LimitError(
+                f"{what} is {value:,}, over the limit {name} of {limit:,}; "
+                f"use less, or raise PILOTCHART_{name.upper()}"
+            )
+
+    def check_settings(self, settings: Settings) -> None:
+        self.check("max_antennas", settings.array.antennas, "array.antennas")
+        self.check("max_sectors", settings.array.sectors, "array.sectors")
+        self.check("max_pilots", settings.pilots, "pilots")

@@ -1,0 +1,1 @@
+"""What an assignment costs in estimation error and rate."""

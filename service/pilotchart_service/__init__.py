@@ -1,0 +1,1 @@
+"""The Pilotchart HTTP service."""
