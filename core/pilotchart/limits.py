@@ -20,6 +20,12 @@ class Limits(Model):
     """UEs in a cell."""
     max_unpacked_bytes: int = Field(default=2 << 30, ge=1)
     """Size of one file's arrays once unpacked."""
+    max_covariance_bytes: int = Field(default=16 << 30, ge=1)
+    """Size of the UEs' covariances as full matrices, however briefly a file describes them."""
+    max_variables: int = Field(default=10_000, ge=16)
+    """Named arrays in one file."""
+    max_matlab_seconds: float = Field(default=120, gt=0)
+    """Time to parse one MATLAB or Octave file. A small file gets less."""
     max_json_depth: int = Field(default=16, ge=8)
     """Nesting of a JSON document."""
 
@@ -32,7 +38,20 @@ class Limits(Model):
                 f"use less, or raise PILOTCHART_{name.upper()}"
             )
 
+    def check_ues(self, count: int, sectors: int, antennas: int) -> None:
+        """Refuse `count` UEs on an array of this shape."""
+        self.check("max_ues", count, "the number of UEs")
+        self.check("max_antennas", antennas, "array.antennas")
+        self.check("max_sectors", sectors, "array.sectors")
+        self.check(
+            "max_covariance_bytes",
+            count * sectors * antennas**2 * 16,
+            f"the size in bytes of {count:,} UEs' covariances on {sectors}×{antennas} antennas",
+        )
+
     def check_settings(self, settings: Settings) -> None:
-        self.check("max_antennas", settings.array.antennas, "array.antennas")
-        self.check("max_sectors", settings.array.sectors, "array.sectors")
+        self.check_ues(0, settings.array.sectors, settings.array.antennas)
         self.check("max_pilots", settings.pilots, "pilots")
+
+
+DEFAULT_LIMITS = Limits()

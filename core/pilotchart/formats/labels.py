@@ -1,0 +1,89 @@
+"""The ids and azimuths that may stand beside a file's main array."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pilotchart.arrays import Floats
+from pilotchart.errors import InputError
+from pilotchart.formats.dataset import Reading, checked_ids, quoted
+from pilotchart.formats.npy import Stored, Variables, needed
+from pilotchart.ue import UE
+
+_ID_NAMES = ("ids", "id", "ue_ids", "ue_id", "ueids", "ueid", "ue_names", "names", "name")
+
+
+def beside(variables: Variables, main: str, name: str) -> str | None:
+    """The variable called `name`, in any letter case, in `main`'s struct or one around it."""
+    spelled = {key.lower(): key for key in variables}
+    scope = main.lower().split(".")
+    while scope:
+        scope.pop()
+        if found := spelled.get(".".join([*scope, name])):
+            return found
+    return None
+
+
+def find_ids(variables: Variables, main: str, counts: tuple[int, ...]) -> Stored | None:
+    """The UEs' ids. A name other than `ids` counts only when its length is one of `counts`."""
+    for name in _ID_NAMES:
+        if found := beside(variables, main, name):
+            variable = variables[found]
+            fits = isinstance(variable, Stored) and variable.size > 1 and variable.size in counts
+            if name == "ids" or fits:
+                return needed(variables, found, "iufSU")
+    return None
+
+
+def read_ids(stored: Stored | None, count: int) -> list[str]:
+    """`count` ids as text: those stored, or "0", "1", … ."""
+    if stored is None:
+        return [str(index) for index in range(count)]
+    if stored.size != count or (count and max(stored.shape, default=1) != count):
+        raise InputError(
+            f"variable {stored.label} does not match the {count:,} UEs; give a list of one id a UE"
+        )
+    values = stored.load().ravel()
+    fault = f"variable {quoted(stored.name)} holds"
+    if values.dtype.kind == "f":
+        with np.errstate(all="ignore"):
+            whole = (values == np.rint(values)) & (np.spacing(np.abs(values)) <= 1)
+        if not whole.all():
+            raise InputError(
+                f"{fault} {values[~whole][0]}, which is not an exact whole number; save ids as text"
+            )
+        return checked_ids(str(int(value)) for value in values)
+    if values.dtype.kind in "iu":
+        return checked_ids(map(str, values.tolist()))
+    encoding = "utf-8"
+    if values.dtype.kind == "U":
+        encoding = "utf-32-be" if values.dtype.str[0] == ">" else "utf-32-le"
+    try:
+        rows = (values[index : index + 1].tobytes() for index in range(count))
+        return checked_ids(row.decode(encoding).rstrip("\0") for row in rows)
+    except UnicodeDecodeError:
+        raise InputError(f"{fault} broken text; save the ids as Unicode or UTF-8") from None
+
+
+def real_values(variables: Variables, name: str) -> Floats:
+    """A real variable in double precision."""
+    with np.errstate(all="ignore"):
+        return needed(variables, name, "iuf").load().astype(float)
+
+
+def with_azimuths(
+    ues: dict[str, UE], variables: Variables, main: str, reading: Reading
+) -> dict[str, UE]:
+    """`ues` with the true directions of `azimuth_deg`, where the file has one for each."""
+    name = beside(variables, main, "azimuth_deg")
+    if name is None:
+        return ues
+    stored = variables[name]
+    if not isinstance(stored, Stored) or stored.size != len(ues):
+        reading.warnings.append(f"variable {quoted(name)} is ignored: it has not one value a UE")
+        return ues
+    azimuths = dict(zip(ues, real_values(variables, name).ravel().tolist(), strict=True))
+    for ue, azimuth in azimuths.items():
+        if not np.isfinite(azimuth):
+            raise InputError(f"UE {ue!r}: {quoted(name)} is {azimuth}; give an angle in degrees")
+    return {ue: replace(ues[ue], azimuth_deg=azimuths[ue]) for ue in ues}
