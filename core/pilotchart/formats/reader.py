@@ -1,6 +1,7 @@
 """The one way in for files: tells the format from the content, and gives validated UEs."""
 
 import io
+import re
 from typing import IO
 
 import numpy as np
@@ -8,8 +9,10 @@ import numpy as np
 from pilotchart.arrays import Numbers
 from pilotchart.errors import InputError
 from pilotchart.formats import archive, matrices
+from pilotchart.formats.csv_ues import read_csv
 from pilotchart.formats.dataset import Dataset, Reading, checked_ids
 from pilotchart.formats.json_ues import read_json
+from pilotchart.formats.matlab.parent import open_matlab, parser_for
 from pilotchart.formats.npy import NPY_MAGIC, ZIP_MAGIC, open_npy, open_npz
 from pilotchart.formats.source import GZIP_MAGIC, Source, gunzipped, opened
 from pilotchart.formats.text import encoding_of
@@ -20,6 +23,8 @@ from pilotchart.settings import Array
 from pilotchart.ue import UE
 
 _FORMATS = ".npz, .npy, MATLAB .mat (v5 to v7.3), Octave text, CSV or JSON"
+# A table's title may start with a bracket too.
+_JSON = re.compile(r'\{|\[\s*[\[\]{"\d-]|$')
 _FOREIGN = {
     b"\x89HDF": "plain HDF5, whose axis order is unknown; save it as .npz, or with save -v7",
     b"Octave-1-": "in Octave's own binary format; save it with save -v7 or save -text",
@@ -107,6 +112,9 @@ def _read(file: IO[bytes], variable: str | None, reading: Reading) -> Dataset:
         if archive.MARKER in variables:
             return archive.archived_ues(variables, reading)
         return read_variables(variables, variable, reading)
+    if parser := parser_for(start):
+        with open_matlab(file, parser, limits) as variables:
+            return read_variables(variables, variable, reading, matlab=True)
     if variable is not None:
         reading.warnings.append("--variable is ignored: this kind of file has no named variables")
     if start.startswith(NPY_MAGIC):
@@ -115,9 +123,9 @@ def _read(file: IO[bytes], variable: str | None, reading: Reading) -> Dataset:
         if start.startswith(magic):
             raise InputError(f"the file is {what}")
     text = start.decode(encoding_of(start), "replace").lstrip("\ufeff \t\r\n")
-    if not start or "\0" in text:
-        cause = "damaged, or in a format that is not read" if start else "empty"
+    if not start.strip() or "\0" in text:
+        cause = "damaged, or in a format that is not read" if text else "empty"
         raise InputError(f"the file is {cause}; give {_FORMATS}")
     limits.check("max_unpacked_bytes", file.seek(0, io.SEEK_END), "the file's size in bytes")
     file.seek(0)
-    return read_json(file.read(), reading)
+    return (read_json if _JSON.match(text) else read_csv)(file.read(), reading)

@@ -1,0 +1,1 @@
+"""MATLAB and Octave files, parsed in a process of their own."""

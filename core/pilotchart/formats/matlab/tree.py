@@ -1,0 +1,118 @@
+"""What the three parsers give, and how it is flattened into named plain arrays.
+
+A value is a numeric array with MATLAB's axes, a one-axis array of text, a dict for a struct, a
+Cell for a cell array or an array of structs, or Opaque for anything else.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from pilotchart.arrays import Numbers
+
+# Fewer than any limit on variables, so that one long mixed cell array cannot use them all up.
+_MOST_CELLS_NAMED = 16
+
+
+class TooLarge(Exception):
+    """The arrays claim this many bytes, which is past the limit."""
+
+
+class Budget:
+    """Counts what a file claims, before the memory for it is taken."""
+
+    def __init__(self, most_bytes: int) -> None:
+        self._most, self._claimed = most_bytes, 0
+
+    def claim(self, size: int) -> None:
+        if size < 0:
+            raise ValueError("an array has a negative size")
+        self._claimed += size
+        if self._claimed > self._most:
+            raise TooLarge(self._claimed)
+
+
+@dataclass(frozen=True)
+class Opaque:
+    cause: str = (
+        "is a MATLAB object, such as a string or a table; save numbers, or text with cellstr()"
+    )
+    matrices: bool = False
+
+
+@dataclass(frozen=True)
+class Cell:
+    shape: tuple[int, ...]
+    items: list["Value"]
+    """Column by column."""
+
+
+Value: TypeAlias = Numbers | dict[str, "Value"] | Cell | Opaque
+
+
+def text_rows(characters: Numbers) -> Numbers:
+    """The rows of a char matrix of UTF-16 code units, without the blanks that pad them."""
+    if not characters.size:
+        return np.array([""])
+    rows = characters.reshape(len(characters), -1).astype("<u2")
+    return unpadded([row.tobytes().decode("utf-16-le", "surrogatepass") for row in rows])
+
+
+def unpadded(rows: list[str]) -> Numbers:
+    return np.array([row.rstrip(" ") for row in rows] if len(rows) > 1 else rows or [""], str)
+
+
+def flattened(name: str, value: Value) -> Iterator[tuple[str, Numbers | Opaque]]:
+    """Each array in `value` under a name such as `sim.R`. A cell's index becomes the last axis."""
+    value = _stacked(value)
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from flattened(f"{name}.{key}" if name else key, inner)
+    elif not isinstance(value, Cell):
+        yield name, value
+    elif len(value.items) <= _MOST_CELLS_NAMED:
+        for index, inner in enumerate(value.items, 1):
+            yield from flattened(f"{name}{{{index}}}", inner)
+    else:
+        yield name, Opaque("is a cell array of unlike things; put one matrix or id in each cell")
+
+
+def _stacked(value: Value) -> Value:
+    """A cell of like arrays as one array, and a cell of like structs as a struct of cells."""
+    if not isinstance(value, Cell):
+        return value
+    if not value.items:
+        return np.zeros(0)
+    items = [_stacked(item) for item in value.items]
+    structs = [item for item in items if isinstance(item, dict)]
+    if len(structs) == len(items) and all(item.keys() == structs[0].keys() for item in structs):
+        return {key: Cell(value.shape, [item[key] for item in structs]) for key in structs[0]}
+    arrays = [item for item in items if isinstance(item, np.ndarray)]
+    forms = [(array.shape, array.dtype.kind == "U") for array in arrays]
+    if len(arrays) == len(items) and len(set(forms)) == 1:
+        inner = () if arrays[0].size == 1 else arrays[0].shape
+        outer = tuple(size for size in value.shape if size > 1) or (1,)
+        dtype = np.result_type(*{array.dtype for array in arrays})
+        stack = np.empty((*inner, len(arrays)), dtype, "F")
+        for index, array in enumerate(arrays):
+            stack[..., index] = array.reshape(inner)
+        return stack.reshape(inner + outer, order="F")
+    return _uneven(items) or Cell(value.shape, items)
+
+
+def _uneven(items: list[Value]) -> Opaque | None:
+    """The fault of a cell array that is one matrix a UE but for some of its cells."""
+    shapes = [item.shape if isinstance(item, np.ndarray) else () for item in items]
+    square = [shape for shape in shapes if len(shape) in (2, 3) and shape[0] == shape[1] > 1]
+    empty = sum(0 in shape for shape in shapes)
+    if not square or len(square) + empty < max(2, len(items) / 2):
+        return None
+    odd = next(index for index, shape in enumerate(shapes) if shape != square[0])
+    found, usual = ("×".join(map(str, shape)) for shape in (shapes[odd], square[0]))
+    return Opaque(
+        f"has {usual} matrices, but cell {{{odd + 1}}} is {found or 'no matrix'}; "
+        "give every UE a matrix of the same size, or remove that cell",
+        matrices=True,
+    )
