@@ -5,7 +5,8 @@ import io
 import math
 import re
 from collections.abc import Iterator
-from itertools import islice
+from contextlib import suppress
+from itertools import chain, islice
 
 from pilotchart.channel.one_ring import free_space_gain
 from pilotchart.errors import InputError
@@ -27,6 +28,7 @@ _OTHER_IDS = ("ueid", "ids", "ue", "name")
 # Ignoring such a column would quietly put a default in its place.
 _NEAR_MISS = re.compile(r"spread|gain|^asd|pathloss")
 _AS_TEXT = re.compile(r'="(.*)"')
+_END = "\ud800"
 
 Row = tuple[int, list[str]]
 
@@ -43,8 +45,11 @@ def read_csv(data: bytes, reading: Reading) -> Dataset:
             records.append((line, _record(line, cells, header, columns)))
             reading.limits.check("max_ues", len(records), "the number of rows so far")
     array = reading.assumed_array(len(records))
-    marks = written_marks(r[name] for _, r in records for name in _NUMERIC if name in r)
-    marks = marks or {";": set(), "\t": {"."}}.get(separator, {"."})
+    numbers = [record[name] for _, record in records for name in _NUMERIC if name in record]
+    marks = written_marks(numbers)
+    # Semicolons come with decimal commas, and quoted commas may group thousands.
+    if not marks and separator != ";" and not any("," in cell for cell in numbers):
+        marks = {"."}
     ues: dict[str, UE] = {}
     lines: dict[str, int] = {}
     positions = {}
@@ -69,16 +74,26 @@ def read_csv(data: bytes, reading: Reading) -> Dataset:
 
 def _rows(text: str, separator: str) -> Iterator[Row]:
     """The rows that are not blank, each with its line number and its cells trimmed."""
-    lines = io.StringIO(text, newline=None)
+    # A quote that is never closed swallows the rest of the file, and this last line with it.
+    lines = chain(io.StringIO(text, newline=None), ["\n", _END])
     rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    try:
+    start = 1
+    with suppress(csv.Error):
         for cells in rows:
+            if cells == [_END]:
+                return
+            if cells and cells[-1].endswith(_END):
+                break
             if any(trimmed := [cell.strip().strip("\ufeff\u200b") for cell in cells]):
                 yield rows.line_num, trimmed
-    except csv.Error:
-        raise InputError(
-            f"line {rows.line_num} is not a row of a table; look above it for an unclosed quote"
-        ) from None
+            start = rows.line_num + 1
+    raise InputError(f"line {start} has an unclosed quote or too long a cell; mend it")
+
+
+def _top_rows(text: str, separator: str) -> Iterator[Row]:
+    # Quotes need not pair up under a separator that is not the file's.
+    with suppress(InputError):
+        yield from islice(_rows(text, separator), _HEADER_WITHIN)
 
 
 def _key(heading: str) -> str:
@@ -89,7 +104,7 @@ def _header(text: str) -> tuple[str, int, list[str]]:
     """The separator, line and cells of the first row that names the columns needed."""
     top = text[: 1 << 16]
     for separator in _SEPARATORS:
-        for line, cells in islice(_rows(top, separator), _HEADER_WITHIN):
+        for line, cells in _top_rows(top, separator):
             if separator == " " and cells[0] == "#":
                 cells = cells[1:]
             names = {_COLUMNS.get(_key(cell)) for cell in cells}
@@ -135,7 +150,7 @@ def _record(
     line: int, cells: list[str], header: list[str], columns: dict[str, int]
 ) -> dict[str, str]:
     named = max(index for index, heading in enumerate(header) if heading) + 1
-    if len(cells) <= max(columns.values()) or any(cells[len(header) :]):
+    if len(cells) <= max(columns.values()) or any(cells[named:]):
         remedy = (
             "quote cells that hold the separator, such as decimal commas"
             if len(cells) > named

@@ -32,6 +32,7 @@ _MOST_HEADER_BYTES = 1 << 16
 _PLAIN_TYPE = re.compile(r"""["']descr["']:\s*["']([<>|=]?[biufcSU]\d{1,9})["']""")
 _ORDER = re.compile(r"""["']fortran_order["']:\s*(True|False)""")
 _SHAPE = re.compile(r"""["']shape["']:\s*\(((?:\d{1,19}L?(?:, *|(?=\)))){0,32})\)""")
+_END_RECORD = struct.Struct("<4s6xH10x")
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, struct.error, EOFError, OSError, OverflowError)
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
@@ -126,6 +127,11 @@ def open_npz(file: IO[bytes], limits: Limits) -> Variables:
         archive = zipfile.ZipFile(file)
     members = archive.infolist()
     limits.check("max_variables", len(members), "the number of arrays in the archive")
+    # No checksum guards the directory, where one wrong length hides the entries after it.
+    file.seek(-_END_RECORD.size, io.SEEK_END)
+    magic, count = _END_RECORD.unpack(file.read(_END_RECORD.size))
+    if magic == ZIP_MAGIC[1] and count not in (len(members), 0xFFFF):
+        raise _damaged(f"the archive lists {len(members)} of its {count} arrays")
     unpacked = sum(member.file_size for member in members)
     limits.check("max_unpacked_bytes", unpacked, "the archive's unpacked size in bytes")
     if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):

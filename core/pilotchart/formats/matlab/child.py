@@ -28,7 +28,7 @@ def main(parser: str, most_bytes: int, seconds: float) -> None:
     variables: dict[str, Any] = {}
     report: dict[str, Any] = {"variables": variables}
     try:
-        # SciPy only warns of a variable that it could not read, or read twice.
+        # SciPy only warns of a variable that it could not read.
         with warnings.catch_warnings(action="error", category=UserWarning):
             tree = parse(sys.stdin.buffer, Budget(most_bytes))
         for name, value in flattened("", tree):

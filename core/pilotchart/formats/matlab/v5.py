@@ -4,6 +4,7 @@ import io
 import math
 import struct
 import zlib
+from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
@@ -12,40 +13,63 @@ import scipy.sparse
 
 from pilotchart.formats.matlab.tree import Budget, Cell, Opaque, Value, unpadded
 
+_HEADER_BYTES = 128
 _COMPRESSED = 15
+_TEXT_CLASS = 4
+_NUMERIC_CLASSES = range(6, 16)
 
 
 def parse(file: IO[bytes], budget: Budget) -> dict[str, Value]:
-    _claim(file, budget)
+    """One variable at a time: given a whole file, SciPy lets objects overwrite each other."""
     file.seek(0)
-    variables = scipy.io.loadmat(file)
+    header = file.read(_HEADER_BYTES)
+    if len(header) < _HEADER_BYTES:
+        raise ValueError("the header ends early")
+    variables: dict[str, Value] = {}
+    for start, length, kind in list(_extents(file, "<" if header[126:] == b"IM" else ">", budget)):
+        file.seek(start)
+        for name, value in _load(io.BytesIO(header + file.read(length)), kind, budget).items():
+            if name in variables:
+                raise ValueError(f"the variable {name} is there twice")
+            variables[name] = value
+    return variables
+
+
+def _extents(file: IO[bytes], order: str, budget: Budget) -> Iterator[tuple[int, int, int]]:
+    """Each variable's start, length and class. Its size is claimed from its header alone."""
+    end, start = file.seek(0, io.SEEK_END), _HEADER_BYTES
+    while start < end:
+        file.seek(start)
+        head = file.read(4096)
+        packing, length = struct.unpack_from(f"{order}II", head.ljust(8))
+        if start + 8 + length > end:
+            raise ValueError("a variable ends early")
+        if packing == _COMPRESSED:
+            head = zlib.decompressobj().decompress(head[8 : 8 + length], 256)
+        _, size, _, _, flags, _, _, axes = struct.unpack_from(f"{order}8I", head)
+        if flags & 0xFF in _NUMERIC_CLASSES:
+            # A value takes at least one byte.
+            size = max(size, math.prod(struct.unpack_from(f"{order}{axes // 4}i", head, 32)))
+        budget.claim(size)
+        yield start, 8 + length, flags & 0xFF
+        start += 8 + length
+
+
+def _load(file: IO[bytes], kind: int, budget: Budget) -> dict[str, Value]:
+    try:
+        loaded = scipy.io.loadmat(file)
+    except TypeError:
+        if kind != _TEXT_CLASS:
+            raise
+        # Octave counts a char matrix's columns in bytes, which fails for other than ASCII.
+        file.seek(0)
+        name = scipy.io.whosmat(file)[0][0]
+        return {name: Opaque("is text that cannot be decoded; save it with cellstr()")}
     return {
         _name(name, value): _value(value, budget)
-        for name, value in variables.items()
+        for name, value in loaded.items()
         if not name.startswith("__")
     }
-
-
-def _claim(file: IO[bytes], budget: Budget) -> None:
-    """Count each variable's size from its header, and see that the file holds all of it."""
-    end = file.seek(0, io.SEEK_END)
-    file.seek(126)
-    order = "<" if file.read(2) == b"IM" else ">"
-    while (start := file.tell()) < end:
-        head = file.read(4096)
-        kind, length = struct.unpack_from(f"{order}II", head)
-        if kind == _COMPRESSED:
-            head = zlib.decompressobj().decompress(head[8 : 8 + length], 256)
-        size = struct.unpack_from(f"{order}I", head, 4)[0]
-        if size >= 40:
-            flags, _, _, axes = struct.unpack_from(f"{order}4I", head, 16)
-            # Classes 6 to 15 are full numeric arrays, which may be stored as single bytes.
-            if 6 <= flags & 0xFF <= 15:
-                shape = struct.unpack_from(f"{order}{axes // 4}i", head, 32)
-                size = max(size, math.prod(shape))
-        budget.claim(size)
-        if file.seek(start + 8 + length) > end:
-            raise ValueError("a variable ends early")
 
 
 def _name(name: str, value: Any) -> str:

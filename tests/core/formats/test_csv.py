@@ -1,0 +1,115 @@
+import math
+
+import pytest
+
+from pilotchart.errors import InputError
+from pilotchart.formats.reader import read
+from tests.core.formats.samples import INPUTS
+
+PLAIN = "id,azimuth_deg,spread_deg\nmüller,173.1,8.7\n007,-113.5,14\n"
+EXPECTED = {"müller": (173.1, 8.7), "007": (-113.5, 14)}
+GERMAN = PLAIN.replace(",", ";").replace(".", ",")
+
+
+def angles(data):
+    ues = read(data.encode() if isinstance(data, str) else data).ues
+    return {name: (ue.azimuth_deg, ue.source.spread_deg) for name, ue in ues.items()}
+
+
+def test_the_sample():
+    found = angles(INPUTS / "ues.csv")
+    assert (len(found), found["meter-04"]) == (12, (-113.5, 14.5))
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be"]
+)
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_encodings_and_line_endings(encoding, ending):
+    assert angles(GERMAN.replace("\n", ending).encode(encoding)) == EXPECTED
+
+
+def test_a_code_page_is_read_with_a_warning():
+    assert angles(PLAIN.encode("cp1252")) == EXPECTED
+    assert "Windows-1252" in read(PLAIN.encode("cp1252")).warnings[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        PLAIN.replace(",", "\t"),
+        PLAIN.replace(",", " | "),
+        "# " + PLAIN.replace(",", "   "),
+        PLAIN.replace("\n", ",,\n") + ",,,,\n\n# checked\n",
+        PLAIN.replace("-", "−").replace("8.7", "8.7°").replace("173.1", "+1.731E+02"),
+        PLAIN.replace("007", 'id,azimuth_deg,spread_deg\n="007"').rstrip(),
+        "sep=;\n" + GERMAN,
+        "[Site 4] UEs by azimuth_deg, March;;\n;;\n" + GERMAN,
+        '"Spread (°)","ID"," Azimuth [deg]"\n"8,7","müller","173,1"\n14,007,"-113,500"\n',
+        ",UE ID,AzimuthDeg,SPREAD_DEG,note\n0,müller,173.1,8.7,x\n1,007,-113.5,14\n",
+    ],
+)
+def test_spellings(text):
+    assert angles(text) == EXPECTED
+
+
+def test_positions_give_direction_and_free_space_gain():
+    dataset = read(b"x_m,y_m\n0,100\n-3,-3\n", sectors=1, antennas=4)
+    far, near = (ue.source for ue in dataset.ues.values())
+    assert (far.azimuth_deg, near.azimuth_deg) == (90, -135)
+    assert far.gain_db == pytest.approx(20 * math.log10(0.05 / (4 * math.pi * 100)))
+    assert near.gain_db == pytest.approx(20 * math.log10(0.05 / (4 * math.pi * 35)))
+    assert (dataset.positions_m, dataset.warnings) == ({"0": (0, 100), "1": (-3, -3)}, [])
+    assert read(b"x_m,y_m,gain_db\n0,100,-7\n").ues["0"].source.gain_db == -7
+
+
+@pytest.mark.parametrize(
+    ("text", "position"),
+    [
+        ("x_m;y_m\n1.234;5,5\n", (1234, 5.5)),
+        ("x_m;y_m\n1,234;5,5\n", (1.234, 5.5)),
+        ("x_m;y_m\n1.234;5.5\n", (1.234, 5.5)),
+        ("x_m;y_m\n1.234,5;1\u202f000\n", (1234.5, 1000)),
+        ('x_m,y_m\n"1,234.5",1.234\n', (1234.5, 1.234)),
+        ("x_m,y_m\n1.234,5\n", (1.234, 5)),
+    ],
+)
+def test_thousands_are_told_from_decimals_by_the_other_numbers(text, position):
+    assert read(text.encode()).positions_m == {"0": position}
+
+
+def test_what_is_ignored_or_defaulted_is_said():
+    dataset = read(b"id,azimuth_deg,spread_deg,floor\na,1,,2\n", sectors=3, antennas=8)
+    assert dataset.ues["a"].source.spread_deg == 10
+    assert "ignored column(s) 'floor'" in dataset.warnings[0]
+    assert "spread_deg is empty on line 2" in dataset.warnings[1]
+
+
+def test_a_header_alone_is_an_empty_cell():
+    assert angles("id,azimuth_deg\n") == {}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a,30,10\n", "add a header row"),
+        ("id,azimuth\na,0.5\n", "azimuth_deg"),
+        ("id,azimuth_deg\na,1\nb,2\na,3\n", "line 4, UE 'a': line 2 has this id too"),
+        ("id,azimuth_deg\na,12,5\n", "line 2.*decimal commas"),
+        ("id,azimuth_deg,\na,12,5\n", "line 2.*decimal commas"),
+        ("id,azimuth_deg,spread_deg\na,1,2\nb,1", "line 3.*complete the row"),
+        ("id,azimuth_deg\na,NaN\n", "line 2, UE 'a': azimuth_deg is 'NaN'"),
+        ("id,azimuth_deg\na,1e999\n", "too large"),
+        ("id,azimuth_deg\na,\n", "UE 'a': the direction is missing"),
+        ("id,azimuth_deg\n,4\n", "line 2.*cannot be used"),
+        ("id,azimuth_deg,spread_deg\na,1,-2\n", "UE 'a': spread_deg"),
+        ("id,azimuth_deg,spread_rad\na,1,0.1\n", "'spread_rad'.*`spread_deg`"),
+        ("id,azimuth_deg,Azimuth_Deg\na,1,2\n", "appears twice"),
+        ("x_m;y_m\n1.234;5\n", "decimals or thousands"),
+        ('x_m,y_m\n"1,234",5\n', "decimals or thousands"),
+        ('id,azimuth_deg,note\na,1,"open\nb,2,x\nc,3,x\n', "unclosed quote"),
+    ],
+)
+def test_faults_name_the_line_and_the_cause(text, message):
+    with pytest.raises(InputError, match=message):
+        angles(text)

@@ -1,0 +1,115 @@
+import json
+
+import numpy as np
+import pytest
+
+from pilotchart.errors import InputError, LimitError
+from pilotchart.formats.json_ues import UEBatch, UEBody, parse_json
+from pilotchart.formats.reader import read
+from pilotchart.limits import Limits
+from pilotchart.settings import Array
+from tests.core.formats.samples import CLEAN, dense
+
+GEOMETRY = {"geometry": {"azimuth_deg": 30}}
+
+
+def parts(values):
+    return {"real": values.real.tolist(), "imag": values.imag.tolist()}
+
+
+def document(**ues):
+    return json.dumps({"ues": ues}, ensure_ascii=False)
+
+
+def test_all_four_forms_share_the_array_of_the_measured_ones():
+    text = document(
+        g=GEOMETRY,
+        c={"covariance": parts(CLEAN[0]), "azimuth_deg": 5},
+        s={"snapshots": parts(CLEAN[:4, :, 0])},
+        p={"paths": {"azimuth_deg": [28, 75], "power": [1e-9, 2e-11]}},
+    )
+    dataset = read(text.encode())
+    assert (dataset.array, dataset.warnings) == (Array(sectors=3, antennas=8), [])
+    assert [(ue.kind, ue.azimuth_deg) for ue in dataset.ues.values()] == [
+        ("geometry", 30),
+        ("covariance", 5),
+        ("snapshots", None),
+        ("paths", None),
+    ]
+    np.testing.assert_array_equal(dense(dataset)[1], CLEAN[0])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_encodings(encoding):
+    assert list(read(f"\r\n {document(ü=GEOMETRY)}".encode(encoding)).ues) == ["ü"]
+
+
+def test_the_schemas_examples_suit_any_array():
+    batch = UEBatch.model_validate(UEBatch.model_json_schema()["examples"][0])
+    assert [body.to_ue(name, Array(antennas=5))[0].kind for name, body in batch.ues.items()] == [
+        "geometry",
+        "paths",
+    ]
+
+
+def test_snapshots_continue_the_previous_estimate():
+    body, array = UEBody(snapshots={"real": [[[1, 0]]]}), Array(sectors=1, antennas=2)
+    first, _ = body.to_ue("a", array)
+    second, _ = body.to_ue("a", array, first)
+    assert second.source.count == pytest.approx(2, abs=0.01)
+
+
+def test_full_matrices_get_one_warning_for_the_file():
+    full = {"covariance": {"real": np.ones((4, 4)).tolist()}}
+    (warning,) = read(document(a=full, b=full, c=full).encode(), sectors=2).warnings
+    assert "drops 50%" in warning
+    assert "2 more UEs" in warning
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ({}, "ues.a: .*exactly one"),
+        (GEOMETRY | {"covariance": {"real": [[1]]}}, "has covariance and geometry"),
+        ({"geometry": {"azimuth": 3}}, "ues.a.geometry.azimuth: unknown field"),
+        ({"geometry": {"azimuth_deg": True}}, "true or false"),
+        ({"geometry": {"azimuth_deg": float("nan")}}, "ues.a.geometry.azimuth_deg"),
+        ({"covariance": {"real": [[1, 0], [0]]}}, "UE 'a'.*equally long"),
+        ({"covariance": {"real": [[1, 0], [0, True]]}}, "UE 'a'.*lists of numbers"),
+        ({"covariance": {"real": [["1"]]}}, "UE 'a'.*lists of numbers"),
+        ({"covariance": {"real": [[10**400]]}}, "UE 'a'.*too large"),
+        ({"covariance": {"real": [[float("inf")]]}}, "UE 'a'.*infinity"),
+        ({"covariance": {"real": [[1, 0], [0, 1]], "imag": [[0]]}}, "UE 'a'.*the same"),
+        ({"covariance": {"real": [[1, 2], [2, 1]]}}, "UE 'a'.*not positive semidefinite"),
+        ({"covariance": {"real": []}}, "UE 'a'.*shape"),
+        ({"paths": {"azimuth_deg": [1, 2], "power": [1]}}, "UE 'a'.*2 azimuths, 1 powers"),
+    ],
+)
+def test_a_faulty_ue_is_named(body, message):
+    with pytest.raises(InputError, match=message):
+        read(document(a=body).encode())
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (b'{"ues": {"a": {}, "a": {}}}', "'a' appears twice"),
+        (b'{"ues": {"\\ud800": {}}}', "broken text"),
+        (b'{"ues": {"\xfc": {}}}', "save the file as UTF-8"),
+        (b'{"ues": {"a": \n', "line 2, column 1"),
+        (b'{"ues": []}', 'no object "ues"'),
+        (b"[1]", 'no object "ues"'),
+        (b'{"ues": {}, "pilots": 4}', "pilots: unknown field"),
+    ],
+)
+def test_faulty_documents(data, message):
+    with pytest.raises(InputError, match=message):
+        read(data)
+
+
+def test_depth_counts_brackets_outside_strings_only():
+    assert parse_json(b'["\\"' + b"[" * 99 + b'"]', Limits()) == ['"' + "[" * 99]
+    assert parse_json(b"[" * 16 + b"]" * 16, Limits())
+    for depth in (17, 100_000):
+        with pytest.raises(LimitError, match="max_json_depth"):
+            parse_json(b"[" * depth + b"]" * depth, Limits())
