@@ -5,8 +5,12 @@ import sys
 import typer
 
 from pilotchart.errors import PilotchartError
+from pilotchart_clients.cli.assign import assign
+from pilotchart_clients.cli.figures import figures
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.command()(assign)
+app.command()(figures)
 
 
 @app.callback()
