@@ -10,6 +10,7 @@ Method = Literal[
     "refined", "isomap", "pca", "cmd", "sgps", "random", "exhaustive", "position", "aoa"
 ]
 Degrees = Annotated[float, Field(ge=-3600, le=3600)]
+MAX_DIMENSIONS = 256
 
 
 class Array(Model):
@@ -55,7 +56,7 @@ class ChartSettings(Model):
     """Stop adding dimensions once the residual variance is at most this (ε)."""
     xi: float = Field(default=1e-4, ge=0, le=1)
     """Stop adding dimensions once one changes the residual variance by at most this (ξ)."""
-    dimensions: int | None = Field(default=None, ge=1, le=256)
+    dimensions: int | None = Field(default=None, ge=1, le=MAX_DIMENSIONS)
     """A fixed number of dimensions (C), in place of the adaptive rule."""
 
 

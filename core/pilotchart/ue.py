@@ -70,6 +70,14 @@ class UE:
             return Covariance(self.source.sample).shape
         return self.source.shape if isinstance(self.source, Covariance) else None
 
+    @property
+    def dense(self) -> bool:
+        """Whether it holds whole matrices."""
+        source = self.source
+        return isinstance(source, Estimate) or (
+            isinstance(source, Covariance) and source.values.ndim == 3
+        )
+
     def covariance(self, array: Array) -> Covariance:
         if isinstance(self.source, Covariance):
             return self.source

@@ -1,0 +1,89 @@
+"""Simulated annealing on a sum of pair costs."""
+
+import numpy as np
+
+from pilotchart.arrays import Floats, Ints
+from pilotchart.compiled import kernel
+
+_STAGES = 64
+_COOLING = 0.02
+_PROBES = 4096
+# The search starts hot enough to accept about this share of its proposals.
+_START_QUANTILE = 0.1
+_EXPONENTIAL = -np.log((np.arange(1024, dtype=np.float32) + 0.5) / 1024)
+
+
+def rivals_of(mutual: Floats, pilots: int) -> Ints:
+    """For each UE those that cost it most, worst first: the ones that it can trade places with."""
+    return np.ascontiguousarray(np.argsort(-mutual, axis=1)[:, : max(2 * pilots, 128)], np.uint16)
+
+
+def anneal(
+    mutual: Floats, by_pilot: Floats, rivals: Ints, start: Ints, proposals: int, seed: int
+) -> Ints:
+    """Improve `start` by moves and swaps.
+
+    `mutual` is (n, n). `by_pilot` is (τ, n), each UE's cost on each pilot under `start`; it may
+    include UEs that stay out of the search.
+    """
+    pilots, table = start.astype(np.uint32), np.array(by_pilot, np.float32, order="C")
+    rng = np.random.default_rng(seed)
+
+    def run(temperatures: Floats, share: float) -> None:
+        steps = max(1, round(share * proposals / len(temperatures)))
+        state = rng.integers(2**63, dtype=np.uint64)
+        _run(mutual, table, rivals, pilots, temperatures, steps, state, _EXPONENTIAL)
+
+    run(np.zeros(1), 0.04)
+    ue = rng.integers(len(pilots), size=_PROBES)
+    other = rivals[ue, (rng.random(_PROBES) ** 2 * rivals.shape[1]).astype(int)]
+    here, there = pilots[ue], pilots[other]
+    rises = table[there, ue] - table[here, ue] + table[here, other] - table[there, other]
+    rises = (rises - 2 * mutual[ue, other])[here != there]
+    rises = rises[rises > 0]
+    hottest = np.quantile(rises, _START_QUANTILE) if len(rises) else 0
+    run(hottest * np.geomspace(1, _COOLING, _STAGES), 0.86)
+    run(hottest * _COOLING * np.array([0.5, 0.2, 0.05, 0, 0]), 0.1)
+    return pilots.astype(np.int64)
+
+
+@kernel
+def _run(
+    mutual: Floats,
+    table: Floats,
+    rivals: Ints,
+    pilots: Ints,
+    temperatures: Floats,
+    steps: int,
+    state: np.uint64,
+    exponential: Floats,
+) -> None:
+    """A proposal costs O(1), and an accepted one O(n) to keep `table` true."""
+    count, width = np.uint64(len(pilots)), np.uint64(rivals.shape[1])
+    choices, sixteen = np.uint64(len(table)), np.uint64(16)
+    for temperature in temperatures:
+        for _ in range(steps):
+            # One step of Knuth's 64-bit generator supplies every choice, high bits first.
+            state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+            ue = (state >> np.uint64(48)) * count >> sixteen
+            draw = state >> np.uint64(32) & np.uint64(0xFFFF)
+            allowed = temperature * exponential[state >> np.uint64(22) & np.uint64(1023)]
+            here = np.uint64(pilots[ue])
+            if state >> np.uint64(20) & np.uint64(3) == 0:
+                there = draw * choices >> sixteen
+                if table[there, ue] - table[here, ue] < allowed and here != there:
+                    for k in range(len(pilots)):
+                        table[here, k] -= mutual[ue, k]
+                    for k in range(len(pilots)):
+                        table[there, k] += mutual[ue, k]
+                    pilots[ue] = there
+                continue
+            other = rivals[ue, (draw * draw >> sixteen) * width >> sixteen]
+            there = np.uint64(pilots[other])
+            rise = table[there, ue] - table[here, ue] + table[here, other] - table[there, other]
+            if rise - 2 * mutual[ue, other] < allowed and here != there:
+                for k in range(len(pilots)):
+                    table[here, k] += mutual[other, k] - mutual[ue, k]
+                for k in range(len(pilots)):
+                    table[there, k] += mutual[ue, k] - mutual[other, k]
+                pilots[ue], pilots[other] = there, here

@@ -1,0 +1,100 @@
+"""True optima of small cells, by dynamic programming over subsets of the UEs."""
+
+from itertools import combinations
+from math import comb
+
+import numpy as np
+
+from pilotchart.arrays import Floats, Ints
+from pilotchart.compiled import kernel
+from pilotchart.errors import InputError
+from pilotchart.population import Population
+from pilotchart.quality.expected import hypergeometric
+
+_MOST_STEPS = 2e9
+_MOST_UES = 24
+# What `refined` spends on being certain, in steps and in multiplications.
+_REFINED_STEPS = 2e7
+_REFINED_WORK = 8e9
+
+
+def exhaustive(population: Population) -> Ints:
+    """The least summed δ over pairs that share a pilot: the paper's objective."""
+    count, pilots = len(population), population.usable_pilots
+    if pilots in (1, count):
+        return np.arange(count) % pilots
+    if count > _MOST_UES or _steps(count, pilots) > _MOST_STEPS:
+        fits = max(n for n in range(_MOST_UES + 1) if _steps(n, pilots) <= _MOST_STEPS)
+        raise InputError(
+            f"method 'exhaustive' would take too long for {count} UEs on {pilots} pilots "
+            f"(it takes up to {max(fits, pilots)} UEs); use 'refined'"
+        )
+    first, second = np.triu_indices(count, 1)
+    costs = np.zeros(1 << count)
+    costs[1 << first | 1 << second] = population.similarity.matrix[first, second]
+    return _best_partition(_subset_sums(costs), count, pilots)
+
+
+def least_expected_error(population: Population) -> Ints | None:
+    """The assignment of least expected mean NMSE, or None if finding it is too much work."""
+    count, pilots, active = len(population), population.usable_pilots, population.active
+    effort = population.settings.effort
+    if count > 16 or _steps(count, pilots) > _REFINED_STEPS * effort:
+        return None
+    collisions, largest = population.collisions(), count - pilots + 1
+    sizes = range(2, min(active, largest) + 1)
+    if sum(comb(count, size) * collisions.work(size) for size in sizes) > _REFINED_WORK * effort:
+        return None
+    batches = [np.array(list(combinations(range(count), size))) for size in sizes]
+    members = np.bitwise_count(np.arange(1 << count)).astype(np.int64)
+    costs = np.where(members > largest, np.inf, 0)
+    for size, sets, excess in zip(sizes, batches, collisions.excess(batches), strict=True):
+        of_size = np.zeros(1 << count)
+        of_size[(1 << sets).sum(1)] = excess.sum(1)
+        ways = np.array([max(comb(n, size), 1) for n in range(count + 1)])
+        chance = hypergeometric(count, active, np.arange(count + 1), np.array(size)) / ways
+        costs += chance[members] * _subset_sums(of_size)
+    return _best_partition(costs, count, pilots)
+
+
+def _steps(count: int, pilots: int) -> float:
+    return 2.0**count * count + (pilots - 2) * 3.0 ** (count - 1) / 2
+
+
+def _subset_sums(values: Floats) -> Floats:
+    """For each bit mask, the sum of `values` over its submasks. Overwrites `values`."""
+    for bit in range(len(values).bit_length() - 1):
+        halves = values.reshape(-1, 2, 1 << bit)
+        halves[:, 1] += halves[:, 0]
+    return values
+
+
+@kernel
+def _best_partition(costs: Floats, count: int, pilots: int) -> Ints:
+    """Split the UEs into `pilots` groups, none empty, of least summed costs[group's bit mask].
+
+    The next group always holds the first UE left, so no relabelled duplicate is tried.
+    """
+    everyone = (1 << count) - 1
+    least = costs.copy()
+    least[0] = np.inf
+    choice = np.zeros((pilots, everyone + 1), np.int32)
+    for groups in range(1, pilots):
+        fewer, least = least, np.full(everyone + 1, np.inf)
+        # UE 0 goes into the group taken first, so no other step needs the odd masks.
+        for left in range(everyone if groups == pilots - 1 else 2, everyone + 1, 2):
+            first = left & -left
+            others = rest = left ^ first
+            while others:
+                total = costs[left ^ others] + fewer[others]
+                if total < least[left]:
+                    least[left], choice[groups, left] = total, left ^ others
+                others = (others - 1) & rest
+    assigned, left = np.full(count, pilots - 1), everyone
+    for pilot in range(pilots - 1):
+        group = choice[pilots - 1 - pilot, left]
+        left ^= group
+        for ue in range(count):
+            if group >> ue & 1:
+                assigned[ue] = pilot
+    return assigned

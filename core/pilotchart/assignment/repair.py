@@ -1,0 +1,127 @@
+"""Improve an assignment while changing few pilots."""
+
+import numpy as np
+
+from pilotchart.arrays import Bools, Floats, Ints
+from pilotchart.compiled import kernel
+from pilotchart.population import Population
+
+# A change must save at least this share of a typical UE's expected error for each UE it moves.
+_WORTH_A_MOVE = 0.02
+_SHORTLIST = 640
+_NEWCOMERS_AT_ONCE = 256
+_MOST_STEPS = 2000
+
+
+def repair(population: Population, pilots: Ints, budget: int, exempt: Bools | None = None) -> Ints:
+    """Give UEs at -1 their cheapest pilots, then make the changes that help most.
+
+    At most `budget` UEs change pilot, not counting newcomers and those `exempt`.
+    """
+    count = min(population.settings.pilots, max(len(pilots), pilots.max(initial=0) + 1))
+    new = pilots < 0
+    exempt = new if exempt is None else new | exempt
+    if len(pilots) <= count and len(np.unique(pilots[~new])) == np.count_nonzero(~new):
+        pilots = pilots.copy()
+        pilots[new] = np.setdiff1d(np.arange(count), pilots)[: np.count_nonzero(new)]
+        return pilots
+    before, pilots = pilots, _place(population, pilots, count)
+    if not budget and not exempt.any():
+        return pilots
+    rows = np.arange(len(pilots))
+    table = population.costs.by_pilot(rows, pilots, count)
+    own = table[pilots, rows]
+    typical = population.floor / population.overlap + own.mean() / 2
+    if len(rows) > _SHORTLIST:
+        rows = _shortlist(own - table.min(0), exempt, pilots, population)
+        table = np.take(table, rows, axis=1)
+    chosen = pilots[rows]
+    counted = (~exempt[rows]).astype(np.int64)
+    mutual = population.costs.mutual(rows)
+    _improve(mutual, table, chosen, before[rows], counted, budget, _WORTH_A_MOVE * typical)
+    pilots[rows] = chosen
+    return pilots
+
+
+def _place(population: Population, pilots: Ints, count: int) -> Ints:
+    pilots, newcomers = pilots.copy(), np.flatnonzero(pilots < 0)
+    loads = np.bincount(pilots[pilots >= 0], minlength=count)
+    for start in range(0, len(newcomers), _NEWCOMERS_AT_ONCE):
+        rows = newcomers[start : start + _NEWCOMERS_AT_ONCE]
+        table, mutual = (
+            population.costs.by_pilot(rows, pilots, count),
+            population.costs.mutual(rows),
+        )
+        for column, ue in enumerate(rows):
+            pilots[ue] = pilot = np.lexsort((loads, table[:, column].clip(0)))[0]
+            table[pilot] += mutual[column]
+            loads[pilot] += 1
+    return pilots
+
+
+def _shortlist(regret: Floats, exempt: Bools, pilots: Ints, population: Population) -> Ints:
+    """The exempt, those with most to gain by moving, and an even sample to trade places with."""
+    keenest = np.argsort(np.where(exempt, -np.inf, -regret), kind="stable")[: _SHORTLIST // 3]
+    rng = np.random.default_rng([population.settings.seed, int(pilots.sum())])
+    return np.union1d(keenest, rng.choice(len(pilots), _SHORTLIST - len(keenest), replace=False))
+
+
+@kernel
+def _improve(
+    mutual: Floats,
+    table: Floats,
+    pilots: Ints,
+    before: Ints,
+    counted: Ints,
+    budget: int,
+    worth: float,
+) -> None:
+    """Repeat the step that saves most for each UE it moves, while one is worth it and affordable.
+
+    A step takes a UE to another pilot and may send one of that pilot's holders on: to the pilot
+    just left, or to its own best alternative.
+    """
+    count = len(pilots)
+    own, column = np.empty(count, np.float32), np.empty(len(table), np.float32)
+    exits, leaving = np.zeros(count, np.int64), np.empty(count, np.float32)
+    for _ in range(_MOST_STEPS):
+        leaving[:] = np.inf
+        for ue in range(count):
+            own[ue] = table[pilots[ue], ue]
+        for pilot in range(len(table)):
+            for ue in range(count):
+                if table[pilot, ue] - own[ue] < leaving[ue] and pilot != pilots[ue]:
+                    leaving[ue], exits[ue] = table[pilot, ue] - own[ue], pilot
+        best, step = 0.0, (-1, -1, -1, -1, 0)
+        for ue in range(count):
+            here = pilots[ue]
+            for pilot in range(len(table)):
+                column[pilot] = own[ue] - table[pilot, ue]
+            for other in range(-1, count):
+                if other < 0:
+                    there, onward, gain = exits[ue], -1, -leaving[ue]
+                else:
+                    there = pilots[other]
+                    swap = own[other] - table[here, other] + mutual[ue, other]
+                    onward = here if swap >= -leaving[other] else exits[other]
+                    gain = column[there] + mutual[ue, other] + max(swap, -leaving[other])
+                if gain <= 1e-3 * worth or there == here:
+                    continue
+                moved = int(there != before[ue]) - int(here != before[ue])
+                spent = counted[ue] * moved
+                if other >= 0:
+                    also = int(onward != before[other]) - int(there != before[other])
+                    moved, spent = moved + also, spent + counted[other] * also
+                if spent <= budget and gain > worth * max(moved, 0.1):
+                    rate = gain / max(spent, 0.25)
+                    if rate > best:
+                        best, step = rate, (ue, there, other, onward, spent)
+        if step[0] < 0:
+            return
+        budget -= step[4]
+        for ue, pilot in ((step[0], step[1]), (step[2], step[3])):
+            if ue >= 0:
+                for k in range(count):
+                    table[pilots[ue], k] -= mutual[ue, k]
+                    table[pilot, k] += mutual[ue, k]
+                pilots[ue] = pilot

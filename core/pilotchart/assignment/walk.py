@@ -1,0 +1,65 @@
+"""The paper's Algorithm 1, and the four methods that differ only in the points it walks."""
+
+import numpy as np
+
+from pilotchart.arrays import Floats, Ints
+from pilotchart.chart.landmarks import landmark_distances
+from pilotchart.compiled import kernel
+from pilotchart.population import Population
+
+
+def isomap(population: Population) -> Ints:
+    """The paper's method: on the adaptive Isomap chart."""
+    return _walk(population.chart.points, population)
+
+
+def pca(population: Population) -> Ints:
+    return _walk(population.linear_chart.points, population)
+
+
+def cmd(population: Population) -> Ints:
+    """On each UE's vector of distances to all others, with no chart."""
+    return _walk(
+        landmark_distances(population.similarity, population.settings.seed)[1].T, population
+    )
+
+
+def position(population: Population) -> Ints:
+    """On the true azimuths."""
+    azimuths = np.radians(population.azimuths_deg("position"))
+    return _walk(np.column_stack([np.cos(azimuths), np.sin(azimuths)]), population)
+
+
+def _walk(points: Floats, population: Population) -> Ints:
+    """From a random UE, always on to the nearest one not yet visited, dealing pilots in turn."""
+    start = int(population.rng().integers(len(points)))
+    return visiting_steps(np.array(points, float, order="C"), start) % population.settings.pilots
+
+
+@kernel
+def visiting_steps(points: Floats, start: int) -> Ints:
+    """The step at which the walk reaches each point. Overwrites `points`."""
+    count, dimensions = points.shape
+    steps = np.empty(count, np.int64)
+    waiting = np.arange(count)
+    here = np.empty(dimensions)
+    # The leading axes hold most of a distance, and rule most points out on their own.
+    leading = min(dimensions, 4)
+    slot = start
+    for step in range(count):
+        steps[waiting[slot]] = step
+        left = count - 1 - step
+        for axis in range(dimensions):
+            here[axis], points[slot, axis] = points[slot, axis], points[left, axis]
+        waiting[slot] = waiting[left]
+        least = np.inf
+        for other in range(left):
+            squared = 0.0
+            for axis in range(leading):
+                squared += (points[other, axis] - here[axis]) ** 2
+            if squared < least:
+                for axis in range(leading, dimensions):
+                    squared += (points[other, axis] - here[axis]) ** 2
+                if squared < least:
+                    least, slot = squared, other
+    return steps

@@ -1,0 +1,38 @@
+"""Hermitian matrices as real vectors whose dot product is tr(AᴴB)."""
+
+from functools import cache
+
+import numpy as np
+
+from pilotchart.arrays import Complexes, Floats
+from pilotchart.compiled import kernel
+
+
+def packed(blocks: Complexes) -> Floats:
+    """(..., M, M) as (..., M²). Symmetric and antisymmetric parts are orthogonal, so they add."""
+    return (blocks.real + blocks.imag).reshape(*blocks.shape[:-2], -1)
+
+
+def packed_toeplitz(columns: Complexes) -> Floats:
+    """Toeplitz matrices, given by their first columns (..., M), as (..., 2M)."""
+    return (columns * _lag_weights(columns.shape[-1])).view(float)
+
+
+@kernel
+def nearest_toeplitz(blocks: Complexes) -> Complexes:
+    """First columns (S, M) of the Hermitian Toeplitz matrices nearest to (S, M, M)."""
+    count, size = blocks.shape[0], blocks.shape[1]
+    columns = np.zeros((count, size), np.complex128)
+    for block in range(count):
+        for row in range(size):
+            for column in range(row + 1):
+                both = blocks[block, row, column] + np.conj(blocks[block, column, row])
+                columns[block, row - column] += both
+        for lag in range(size):
+            columns[block, lag] /= 2 * (size - lag)
+    return columns
+
+
+@cache
+def _lag_weights(size: int) -> Floats:
+    return np.sqrt([size, *range(2 * size - 2, 0, -2)])

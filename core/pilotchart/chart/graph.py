@@ -1,0 +1,108 @@
+"""Isomap's neighbour graph and the shortest paths across it."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from pilotchart.arrays import Floats, Ints
+from pilotchart.chart.similarity import ROWS_AT_ONCE
+from pilotchart.compiled import in_parallel, kernel
+
+# Sparse matrices drop zeros, but an edge between identical UEs must stay.
+_NO_LENGTH = 1e-300
+_SOURCES_AT_ONCE = 128
+
+DistanceRows = Callable[[Ints], Floats]
+
+
+def neighbour_graph(distances: DistanceRows, count: int, neighbors: int) -> csr_array:
+    """Each UE joined to its nearest, undirected and connected. `distances` gives whole rows."""
+    everyone = np.arange(count)
+    ends, lengths = _nearest(distances, everyone, everyone, min(neighbors, count - 1))
+    edges = [(np.repeat(everyone, ends.shape[1]), ends.ravel(), lengths.ravel())]
+    while True:
+        tails, heads, weights = map(np.concatenate, zip(*edges, strict=True))
+        directed = coo_array((weights.clip(_NO_LENGTH), (tails, heads)), (count, count)).tocsr()
+        graph = directed.maximum(directed.T)
+        parts, part = connected_components(graph, directed=False)
+        if parts == 1:
+            return graph
+        # Borůvka's step: every component but the largest takes its shortest link outwards.
+        small = np.flatnonzero(part != np.bincount(part).argmax())
+        ends, lengths = _nearest(distances, small, part, 1)
+        order = np.argsort(lengths[:, 0], kind="stable")
+        best = order[np.unique(part[small[order]], return_index=True)[1]]
+        edges.append((small[best], ends[best, 0], lengths[best, 0]))
+
+
+def geodesics(graph: csr_array, sources: Ints) -> Floats:
+    """(N, len(sources)) lengths of the shortest paths."""
+    # Outwards from one UE is roughly along the paths, so that few sweeps are needed.
+    order = np.argsort(dijkstra(graph, indices=0), kind="stable")
+    starts, heads = graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
+    blocks = [sources[k : k + _SOURCES_AT_ONCE] for k in range(0, len(sources), _SOURCES_AT_ONCE)]
+    return np.hstack(
+        in_parallel(lambda part: _relax(starts, heads, graph.data, order, part), blocks)
+    )
+
+
+def _nearest(distances: DistanceRows, rows: Ints, part: Ints, count: int) -> tuple[Ints, Floats]:
+    def block(start: int) -> tuple[Ints, Floats]:
+        some = rows[start : start + ROWS_AT_ONCE]
+        return _smallest(distances(some).astype(float, copy=False), part[some], part, count)
+
+    part = part.astype(np.int64)
+    ends, lengths = zip(*in_parallel(block, range(0, len(rows), ROWS_AT_ONCE)), strict=True)
+    return np.concatenate(ends), np.concatenate(lengths)
+
+
+@kernel
+def _smallest(distances: Floats, own: Ints, part: Ints, count: int) -> tuple[Ints, Floats]:
+    """Each row's `count` smallest entries outside its own part. Ties go to the earlier UE."""
+    ends = np.zeros((len(distances), count), np.int64)
+    lengths = np.full((len(distances), count), np.inf)
+    for row in range(len(distances)):
+        for column in range(distances.shape[1]):
+            length = distances[row, column]
+            if length < lengths[row, count - 1] and part[column] != own[row]:
+                slot = count - 1
+                while slot and lengths[row, slot - 1] > length:
+                    lengths[row, slot], ends[row, slot] = (
+                        lengths[row, slot - 1],
+                        ends[row, slot - 1],
+                    )
+                    slot -= 1
+                lengths[row, slot], ends[row, slot] = length, column
+    return ends, lengths
+
+
+@kernel
+def _relax(starts: Ints, heads: Ints, lengths: Floats, order: Ints, sources: Ints) -> Floats:
+    """Bellman-Ford from all sources abreast, sweeping back and forth until nothing changes."""
+    count, width = len(order), len(sources)
+    reach = np.full((count, width), np.inf)
+    changed = np.zeros(count, np.int64)
+    visited = np.zeros(count, np.int64)
+    for column in range(width):
+        reach[sources[column], column] = 0
+        changed[sources[column]] = 1
+    clock, last_change, backwards = 1, 1, False
+    while clock - last_change < 2 * count:
+        for step in range(count):
+            ue = order[count - 1 - step if backwards else step]
+            clock += 1
+            shorter = 0
+            for edge in range(starts[ue], starts[ue + 1]):
+                other, length = heads[edge], lengths[edge]
+                if changed[other] > visited[ue]:
+                    for column in range(width):
+                        old, new = reach[ue, column], reach[other, column] + length
+                        shorter += new < old
+                        reach[ue, column] = new if new < old else old
+            visited[ue] = clock
+            if shorter:
+                changed[ue] = last_change = clock
+        backwards = not backwards
+    return reach

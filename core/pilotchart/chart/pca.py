@@ -1,0 +1,20 @@
+"""The paper's linear chart."""
+
+from pilotchart.arrays import Floats
+from pilotchart.chart.dimension import Chart, fit, trivial
+from pilotchart.chart.landmarks import landmark_distances, leading_eigenpairs
+from pilotchart.chart.similarity import Similarity
+from pilotchart.settings import ChartSettings
+
+
+def pca(similarity: Similarity, settings: ChartSettings, seed: int) -> Chart:
+    """√λ·u for the eigenpairs of FᵀCF, with F the distances 1 − δ and C the centring matrix."""
+    if similarity.count < 2:
+        return trivial(similarity.count, settings)
+    landmarks, distances = landmark_distances(similarity, seed)
+    centred = distances - distances.mean(0)
+
+    def leading(count: int) -> Floats:
+        return leading_eigenpairs(centred @ centred.T, count)[1] @ centred
+
+    return fit(leading, distances, landmarks, settings)

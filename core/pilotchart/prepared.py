@@ -1,0 +1,66 @@
+"""What is computed once for a UE in a cell, each part when it is first needed."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pilotchart.arrays import Complexes, Floats
+from pilotchart.channel.covariance import Covariance
+from pilotchart.chart.similarity import Signature, signature
+from pilotchart.compiled import in_parallel
+from pilotchart.lazy import lazy
+from pilotchart.quality import stand_in
+from pilotchart.quality.modes import Modes, decompose
+from pilotchart.settings import Settings
+from pilotchart.ue import UE
+
+_UES_A_TASK = 32
+
+
+class Prepared:
+    def __init__(self, ue: UE, settings: Settings) -> None:
+        self.ue, self._settings = ue, settings
+
+    @staticmethod
+    def carries_over(old: Settings, new: Settings) -> bool:
+        """Whether UEs prepared for `old` serve `new`."""
+        needed = ("array", "pilot_noise", "power_control")
+        return all(getattr(old, name) == getattr(new, name) for name in needed)
+
+    @lazy
+    def covariance(self) -> Covariance:
+        return self.ue.covariance(self._settings.array)
+
+    @lazy
+    def gain(self) -> float:
+        """Mean gain per antenna as the base station receives it."""
+        return 1.0 if self._settings.power_control else self.covariance.gain
+
+    def received(self) -> Complexes:
+        """(S, M, M) covariance after power control."""
+        return self.covariance.dense() * (self.gain / self.covariance.gain)
+
+    @lazy
+    def signature(self) -> Signature:
+        return signature(self.covariance)
+
+    @lazy
+    def modes(self) -> Modes:
+        return decompose(self.received() / self.gain, self._settings.pilot_noise / self.gain)
+
+    @lazy
+    def ladder(self) -> Floats:
+        return stand_in.ladder(self.modes)
+
+    @lazy
+    def short_ladder(self) -> tuple[Floats, Floats]:
+        return stand_in.short_ladder(self.modes)
+
+
+def each(members: Sequence[Prepared], part: str) -> list[Any]:
+    """The attribute `part` of every member, computing the missing ones on all cores."""
+    missing = [one for one in members if part not in vars(one)]
+    in_parallel(
+        lambda start: [getattr(one, part) for one in missing[start : start + _UES_A_TASK]],
+        range(0, len(missing), _UES_A_TASK),
+    )
+    return [getattr(one, part) for one in members]

@@ -1,0 +1,182 @@
+"""What each UE suffers from each other on a shared pilot: as a table, or as pilot sums."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pilotchart.arrays import Floats, Ints
+from pilotchart.chart.similarity import EXACT_UP_TO
+from pilotchart.compiled import in_parallel, kernel
+from pilotchart.lazy import lazy
+from pilotchart.prepared import Prepared, each
+from pilotchart.quality import pairs, stand_in
+
+# Multiplications allowed for an exact table: about 1,200 UEs of the paper's cell.
+_EXACT_WORK = 8e10
+_LADDER_BYTES = 1 << 29
+_LOOSE_UES = 48
+
+
+@dataclass(frozen=True, eq=False)
+class _Shelf:
+    """UEs whose modes are laid out for `pairs`. That takes as long as using them, so it is kept."""
+
+    members: Sequence[Prepared]
+    banks: pairs.Banks
+
+    @classmethod
+    def of(cls, members: Sequence[Prepared]) -> "_Shelf":
+        return cls(members, pairs.by_rank([one.modes for one in members]))
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """All pairs. Entry [i, j] of `suffers` is i's extra NMSE when j is active on its pilot."""
+
+    members: Sequence[Prepared]
+    suffers: Floats
+    exact: bool
+    shelf: _Shelf | None = field(default=None, repr=False)
+
+    @lazy
+    def _mutual(self) -> Floats:
+        return self.suffers + self.suffers.T
+
+    def mutual(self, rows: Ints) -> Floats:
+        """(n, n) summed cost of each pair among the ascending `rows`. Not to be written to."""
+        return self._mutual if len(rows) == len(self.members) else _gather(self._mutual, rows)
+
+    def by_pilot(self, rows: Ints, pilots: Ints, count: int) -> Floats:
+        """(count, n) mutual cost of `rows` with each pilot's other holders. -1 holds none."""
+        return np.take(_holders(pilots, count) @ self._mutual, rows, axis=1)
+
+    def within(self, sets: Ints) -> Floats:
+        """(k, m): what each UE of k sets suffers from the rest of its set, pair by pair."""
+        return self.suffers[sets[:, :, None], sets[:, None, :]].sum(2, dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """The same from the stand-in's features, in memory and time linear in the UEs."""
+
+    features: Floats
+    weights: Floats
+    """1 / tr R."""
+    exact = False
+
+    def mutual(self, rows: Ints) -> Floats:
+        some = self.features[rows]
+        mutual = (some @ some.T) * (self.weights[rows, None] + self.weights[rows])
+        np.fill_diagonal(mutual, 0)
+        return mutual
+
+    def by_pilot(self, rows: Ints, pilots: Ints, count: int) -> Floats:
+        some = self.features if len(rows) == len(pilots) else self.features[rows]
+        weights, holders = self.weights[rows], _holders(pilots, count)
+
+        def products(holders: csr_array) -> Floats:
+            return (holders @ self.features) @ some.T
+
+        suffered, caused = in_parallel(products, [holders, holders.multiply(self.weights).tocsr()])
+        costs = suffered * weights + caused
+        held = np.flatnonzero(pilots[rows] >= 0)
+        costs[pilots[rows[held]], held] -= (2 * weights * np.vecdot(some, some))[held]
+        return costs
+
+    def within(self, sets: Ints) -> Floats:
+        products = np.empty(sets.shape)
+        for row, members in enumerate(sets):
+            some = self.features[members]
+            products[row] = np.vecdot(some, some.sum(0) - some)
+        return products.clip(0) * self.weights[sets]
+
+
+Costs = Table | Sums
+
+
+def costs_of(members: Sequence[Prepared], earlier: Costs | None) -> Costs:
+    """The best costs that are affordable, reusing what `earlier` knows of the same members."""
+    modes = each(members, "modes")
+    if len(members) <= EXACT_UP_TO:
+        if pairs.work(modes) <= _EXACT_WORK:
+            return _table(members, earlier, exact=True)
+        if len(members) * members[0].ladder.nbytes <= _LADDER_BYTES:
+            return _table(members, earlier, exact=False)
+    ladders = each(members, "short_ladder")
+    weights = np.array([1 / one.power for one in modes], np.float32)
+    return Sums(stand_in.stacked(*zip(*ladders, strict=True)), weights)
+
+
+def _table(members: Sequence[Prepared], earlier: Costs | None, exact: bool) -> Table:
+    if isinstance(earlier, Table) and earlier.exact == exact:
+        before = _places(members, earlier.members)
+        new = np.flatnonzero(before < 0)
+        if 3 * len(new) < len(members):
+            suffers = _gather(earlier.suffers, before.clip(0))
+            newcomers = [members[ue] for ue in new]
+            if exact:
+                rows, shelf = _exact_rows(newcomers, members, earlier.shelf)
+            else:
+                rows, shelf = _ladder_rows(newcomers, members), None
+            suffers[new], suffers[:, new] = _rounded(rows[0]), _rounded(rows[1]).T
+            suffers[new, new] = 0
+            return Table(members, suffers, exact, shelf)
+    if exact:
+        shelf = _Shelf.of(members)
+        return Table(members, _rounded(pairs.all_pairs(shelf.banks)), exact, shelf)
+    features = stand_in.stacked(each(members, "ladder"))
+    suffers = features @ features.T / np.array([[one.modes.power] for one in members])
+    np.fill_diagonal(suffers, 0)
+    return Table(members, _rounded(suffers), exact)
+
+
+def _exact_rows(
+    newcomers: Sequence[Prepared], members: Sequence[Prepared], shelf: _Shelf | None
+) -> tuple[Floats, _Shelf]:
+    place = _places(members, shelf.members if shelf else [])
+    loose = np.flatnonzero(place < 0)
+    if not shelf or len(loose) + abs(len(shelf.members) - len(members)) > _LOOSE_UES:
+        shelf, place, loose = _Shelf.of(members), np.arange(len(members)), loose[:0]
+    modes = [one.modes for one in newcomers]
+    rows = pairs.with_others(modes, shelf.banks)[:, :, place]
+    if len(loose):
+        rows[:, :, loose] = pairs.with_others(modes, _Shelf.of([members[k] for k in loose]).banks)
+    return rows, shelf
+
+
+def _ladder_rows(newcomers: Sequence[Prepared], members: Sequence[Prepared]) -> Floats:
+    rows = np.zeros((2, len(newcomers), len(members)))
+    for row, one in enumerate(newcomers):
+        for column, other in enumerate(members):
+            common = min(len(one.ladder), len(other.ladder))
+            product = float(one.ladder[:common] @ other.ladder[:common])
+            rows[:, row, column] = product / one.modes.power, product / other.modes.power
+    return rows
+
+
+def _places(members: Sequence[Prepared], among: Sequence[Prepared]) -> Ints:
+    place = {one: row for row, one in enumerate(among)}
+    return np.array([place.get(one, -1) for one in members], np.int64)
+
+
+def _rounded(costs: Floats) -> Floats:
+    """To 13 bits, so that the order in which the UEs arrived leaves no trace in rounding."""
+    bits = costs.clip(0).astype(np.float32).view(np.uint32)
+    return (bits & np.uint32(0xFFFFF800)).view(np.float32)
+
+
+def _holders(pilots: Ints, count: int) -> csr_array:
+    order = np.argsort(pilots, kind="stable")[np.count_nonzero(pilots < 0) :]
+    bounds = np.searchsorted(pilots[order], np.arange(count + 1))
+    return csr_array((np.ones(len(order), np.float32), order, bounds), (count, len(pilots)))
+
+
+@kernel
+def _gather(matrix: Floats, rows: Ints) -> Floats:
+    part = np.empty((len(rows), len(rows)), matrix.dtype)
+    for row in range(len(rows)):
+        for column in range(len(rows)):
+            part[row, column] = matrix[rows[row], rows[column]]
+    return part

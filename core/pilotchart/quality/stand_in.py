@@ -1,0 +1,69 @@
+"""A stand-in for the pair error that is a dot product, for when exact pairs cost too much.
+
+Along a direction in which two UEs have SNRs a and b, each gains an error of about ab/(a+b). That
+is close to a sum over a ladder of levels t of f(a)·f(b), with f(λ) ∝ √t·λ/(λ+t), so i suffers
+about Σ tr(f(Rᵢ)·f(Rⱼ)) / tr Rᵢ from j. A UE's ladder ends at its own strongest mode.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from pilotchart.arrays import Complexes, Floats, Ints
+from pilotchart.channel.covariance import toeplitz
+from pilotchart.channel.packing import nearest_toeplitz, packed, packed_toeplitz
+from pilotchart.quality.modes import Modes
+
+_STEP = 20.0
+_SKETCH_WIDTH = 1024
+# A covariance with less than this share of its ladder off the Toeplitz part goes without a sketch.
+_WORTH_A_SKETCH = 0.25
+
+
+def ladder(modes: Modes) -> Floats:
+    """(levels·S·M²,) features, lowest level first."""
+    return packed(_levels(modes)).astype(np.float32).ravel()
+
+
+def short_ladder(modes: Modes) -> tuple[Floats, Floats]:
+    """The ladder's Toeplitz part, and a count sketch of the rest if that is large."""
+    levels = _levels(modes)
+    columns = nearest_toeplitz(levels.reshape(-1, *levels.shape[2:])).reshape(levels.shape[:3])
+    part = packed_toeplitz(columns).ravel()
+    if part @ part >= (1 - _WORTH_A_SKETCH) * np.vdot(levels, levels).real:
+        return part.astype(np.float32), np.zeros(0, np.float32)
+    rests = packed(levels - toeplitz(columns)).reshape(len(levels), -1)
+    bins, signs = _hashing(rests.shape[1])
+    sketch = np.concatenate([np.bincount(bins, signs * rest, _SKETCH_WIDTH) for rest in rests])
+    return part.astype(np.float32), sketch.astype(np.float32)
+
+
+def stacked(*parts: Sequence[Floats]) -> Floats:
+    """Each part's rows, one a UE, padded with zeros to its longest and set side by side."""
+    widths = [max(map(len, rows)) for rows in parts]
+    features = np.zeros((len(parts[0]), sum(widths)), np.float32)
+    for rows, start in zip(parts, np.cumsum([0, *widths]).tolist(), strict=False):
+        for target, row in zip(features, rows, strict=True):
+            target[start : start + len(row)] = row
+    return features
+
+
+def _levels(modes: Modes) -> Complexes:
+    """(levels, S, M, M) matrices f(R)."""
+    strongest = max(values.max(initial=1) for values in modes.values)
+    t = _STEP ** np.arange(round(math.log(strongest, _STEP)) + 1)[:, None]
+    scale = np.sqrt(t * math.log(_STEP) / 2)
+    blocks = []
+    for vectors, values in zip(modes.vectors, modes.values, strict=True):
+        # Back from the mirrored basis, in which a linear array's covariance is not Toeplitz.
+        plain = (vectors + 1j * vectors[:, ::-1]) / math.sqrt(2)
+        blocks.append((plain.T * (scale * (values + 1) / (values + t))[:, None]) @ plain.conj())
+    return np.stack(blocks, axis=1)
+
+
+@cache
+def _hashing(length: int) -> tuple[Ints, Floats]:
+    rng = np.random.default_rng(0)
+    return rng.permutation(length) % _SKETCH_WIDTH, rng.choice([-1.0, 1.0], length)
