@@ -1,0 +1,1 @@
+"""The paper's experiments: trials, their statistics, and the figures drawn from them."""

@@ -1,0 +1,118 @@
+"""The comparison behind every figure, open to methods of your own."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from pilotchart.channel.one_ring import SPREAD_DEG
+from pilotchart.errors import InputError
+from pilotchart.model import Model, validated
+from pilotchart_clients.experiments.intervals import Interval, interval, per_drop
+from pilotchart_clients.experiments.runner import Experiment, Runner
+from pilotchart_clients.experiments.scenario import City, Scenario
+from pilotchart_clients.experiments.trial import Contender, OwnMethod, Sampling
+
+_HEADINGS = {
+    "nmse_db": "NMSE (dB)",
+    "objective": "summed δ",
+    "sum_rate": "sum rate",
+    "worst_ues_rate": "worst 5% rate",
+    "symbol_mse_db": "symbol MSE (dB)",
+}
+
+
+class Comparison(dict[str, dict[str, Interval]]):
+    """`comparison[method][measure]` has `.mean`, `.low` and `.high`. Prints as a table."""
+
+    def __str__(self) -> str:
+        shown = [name for name in _HEADINGS if name in next(iter(self.values()))]
+        table = [["method", *(_HEADINGS[name] for name in shown)]]
+        table += [[label, *(_text(row[name]) for name in shown)] for label, row in self.items()]
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        return "\n".join(
+            "  ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+            for label, *cells in table
+        )
+
+
+class _Sizes(Model):
+    ues: int = Field(ge=1)
+    spread_deg: float = Field(ge=0, le=180)
+    drops: int = Field(ge=1)
+    active_sets: int = Field(ge=0)
+    realizations: int = Field(ge=1)
+    jobs: int = Field(ge=1)
+
+
+def compare(
+    methods: Sequence[str | OwnMethod] | Mapping[str, str | OwnMethod],
+    *,
+    file: str | PathLike[str] | None = None,
+    ues: int = Scenario.ues,
+    antennas: int | None = None,
+    spread_deg: float = SPREAD_DEG,
+    drops: int = 4,
+    active_sets: int = 16,
+    realizations: int = Sampling.realizations,
+    jobs: int = 1,
+    **settings: Any,
+) -> Comparison:
+    """Score `methods` on the same drops, active sets and channel draws.
+
+    A method is a built-in one's name, or a function of the covariances (N, S, M, M), after power
+    control, and the number of pilots, that returns each UE's pilot counted from 0. Pass a mapping
+    to choose the labels.
+
+    The cell is the paper's, unless each drop is to draw its `ues` from `file`. Further keywords
+    are cell settings: `pilots`, `snr_db`, `activity`, `power_control`, `seed` and the rest.
+    `jobs` drops run at once through joblib, on whichever backend is configured.
+
+    The measures are `nmse_db` (the expected mean of each UE's own) and `objective` (summed δ over
+    shared pilots). `active_sets` a drop, of `realizations` draws each, add `symbol_mse_db` and,
+    in bit/s/Hz, `sum_rate`, `worst_ues_rate` (the 5% of UEs with the lowest mean rate) and
+    `worst_turns_rate` (the lowest 5% of all UEs' rates in single active sets).
+    """
+    given = locals()
+    sizes = validated(_Sizes, {name: given[name] for name in _Sizes.model_fields})
+    scenario = replace(Scenario().having(**settings), ues=sizes.ues, spread_deg=sizes.spread_deg)
+    if antennas is not None:
+        scenario = scenario.with_antennas(antennas)
+    if file is not None:
+        chosen = antennas is not None or "array" in settings
+        scenario = scenario.within(
+            City.load(Path(file), scenario.settings.array if chosen else None)
+        )
+    sampling = Sampling(sizes.drops, sizes.active_sets, sizes.realizations)
+    experiment = Experiment(scenario, _contenders(methods, scenario), sampling)
+    [results] = Runner(sizes.jobs).run("drops", [experiment])
+    return Comparison(
+        (label, {name: interval(values) for name, values in measures.items()})
+        for label, measures in per_drop(results).items()
+    )
+
+
+def _contenders(
+    methods: Sequence[str | OwnMethod] | Mapping[str, str | OwnMethod], scenario: Scenario
+) -> tuple[Contender, ...]:
+    if isinstance(methods, str) or callable(methods) or not methods:
+        raise InputError("methods must be a list of names and functions, such as ['sgps', mine]")
+    if not isinstance(methods, Mapping):
+        labels = [str(getattr(method, "__name__", method)) for method in methods]
+        label, count = Counter(labels).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"{count} methods are called {label!r}; pass {{label: method, …}}")
+        methods = dict(zip(labels, methods, strict=True))
+    return tuple(
+        Contender(label, how if callable(how) else scenario.having(method=how).settings.method)
+        for label, how in methods.items()
+    )
+
+
+def _text(value: Interval) -> str:
+    half = value.high - value.mean
+    return f"{value.mean:.2f}" + (f" ± {half:.2f}" if half >= 0 else "")

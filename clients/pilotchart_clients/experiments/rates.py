@@ -1,0 +1,33 @@
+"""Whether a lower estimation error turns into rate, for the cell and for its worst UEs."""
+
+from pilotchart_clients.experiments import intervals, style
+from pilotchart_clients.experiments.intervals import Row
+from pilotchart_clients.experiments.runner import Experiment
+from pilotchart_clients.experiments.study import CONTENDERS, Drawing, Study
+from pilotchart_clients.experiments.trial import Contender
+
+_CONTENDERS = (*CONTENDERS[:3], Contender("pca", "pca"), *CONTENDERS[3:])
+_MEASURES = ("nmse_db", "sum_rate", "worst_ues_rate")
+
+
+def rates(study: Study) -> Drawing:
+    """Each method's NMSE and rates in the paper's cell, and in the city if there is one."""
+    cells = {"The paper's cell": study.paper}
+    if study.city:
+        cells[study.city.name] = study.paper.within(study.city)
+    experiments = []
+    for scenario in cells.values():
+        blind = scenario.city and any(ue.azimuth_deg is None for ue in scenario.city.ues.values())
+        able = [one for one in _CONTENDERS if not (blind and one.method in ("aoa", "position"))]
+        experiments.append(Experiment(scenario, tuple(able), study.mode.rates))
+
+    figure, axes = style.panels(len(cells), len(_MEASURES), sharey="row")
+    rows: list[Row] = []
+    for index, results in enumerate(study.runner.run("rates", experiments)):
+        name, found = list(cells)[index], list(intervals.rows(results))
+        rows += [{"cell": name} | row for row in found]
+        line = axes[index * len(_MEASURES) :][: len(_MEASURES)]
+        for panel, measure in zip(line, _MEASURES, strict=True):
+            style.dots(panel, found, measure)
+        line[1].set_title(name, parse_math=False)
+    return Drawing(figure, rows)

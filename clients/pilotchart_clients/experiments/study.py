@@ -1,0 +1,78 @@
+"""How large a run of the figures is, and what each figure is handed."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+from matplotlib.figure import Figure
+
+from pilotchart.settings import Array, Method
+from pilotchart_clients.experiments.intervals import Row
+from pilotchart_clients.experiments.runner import Runner
+from pilotchart_clients.experiments.scenario import City, Scenario
+from pilotchart_clients.experiments.trial import Contender, Sampling
+
+_METHODS: tuple[Method, ...] = ("random", "aoa", "cmd", "sgps", "position", "isomap", "refined")
+CONTENDERS = tuple(Contender(method, method) for method in _METHODS)
+"""The paper's five baselines, its own method, and ours."""
+PERFECT_CSI = Contender("perfect CSI", "random", perfect_csi=True)
+CITY_ARRAY = Array(antennas=32)
+
+
+@dataclass(frozen=True)
+class Mode:
+    """The points on each axis, and the averaging behind them."""
+
+    spreads_deg: tuple[float, ...]
+    antennas: tuple[int, ...]
+    epsilons: tuple[float, ...]
+    snrs_db: tuple[float, ...]
+    pilots: tuple[int, ...]
+    sweeps: Sampling
+    rates: Sampling
+    """Many active sets, as each UE's own mean rate is wanted."""
+    small_cell: Sampling
+
+    def with_drops(self, drops: int) -> Self:
+        return replace(
+            self,
+            sweeps=replace(self.sweeps, drops=drops),
+            rates=replace(self.rates, drops=drops),
+            small_cell=replace(self.small_cell, drops=drops),
+        )
+
+
+FULL = Mode(
+    spreads_deg=(4, 6, 8, 10, 12, 14, 16),
+    antennas=(16, 32, 64, 96, 128),
+    epsilons=(0.5, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6),
+    snrs_db=(-10, 0, 10, 20, 30),
+    pilots=(32, 48, 64, 80, 96, 128),
+    sweeps=Sampling(drops=5, active_sets=8),
+    rates=Sampling(drops=5, active_sets=64),
+    small_cell=Sampling(drops=100, active_sets=1, realizations=100),
+)
+QUICK = replace(
+    FULL,
+    spreads_deg=(4, 10, 16),
+    antennas=(16, 32, 64),
+    snrs_db=(-10, 10, 30),
+    pilots=(32, 64, 128),
+    sweeps=Sampling(drops=2, active_sets=2),
+    rates=Sampling(drops=2, active_sets=8),
+    small_cell=replace(FULL.small_cell, drops=10),
+)
+
+
+@dataclass(frozen=True)
+class Study:
+    mode: Mode
+    paper: Scenario
+    """The cell that each figure varies. Its seed is the study's."""
+    runner: Runner
+    city: City | None = None
+
+
+class Drawing(NamedTuple):
+    figure: Figure
+    rows: list[Row]
+    """The figure's data."""

@@ -1,0 +1,159 @@
+"""One job: several methods on the same drop, the same active sets and the same channel draws."""
+
+import multiprocessing
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pilotchart.arrays import Complexes, Floats, Ints
+from pilotchart.cell import Cell
+from pilotchart.errors import InputError
+from pilotchart.quality.link import simulate_link
+from pilotchart.settings import ChartSettings, Method
+from pilotchart_clients.experiments.scenario import Scenario
+
+OwnMethod = Callable[[Complexes, int], ArrayLike]
+"""Takes (N, S, M, M) covariances and the number of pilots; returns each UE's pilot, from 0."""
+
+Measures = dict[str, Floats]
+"""By name. `rates` has one entry for each UE in each active set; the others are scalars."""
+
+WORST_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Contender:
+    """One curve: a way to assign pilots, and the conditions it is scored under."""
+
+    label: str
+    method: Method | OwnMethod
+    chart: ChartSettings | None = None
+    """Chart settings of its own. The chart's dimension is then measured too."""
+    perfect_csi: bool = False
+    noise_free: bool = False
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How much is averaged. Without active sets the link level is left out."""
+
+    drops: int = field(compare=False, repr=False)
+    """No part of a trial's identity, so that a longer run reuses a shorter one's results."""
+    active_sets: int = 0
+    realizations: int = 2
+    """Few are needed: who is active varies the figures far more than the fading does."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    scenario: Scenario
+    contenders: tuple[Contender, ...]
+    sampling: Sampling
+    drop: int
+
+
+def run_trial(trial: Trial) -> dict[str, Measures]:
+    """Each contender's measures on one drop, by label."""
+    if multiprocessing.parent_process():
+        # The other jobs have the other cores.
+        os.environ.setdefault("PILOTCHART_THREADS", "1")
+    cell, _ = trial.scenario.dropped(trial.drop)
+    ids = list(cell.ues)
+    results, assignments = {}, []
+    for contender in trial.contenders:
+        pilots, measures = _assign(cell, contender)
+        by_id = dict(zip(ids, pilots.tolist(), strict=True))
+        if not (contender.perfect_csi or contender.noise_free):
+            measures["nmse"] = np.array(cell.expected(by_id).per_ue.mean())
+            measures["objective"] = np.array(cell.similarity_sum(pilots=by_id))
+        results[contender.label] = measures
+        assignments.append(pilots)
+    if trial.sampling.active_sets:
+        links = _links(cell, trial, assignments)
+        for contender, link in zip(trial.contenders, links, strict=True):
+            results[contender.label] |= link
+    return results
+
+
+def with_chart(cell: Cell, chart: ChartSettings) -> Cell:
+    """The same UEs, again with no pilots, under other chart settings."""
+    return Cell(cell.settings.model_copy(update={"chart": chart})).synced(cell.ues)
+
+
+def _assign(cell: Cell, contender: Contender) -> tuple[Ints, Measures]:
+    if callable(contender.method):
+        answer = contender.method(cell.covariances(list(cell.ues)), cell.settings.pilots)
+        return _checked(answer, contender.label, len(cell.ues), cell.settings.pilots), {}
+    measures: Measures = {}
+    if contender.chart is not None:
+        cell = with_chart(cell, contender.chart)
+        measures["dimensions"] = np.array(cell.build_map().dimensions, float)
+    assigned = cell.rebuilt(contender.method)
+    return np.array([assigned.pilots[ue] for ue in cell.ues]), measures
+
+
+def _checked(answer: ArrayLike, label: str, ues: int, count: int) -> Ints:
+    remedy = f"return {ues} integers from 0 to {count - 1}, one a UE"
+    try:
+        pilots = np.asarray(answer)
+    except ValueError:
+        raise InputError(f"method {label!r} returned a ragged list; {remedy}") from None
+    if pilots.shape != (ues,) or pilots.dtype.kind not in "iuf":
+        raise InputError(f"method {label!r} returned {pilots.shape} of {pilots.dtype}; {remedy}")
+    if (wrong := np.flatnonzero(~np.isin(pilots, np.arange(count)))).size:
+        raise InputError(
+            f"method {label!r} gave UE {wrong[0]} the pilot {pilots[wrong[0]]}; {remedy}"
+        )
+    return pilots.astype(int)
+
+
+def active_sets(cell: Cell, count: int) -> Ints:
+    """(count, K) rows. Each is uniformly random, and together they take the UEs in turn."""
+    ues = len(cell.ues)
+    active = cell.settings.active_count(ues)
+    # Not the methods' own stream: a random assignment would shuffle the UEs the same way.
+    [rng] = np.random.default_rng(cell.settings.seed).spawn(1)
+    per_round = ues // active
+    rounds = [rng.permutation(ues)[: per_round * active] for _ in range(-(-count // per_round))]
+    return np.reshape(rounds, (-1, active))[:count]
+
+
+def _links(cell: Cell, trial: Trial, assignments: list[Ints]) -> list[Measures]:
+    settings, ids = cell.settings, list(cell.ues)
+    sets = active_sets(cell, trial.sampling.active_sets)
+    figures = np.empty((len(assignments), 3, *sets.shape))
+    for row, active in enumerate(sets):
+        covariances = cell.covariances([ids[ue] for ue in active])
+        for index, contender in enumerate(trial.contenders):
+            link = simulate_link(
+                covariances,
+                assignments[index][active],
+                settings,
+                trial.sampling.realizations,
+                seed=settings.seed + 1 + row,
+                perfect_csi=contender.perfect_csi,
+                noise_free=contender.noise_free,
+            )
+            figures[index, :, row] = link.rate, link.symbol_mse, link.nmse
+
+    turns = np.bincount(sets.ravel())
+    links = []
+    for contender, (rate, symbol_mse, nmse) in zip(trial.contenders, figures, strict=True):
+        own_rate = np.bincount(sets.ravel(), rate.ravel())[turns > 0] / turns[turns > 0]
+        measures = {
+            "rates": rate.ravel(),
+            "sum_rate": rate.sum(1).mean(),
+            "worst_ues_rate": _worst(own_rate),
+            "worst_turns_rate": _worst(rate.ravel()),
+            "symbol_mse": symbol_mse.mean(),
+        }
+        # The closed form needs noise, so here the estimator's own error stands in.
+        links.append(measures | ({"nmse": nmse.mean()} if contender.noise_free else {}))
+    return links
+
+
+def _worst(rates: Floats) -> Floats:
+    return np.array(np.sort(rates)[: max(1, round(WORST_SHARE * len(rates)))].mean())
