@@ -4,7 +4,7 @@ import os
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 import typer
 
@@ -49,13 +49,15 @@ def assign(
     spacing: Annotated[
         float | None, _option("Input", "Distance between antennas, in wavelengths.")
     ] = None,
-    method: Annotated[Method, _option("Cell", "How pilots are chosen.")] = _DEFAULT["method"],
+    method: Annotated[
+        Method, _option("Cell", f"One of {', '.join(get_args(Method))}.", metavar="<name>")
+    ] = _DEFAULT["method"],
     snr_db: Annotated[
         float,
         _option("Cell", "SNR per antenna; without power control, transmit over noise power."),
     ] = _DEFAULT["snr_db"],
     power_control: Annotated[
-        bool, _option("Cell", "Scale each UE to a mean gain of 1 per antenna.")
+        bool, _option("Power control", "Scale each UE to a mean gain of 1 per antenna.")
     ] = _DEFAULT["power_control"],
     activity: Annotated[
         float, _option("Cell", "Share of the UEs that is active at a time.")
@@ -106,7 +108,7 @@ def assign(
     layout = {k: v for k, v in {"rows": rows, "spacing": spacing}.items() if v is not None}
     dataset = replace(dataset, array=validated(Array, dataset.array.model_dump() | layout))
     assignment = pilotchart.assign(dataset, pilots=pilots, **chosen)
-    result = _result(assignment, method, pilots, dataset.warnings)
+    result = _result(assignment)
     for warning in result.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if output:
@@ -152,7 +154,7 @@ def _write(target: Path, content: bytes, note: str = "") -> None:
     print(f"wrote {target}{note}", file=sys.stderr)
 
 
-def _result(assignment: "Assignment", method: str, pilots: int, warnings: list[str]) -> "Result":
+def _result(assignment: "Assignment") -> "Result":
     import numpy as np
 
     from pilotchart.formats.results import Result
@@ -163,10 +165,10 @@ def _result(assignment: "Assignment", method: str, pilots: int, warnings: list[s
         ids=assignment.ids,
         pilots=assignment.pilots,
         ue_nmse_db=10 * np.log10(np.maximum(expected.per_ue, np.finfo(float).tiny)),
-        method=method,
-        pilot_count=pilots,
+        method=assignment.settings.method,
+        pilot_count=assignment.settings.pilots,
         errors_db={k: getattr(expected, k) if len(assignment.ids) else None for k in figures},
-        warnings=list(dict.fromkeys([*warnings, *assignment.warnings])),
+        warnings=assignment.warnings,
     )
 
 

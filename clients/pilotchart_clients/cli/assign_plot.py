@@ -1,7 +1,6 @@
 """The picture that `pilotchart assign --plot` draws."""
 
 import io
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,17 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pilotchart.arrays import Floats
+from pilotchart.chart.dimension import Chart
 from pilotchart.formats.results import Result
-
-if TYPE_CHECKING:
-    from pilotchart.chart.cell_map import CellMap
-
-_MOST_UES_LABELLED = 60
 
 
 def picture(
     result: Result,
-    chart: "CellMap",
+    chart: Chart,
     positions_m: dict[str, tuple[float, float]] | None,
     kind: str,
 ) -> bytes:
@@ -33,7 +28,7 @@ def picture(
     points[:, : chart.points.shape[1]] = chart.points[:, :2]
     dots = _scatter(axes[0], points, result)
     axes[0].set(
-        title=f"Interference chart, {chart.dimensions} dimension(s)",
+        title=f"Interference chart, {min(2, chart.dimensions)} of {chart.dimensions} dimension(s)",
         xlabel="Dimension 1",
         ylabel="Dimension 2",
     )
@@ -52,18 +47,15 @@ def picture(
 
 
 def _scatter(axes: Axes, points: Floats, result: Result) -> PathCollection:
-    few, count = len(points) <= _MOST_UES_LABELLED, result.pilot_count
-    if few:
-        for point, pilot in zip(points.tolist(), result.pilots, strict=True):
-            axes.annotate(str(pilot), point, (4, 4), textcoords="offset points", fontsize=8)
     axes.set_aspect("equal", "datalim")
     return axes.scatter(
         points[:, 0],
         points[:, 1],
-        s=40 if few else 14,
+        s=np.clip(6000 / max(len(points), 1), 4, 60),
         c=result.pilots,
-        cmap=colormaps["turbo"].resampled(count),
+        cmap=colormaps["turbo"].resampled(result.pilot_count),
         vmin=-0.5,
-        vmax=count - 0.5,
+        vmax=result.pilot_count - 0.5,
         linewidths=0,
+        alpha=0.85,
     )

@@ -104,8 +104,7 @@ def _read(variables: Variables, limits: Limits) -> Exported:
     for ue, pilot in assigned.items():
         if not 0 <= pilot < settings.pilots:
             raise _damaged(f"UE {ue!r} has pilot {pilot}, outside 0 to {settings.pilots - 1}")
-    with data.opener() as file:
-        file.seek(data.offset)
+    with data.values() as file:
         ues = {
             ue: _ue(ue, file.read(n), settings.array) for ue, n in zip(ids, lengths, strict=True)
         }

@@ -44,7 +44,7 @@ def matrix_axes(stored: Stored, matlab: bool) -> list[Pair]:
         # Axes of one element pair up by chance, so they count only where they are expected.
         if shape[row] == shape[column] >= (1 if (row, column) == usual[0] else 2)
     ]
-    return sorted(pairs, key=lambda pair: usual.index(pair) if pair in usual else 2)
+    return sorted(pairs, key=lambda pair: (shape[pair[0]] == 1, [*usual, pair].index(pair)))
 
 
 def symmetric_axes(stored: Stored, matlab: bool, sign: int = 1) -> Pair | None:
@@ -78,32 +78,29 @@ def find_layout(stored: Stored, matlab: bool, reading: Reading, ids: int | None)
         padded = replace(stored, shape=shape + (1,) * padding)
         row, column, ue, sector, *_ = [*pair, *others, *range(len(shape), 4)]
     layout = Layout(padded, (ue, sector, row, column))
-    # MATLAB drops a last axis of length one, so its M×M×S may be a single UE.
-    if len(shape) == 4 or (matlab and len(shape) == 3):
-        count, sectors, antennas, _ = layout.shape
-        if len(shape) == 3:
-            whole = count > 1 and antennas % count == 0 and reading.antennas != antennas
-            swap = count > 1 and (ids == 1 or (reading.sectors == count and not whole))
-        else:
-            swap = _sectors_come_first(stored, count, sectors, reading, ids)
-        if swap:
-            reading.warnings.append(
-                f"variable {stored.label} was read as {sectors} UE(s) of {count} sector(s)"
-            )
-            return Layout(padded, (sector, ue, row, column))
-    return layout
+    count, sectors, antennas, _ = layout.shape
+    if len(shape) == 4:
+        swap = _sectors_come_first(stored, count, sectors, reading, ids)
+    else:
+        # MATLAB drops a last axis of length one, so its M×M×S may be a single UE.
+        holds_all_sectors = count > 0 and antennas % count == 0 and reading.antennas != antennas
+        swap = matlab and 1 < count == reading.sectors and not holds_all_sectors
+    if not swap:
+        return layout
+    reading.warnings.append(
+        f"variable {stored.label} was read as {sectors} UE(s) of {count} sector(s)"
+    )
+    return Layout(padded, (sector, ue, row, column))
 
 
 def _sectors_come_first(
     stored: Stored, count: int, sectors: int, reading: Reading, ids: int | None
 ) -> bool:
     """Whether what convention takes for `count` UEs of `sectors` sectors is the reverse."""
-    if count == sectors or not count or ids == count:
+    if not 0 < count < sectors or ids == count:
         return False
     if ids == sectors:
         return True
-    if sectors < count:
-        return False
     if reading.sectors:
         return reading.sectors == count
     if sectors > reading.limits.max_sectors:

@@ -18,6 +18,8 @@ from pilotchart.ue import UE, Geometry, check_id, from_geometry
 
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 100
+# What Python may spend on each byte of a table.
+_PARSED_BYTES = 32
 _NUMERIC = ("azimuth_deg", "x_m", "y_m", "spread_deg", "gain_db")
 # Keyed by a heading's letters and digits alone.
 _COLUMNS = {name.replace("_", ""): name for name in ("id", "distribution", *_NUMERIC)} | {
@@ -27,7 +29,8 @@ _COLUMNS = {name.replace("_", ""): name for name in ("id", "distribution", *_NUM
 _OTHER_IDS = ("ueid", "ids", "ue", "name")
 # Ignoring such a column would quietly put a default in its place.
 _NEAR_MISS = re.compile(r"spread|gain|^asd|pathloss")
-_AS_TEXT = re.compile(r'="(.*)"')
+_AS_TEXT = re.compile(r'^="(.*)"$')
+# No decoded text holds half a surrogate pair.
 _END = "\ud800"
 
 Row = tuple[int, list[str]]
@@ -35,6 +38,8 @@ Row = tuple[int, list[str]]
 
 def read_csv(data: bytes, reading: Reading) -> Dataset:
     """One-ring UEs from `id` and `azimuth_deg`, or `x_m` and `y_m`."""
+    size = _PARSED_BYTES * len(data)
+    reading.limits.check("max_unpacked_bytes", size, "the table's size in bytes once parsed")
     text = decoded(data, reading.warnings)
     separator, header_line, header = _header(text)
     columns = _columns(header, reading)

@@ -10,7 +10,8 @@ from pilotchart.formats.dataset import Reading, checked_ids, quoted
 from pilotchart.formats.npy import Stored, Variables, needed
 from pilotchart.ue import UE
 
-_ID_NAMES = ("ids", "id", "ue_ids", "ue_id", "ueids", "ueid", "ue_names", "names", "name")
+_ID_KINDS = "iufSU"
+_OTHER_ID_NAMES = ("id", "ue_ids", "ue_id", "ueids", "ueid", "ue_names", "names", "name")
 
 
 def beside(variables: Variables, main: str, name: str) -> str | None:
@@ -24,14 +25,20 @@ def beside(variables: Variables, main: str, name: str) -> str | None:
     return None
 
 
-def find_ids(variables: Variables, main: str, counts: tuple[int, ...]) -> Stored | None:
-    """The UEs' ids. A name other than `ids` counts only when its length is one of `counts`."""
-    for name in _ID_NAMES:
-        if found := beside(variables, main, name):
-            variable = variables[found]
-            fits = isinstance(variable, Stored) and variable.size > 1 and variable.size in counts
-            if name == "ids" or fits:
-                return needed(variables, found, "iufSU")
+def find_ids(variables: Variables, main: str) -> Stored | None:
+    """The variable `ids`, which must be usable if it is there."""
+    name = beside(variables, main, "ids")
+    return needed(variables, name, _ID_KINDS) if name else None
+
+
+def likely_ids(variables: Variables, main: str, count: int, reading: Reading) -> Stored | None:
+    """A list of `count` entries under another name that ids go by."""
+    for name in filter(None, (beside(variables, main, other) for other in _OTHER_ID_NAMES)):
+        found = variables[name]
+        if not isinstance(found, Stored):
+            reading.warnings.append(f"variable {quoted(name)} is not used as ids: it {found.cause}")
+        elif 1 < count == found.size == max(found.shape) and found.dtype.kind in _ID_KINDS:
+            return found
     return None
 
 

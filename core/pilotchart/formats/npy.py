@@ -11,7 +11,7 @@ import struct
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import IO, Any
@@ -72,9 +72,16 @@ class Stored:
     def label(self) -> str:
         return f"{quoted(self.name)} ({'×'.join(map(str, self.shape)) or 'one value'})"
 
-    def load(self) -> Numbers:
+    @contextmanager
+    def values(self) -> Iterator[IO[bytes]]:
+        """The file, at the first value."""
         with self.opener() as file:
-            file.seek(self.offset)
+            # From Python 3.12 on, seeking in an archive's member turns its checksum off.
+            file.read(self.offset)
+            yield file
+
+    def load(self) -> Numbers:
+        with self.values() as file:
             flat = _filled(np.empty(self.size, self.dtype), file)
         return flat.reshape(self.shape, order="F" if self.fortran else "C")
 
@@ -87,8 +94,7 @@ class Stored:
             yield from np.split(self.load(), range(step, count, step), axis)
             return
         buffer = np.empty(step * each, self.dtype)
-        with self.opener() as file:
-            file.seek(self.offset)
+        with self.values() as file:
             for start in range(0, count, step):
                 shape = list(self.shape)
                 shape[axis] = min(step, count - start)
@@ -117,8 +123,7 @@ def needed(variables: Variables, name: str, kinds: str = "iufc") -> Stored:
 def open_npy(file: IO[bytes], limits: Limits, name: str = "array") -> Stored:
     """The one numeric array of a .npy file."""
     size = file.seek(0, io.SEEK_END)
-    file.seek(0)
-    return needed({name: _described(name, lambda: nullcontext(file), size, limits)}, name)
+    return needed({name: _described(name, partial(_rewound, file), size, limits)}, name)
 
 
 def open_npz(file: IO[bytes], limits: Limits) -> Variables:
@@ -207,6 +212,12 @@ def _filled(flat: Numbers, file: IO[bytes]) -> Numbers:
                 raise _damaged("an array ends early")
             target[start : start + wanted] = piece
     return flat
+
+
+@contextmanager
+def _rewound(file: IO[bytes]) -> Iterator[IO[bytes]]:
+    file.seek(0)
+    yield file
 
 
 @contextmanager

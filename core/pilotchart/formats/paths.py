@@ -8,7 +8,14 @@ import numpy as np
 from pilotchart.arrays import Floats
 from pilotchart.errors import InputError
 from pilotchart.formats.dataset import Dataset, Reading, listed
-from pilotchart.formats.labels import beside, find_ids, read_ids, real_values, with_azimuths
+from pilotchart.formats.labels import (
+    beside,
+    find_ids,
+    likely_ids,
+    read_ids,
+    real_values,
+    with_azimuths,
+)
 from pilotchart.formats.npy import Variables, needed
 from pilotchart.ue import from_paths
 
@@ -20,7 +27,9 @@ def read_paths(variables: Variables, main: str, reading: Reading) -> Dataset:
     """The UEs of the path list that the variable `main` is part of."""
     owner, power, azimuth, zenith = _columns(variables, main, reading)
     offsets = _offsets(variables, main, reading)
-    stored_ids = find_ids(variables, main, () if offsets is None else (len(offsets),))
+    stored_ids = find_ids(variables, main)
+    if not stored_ids and offsets is not None:
+        stored_ids = likely_ids(variables, main, len(offsets), reading)
     count = stored_ids.size if stored_ids else None if offsets is None else len(offsets)
     if offsets is not None and len(offsets) != count:
         raise InputError(f"ue_position has {len(offsets)} rows for {count} ids; give one a UE")

@@ -5,7 +5,14 @@ import numpy as np
 from pilotchart.errors import InputError
 from pilotchart.formats.axes import find_layout, matrix_axes, symmetric_axes
 from pilotchart.formats.dataset import Dataset, Reading, listed, quoted
-from pilotchart.formats.labels import beside, find_ids, read_ids, real_values, with_azimuths
+from pilotchart.formats.labels import (
+    beside,
+    find_ids,
+    likely_ids,
+    read_ids,
+    real_values,
+    with_azimuths,
+)
 from pilotchart.formats.matrices import check_snapshots, covariance_ues
 from pilotchart.formats.npy import Stored, Unreadable, Variables, needed
 from pilotchart.formats.paths import PATH_NAMES, read_paths
@@ -20,13 +27,14 @@ def read_variables(
     if _field(main) in PATH_NAMES:
         return read_paths(variables, main, reading)
     stored = needed(variables, main)
-    ids = find_ids(variables, main, stored.shape)
+    ids = find_ids(variables, main)
     if _field(main) == "snapshots" and not matlab:
         return _snapshots(variables, stored, ids, reading)
     layout = find_layout(stored, matlab, reading, ids.size if ids else None)
     count, sectors, antennas, _ = layout.shape
     array = reading.measured_array(count, (sectors, antennas), f"variable {stored.label}")
     reading.check_held(count, array, 8 if stored.dtype.char in "fF" else 16)
+    ids = ids or likely_ids(variables, main, count, reading)
     names = read_ids(ids, count)
     parts = (part.transpose(layout.axes) for part in layout.stored.parts(layout.axes[0]))
     try:
@@ -52,6 +60,7 @@ def _snapshots(
     array = reading.measured_array(count, (sectors, antennas), f"variable {stored.label}")
     reading.check_held(count, array)
     check_snapshots(length * sectors * antennas, reading)
+    ids = ids or likely_ids(variables, stored.name, count, reading)
     names, noise = read_ids(ids, count), np.zeros(count)
     if name := beside(variables, stored.name, "noise_power"):
         if needed(variables, name).size not in (1, count):
@@ -95,8 +104,9 @@ def _main(variables: Variables, reading: Reading, matlab: bool) -> str:
         return paths[0]
     if not best:
         unread = [name for name, found in variables.items() if isinstance(found, Unreadable)]
-        for name in unread or standard:
-            return name
+        # Reading it fails, with the cause.
+        if suspects := standard or unread:
+            return suspects[0]
         raise InputError(
             f"no variable holds square matrices (found: {_labels(variables, [*variables])}); "
             + (

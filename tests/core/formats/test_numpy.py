@@ -78,6 +78,7 @@ def test_no_ue_one_matrix_and_one_antenna():
     empty = read(npz(covariances=CLEAN[:0]))
     assert (empty.ues, empty.array) == ({}, ARRAY)
     np.testing.assert_array_equal(dense(read(npy(CLEAN[0, 0]))), CLEAN[:1, :1])
+    assert dense(read(npy(np.eye(4).reshape(4, 4, 1, 1)))).shape == (1, 1, 4, 4)
     np.testing.assert_array_equal(dense(read(npy(CLEAN[..., :1, :1]))), CLEAN[..., :1, :1])
 
 
@@ -145,6 +146,13 @@ def test_ids(ids, expected):
 def test_bad_ids(ids, message):
     with pytest.raises(InputError, match=message):
         read(npz(covariances=CLEAN[:2], ids=ids))
+
+
+def test_other_names_for_ids_count_only_with_one_entry_a_ue():
+    assert list(read(npz(R=CLEAN[:2], UE_ids=["a", "b"])).ues) == ["a", "b"]
+    assert list(read(npz(R=CLEAN[:2], names=["north", "east", "west"])).ues) == ["0", "1"]
+    with pytest.raises(InputError, match="does not match the 12 UEs"):
+        read(npz(R=CLEAN, ids=["north", "east", "west"]))
 
 
 def test_nothing_is_unpickled(tmp_path):

@@ -71,6 +71,7 @@ def _run(file: IO[bytes], output: IO[bytes], parser: str, limits: Limits, second
     with tempfile.TemporaryFile() as copy:
         file.seek(0)
         shutil.copyfileobj(file, copy)
+        copy.flush()
         copy.seek(0)
         try:
             child = subprocess.run(

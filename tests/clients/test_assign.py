@@ -1,0 +1,168 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+from collections import Counter
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import scipy.io
+
+import pilotchart
+from pilotchart_clients.cli import main
+from tests.core.formats.samples import CLEAN, INPUTS, NUMBERED, npz
+from tests.reference import reference_file
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    def command(file, *flags, pilots=4):
+        words = ["pilotchart", "assign", INPUTS / file, "--pilots", pilots, *flags]
+        monkeypatch.setattr(sys, "argv", list(map(str, words)))
+        with pytest.raises(SystemExit) as stop:
+            main()
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=stop.value.code, out=out, err=err)
+
+    return command
+
+
+@pytest.fixture
+def result(run):
+    def parsed(file, *flags, **more):
+        done = run(file, "--format", "json", *flags, **more)
+        assert done.code == 0, done.err
+        return json.loads(done.out)
+
+    return parsed
+
+
+def test_every_flag_reaches_the_library(result):
+    flags = "--snr-db 3 --no-power-control --activity 0.5 --seed 7 --effort 2 --pilot-length 9"
+    settings = {"snr_db": 3, "power_control": False, "activity": 0.5, "seed": 7, "effort": 2}
+    for method in ("refined", "random"):
+        answer = result("clean.npz", "--method", method, *flags.split())
+        expected = pilotchart.assign(CLEAN, 4, method=method, pilot_length=9, **settings)
+        assert answer["pilots"] == dict(zip(NUMBERED, expected.pilots.tolist(), strict=True))
+        assert answer["nmse_db"] == pytest.approx(expected.expected.nmse_db)
+
+
+def test_the_array_flags_shape_a_file_that_has_no_array(result):
+    answer = result("ues.csv", "--sectors", 2, "--antennas", 8, "--rows", 2, "--spacing", 0.7)
+    array = pilotchart.Array(sectors=2, antennas=8, rows=2, spacing=0.7)
+    expected = pilotchart.assign(pilotchart.read(INPUTS / "ues.csv", array=array), 4).expected
+    assert (answer["nmse_db"], answer["warnings"]) == (pytest.approx(expected.nmse_db), [])
+
+
+def test_the_same_cell_in_other_files(result):
+    clean = result("clean.npz")
+    assert result("matlab-cell-array.mat", "--sectors", 3) == clean
+    assert result("tiny-gain.npz")["nmse_db"] == pytest.approx(clean["nmse_db"], abs=0.01)
+
+
+@pytest.mark.parametrize("method", ["refined", "isomap"])
+def test_degenerate_samples(result, method):
+    def loads(file):
+        answer = result(file, "--method", method, "--antennas", 16)
+        return sorted(Counter(answer["pilots"].values()).values())
+
+    assert loads("identical.csv") == [5, 5, 5, 5]
+    assert loads("four-close.csv") == [1, 1, 1, 1]
+    assert sum(loads("two-clusters.csv")) == 40
+
+
+def test_a_graph_that_falls_apart_has_a_finite_chart():
+    chart = pilotchart.assign(pilotchart.read(INPUTS / "two-clusters.csv", antennas=16), 4).chart
+    assert len(chart.points) == 40
+    assert np.isfinite(chart.points).all()
+
+
+def test_the_textbook_cell(result):
+    answer = result(reference_file("book-cell.mat"))
+    assert len(answer["pilots"]) == 24
+    assert answer["floor_db"] <= answer["nmse_db"] < 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "warning"),
+    [
+        (["four-snapshots.npz"], "uncertain"),
+        (["tiny-gain.npz", "--no-power-control"], "snr_db"),
+        (["four-close.csv"], "3 sector(s) of 64 antennas are assumed"),
+    ],
+)
+def test_warnings_go_to_standard_error(run, arguments, warning):
+    done = run(*arguments)
+    assert (done.code, warning in done.err, warning in done.out) == (0, True, False)
+
+
+@pytest.mark.parametrize("count", [0, 1])
+def test_no_ue_and_one_ue(result, tmp_path, count):
+    (tmp_path / "few").write_bytes(npz(covariances=CLEAN[:count]))
+    answer = result(tmp_path / "few", "--plot", tmp_path / "few.svg", pilots=1)
+    assert answer["pilots"] == dict.fromkeys(NUMBERED[:count], 0)
+    assert (answer["nmse_db"] is None) == (count == 0)
+    assert b"<svg" in (tmp_path / "few.svg").read_bytes()
+
+
+def test_all_outputs_hold_the_same_pilots(run, result, tmp_path):
+    pilots = list(result("clean.npz")["pilots"].values())
+    table = run("clean.npz").out.splitlines()[1:]
+    assert [int(line.split()[0]) for line in table] == pilots
+    printed = run("clean.npz", "--format", "csv").out
+    assert [int(row["pilot"]) for row in csv.DictReader(io.StringIO(printed))] == pilots
+    for suffix in ("csv", "json", "npz", "MAT"):
+        done = run("clean.npz", "--output", tmp_path / f"out.{suffix}")
+        assert (done.out, "count from 1" in done.err) == ("", suffix == "MAT")
+    assert (tmp_path / "out.csv").read_text() == printed
+    assert list(json.loads((tmp_path / "out.json").read_text())["pilots"].values()) == pilots
+    with np.load(tmp_path / "out.npz") as file:
+        assert file["pilots"].tolist() == pilots
+    assert (scipy.io.loadmat(tmp_path / "out.MAT")["pilots"].ravel() - 1).tolist() == pilots
+
+
+def test_positions_allow_the_position_method_and_a_second_panel(run, tmp_path):
+    (tmp_path / "xy.csv").write_text("id,x_m,y_m\n[/b],50,0\n$x$,0,90\nc,-70,5\n")
+    done = run(tmp_path / "xy.csv", "--method", "position", "--plot", tmp_path / "xy.svg")
+    assert [line.split()[-1] for line in done.out.splitlines()[1:]] == ["[/b]", "$x$", "c"]
+    assert "True positions" in (tmp_path / "xy.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["has-nan.npz"], "UE '3'"),
+        (["absent.npz"], "absent.npz"),
+        (["clean.npz", "--antennas", 16], "3 sector(s) of 8 antennas"),
+        (["clean.npz", "--sectors", 0], "sectors"),
+        (["clean.npz", "--snr-db", "nan"], "snr_db"),
+        (["clean.npz", "--method", "position"], "azimuth"),
+        (["clean.npz", "--output", "out.xlsx"], ".csv, .json"),
+        (["clean.npz", "--plot", "absent/chart.png"], "no folder"),
+        (["ues.csv", "--rows", 3], "rows"),
+        (["ues.csv", "--antennas", 9999], "max_antennas"),
+    ],
+)
+def test_bad_input_gives_one_message(run, arguments, message):
+    done = run(*arguments)
+    assert (done.code, done.out, done.err.count("\n")) == (1, "", 1)
+    assert message in done.err
+
+
+def test_the_input_is_never_overwritten(run, tmp_path):
+    (file := tmp_path / "ues.csv").write_text("azimuth_deg\n1\n")
+    assert "overwrite the input" in run(file, "--output", file).err
+    assert file.read_text() == "azimuth_deg\n1\n"
+
+
+def test_limits_come_from_the_environment(run, monkeypatch):
+    monkeypatch.setenv("PILOTCHART_MAX_UES", "11")
+    assert "max_ues of 11" in run("clean.npz").err
+
+
+def test_the_real_command_reads_a_pipe():
+    words = [sys.executable, "-m", "pilotchart_clients", "assign", "-", "--pilots", "4"]
+    done = subprocess.run(words, input=npz(R=CLEAN), capture_output=True, check=True, timeout=300)
+    assert [line.split()[-1] for line in done.stdout.decode().splitlines()[1:]] == NUMBERED
