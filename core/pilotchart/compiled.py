@@ -2,9 +2,10 @@
 
 import os
 import tempfile
+from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
 from threading import Lock
@@ -19,17 +20,29 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 # Reordering sums lets loops vectorise; NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+_OPTIONS = {
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "fastmath": {"reassoc", "contract"},
+    "error_model": "numpy",
+}
+_kernels: list[Any] = []
 
 
 def kernel(function: F) -> F:
     """Compile `function` to run without the GIL, and cache the result on disk."""
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+        _kernels.append(numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
         # Neither the installation nor the home folder is writable.
         numba.config.CACHE_DIR = _private_folder()
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+        _kernels.append(numba.njit(cache=True, **_OPTIONS)(function))
+    return cast(F, _kernels[-1])
+
+
+def compilations() -> int:
+    """How often this process has had to compile a kernel, rather than load it."""
+    return sum(one.stats.cache_misses.total() for one in _kernels)
 
 
 def _private_folder() -> str:
@@ -52,14 +65,35 @@ def thread_count() -> int:
 
 
 def in_parallel(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """`map` on threads. Each call has threads of its own, so no cell queues behind another."""
-    work = list(items)
-    threads = min(thread_count(), len(work))
+    """`map` on all cores. The caller works too, so no cell ever queues behind another."""
+    waiting = deque(enumerate(items))
+    results: list[Any] = [None] * len(waiting)
+    failures: dict[int, Exception] = {}
+
+    def work() -> None:
+        with suppress(IndexError):
+            while not failures:
+                index, item = waiting.popleft()
+                try:
+                    results[index] = function(item)
+                except Exception as failure:
+                    failures[index] = failure
+
     with single_blas:
-        if threads <= 1:
-            return [function(item) for item in work]
-        with ThreadPoolExecutor(threads) as pool:
-            return list(pool.map(function, work))
+        helpers = [_pool().submit(work) for _ in range(min(thread_count(), len(waiting)) - 1)]
+        try:
+            work()
+        finally:
+            waiting.clear()
+            wait([helper for helper in helpers if not helper.cancel()])
+    if failures:
+        raise failures[min(failures)]
+    return results
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(thread_count() - 1, thread_name_prefix="pilotchart")
 
 
 class _SingleBlas(AbstractContextManager[None]):

@@ -1,26 +1,57 @@
 """Compile every kernel, or load it from the cache, so that no request has to."""
 
+import subprocess
+import sys
+from contextlib import suppress
+
 import numpy as np
 
 from pilotchart.assignment.methods import METHODS
 from pilotchart.assignment.repair import repair
+from pilotchart.compiled import compilations, thread_count
 from pilotchart.population import Population
 from pilotchart.prepared import Prepared
 from pilotchart.settings import Array, Settings
 from pilotchart.ue import Geometry, from_covariances
 
+_SETTINGS = Settings(pilots=3, array=Array(antennas=4, sectors=1), activity=0.5, effort=0.1)
+
 
 def warm_up() -> None:
-    settings = Settings(pilots=3, array=Array(antennas=4, sectors=1), activity=0.5, effort=0.1)
-    linear = np.array(
-        [Geometry(azimuth_deg=k).covariance(settings.array).dense() for k in range(18)]
-    )
-    # Unequal elements make the covariances complex in every basis, which has kernels of its own.
-    taper = np.arange(1.0, 5.0)
-    for stack in (linear, linear * np.outer(taper, taper), linear[:5]):
-        ids = [str(k) for k in range(len(stack))]
-        ues = zip(ids, from_covariances(ids, stack), strict=True)
-        population = Population(settings, {name: Prepared(ue, settings) for name, ue in ues})
-        pilots = METHODS["refined"](population)
-        pilots[0] = -1
-        repair(population, pilots, 1)
+    real = _population(18, symmetric=True)
+    helper = None
+    if compilations() and thread_count() > 1:
+        # The cache is empty and the compiler uses one core, so a second process takes half.
+        with suppress(OSError):
+            helper = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
+    pilots = METHODS["isomap"](real)
+    pilots[0] = -1
+    repair(real, pilots, 1)
+    METHODS["exhaustive"](_population(5, symmetric=True))
+    general = _population(18, symmetric=False)
+    METHODS["isomap"](general)
+    if helper:
+        helper.wait()
+    for population in (real, general):
+        METHODS["refined"](population)
+
+
+def _population(count: int, symmetric: bool) -> Population:
+    geometries = [Geometry(azimuth_deg=azimuth) for azimuth in range(count)]
+    stack = np.array([geometry.covariance(_SETTINGS.array).dense() for geometry in geometries])
+    if not symmetric:
+        # Unequal elements make covariances complex in every basis, which has kernels of its own.
+        stack *= np.outer([1, 2, 3, 4], [1, 2, 3, 4])
+    ids = [str(ue) for ue in range(count)]
+    ues = zip(ids, from_covariances(ids, stack), strict=True)
+    return Population(_SETTINGS, {name: Prepared(ue, _SETTINGS) for name, ue in ues})
+
+
+if __name__ == "__main__":
+    _population(4, symmetric=True).collisions().excess([np.array([[0, 1]])])
+    METHODS["refined"](_population(18, symmetric=False))

@@ -76,37 +76,63 @@ def _fill(bank: Bank, table: Floats, share: int) -> None:
 def _against(
     vectors: Numbers, values: Floats, power: float, bank: Bank, first: int
 ) -> tuple[Floats, Floats]:
-    begin = bank.starts[first]
-    cross = vectors.conj() @ bank.vectors[begin:].T
-    suffers, causes = _solve(cross, values, bank.values[begin:], bank.starts[first:] - begin)
-    return suffers / power, causes / bank.powers[first:]
+    """One UE's modes against those of the bank's UEs from `first` on."""
+    starts = bank.starts[first:]
+    suffers, causes = np.zeros((2, len(starts) - 1))
+    rank, most = len(values), starts[-1] - starts[-2]
+    if rank and most:
+        dtype = np.result_type(vectors, bank.vectors)
+        _solve(
+            np.ascontiguousarray(vectors.conj().T, dtype),
+            values / (values + 1),
+            bank.vectors.astype(dtype, copy=False),
+            bank.values,
+            starts,
+            np.empty((rank, 2 * rank + most, _LANES), dtype),
+            np.empty((4, _LANES), dtype),
+            np.empty((rank + most, _LANES)),
+            suffers,
+            causes,
+        )
+    return suffers.clip(0) / power, causes / bank.powers[first:]
 
 
 @kernel
-def _solve(cross: Numbers, values: Floats, others: Floats, starts: Ints) -> tuple[Floats, Floats]:
-    """Eliminate on [G | C | I], which leaves [Lᴴ | L⁻¹C | L⁻¹] for G = L·Lᴴ."""
-    rank, count = len(values), len(starts) - 1
-    suffers, causes = np.zeros(count), np.zeros(count)
-    most = starts[-1] - starts[-2]
-    work = np.empty((rank, 2 * rank + most, _LANES), cross.dtype)
-    held = np.empty((4, _LANES), cross.dtype)
-    norms = np.empty((rank + most, _LANES))
+def _solve(
+    own: Numbers,
+    shares: Floats,
+    vectors: Numbers,
+    values: Floats,
+    starts: Ints,
+    work: Numbers,
+    held: Numbers,
+    norms: Floats,
+    suffers: Floats,
+    causes: Floats,
+) -> None:
+    """Eliminate on [G | C | I] in `work`, which leaves [Lᴴ | L⁻¹C | L⁻¹] for G = L·Lᴴ."""
+    rank, count = len(shares), len(starts) - 1
     for first in range(0, count, _LANES):
         lanes = min(_LANES, count - first)
         wide = starts[first + lanes] - starts[first + lanes - 1]
+        if not wide:
+            continue
         eye = rank + wide
+        cross = np.dot(vectors[starts[first] : starts[first + lanes]], own)
         for a in range(rank):
-            for b in range(eye + rank):
+            for b in range(a, eye + rank):
                 for lane in range(_LANES):
                     work[a, b, lane] = 0
             for lane in range(lanes):
-                begin = starts[first + lane]
-                for b in range(starts[first + lane + 1] - begin):
-                    work[a, rank + b, lane] = cross[a, begin + b]
+                begin = starts[first + lane] - starts[first]
+                for b in range(starts[first + lane + 1] - starts[first + lane]):
+                    work[a, rank + b, lane] = cross[begin + b, a]
             for lane in range(_LANES):
                 work[a, a, lane] = 1
                 work[a, eye + a, lane] = 1
-        norms[:] = 0
+        for b in range(eye):
+            for lane in range(_LANES):
+                norms[b, lane] = 0
         for a in range(rank):
             _gram_row(work, held, a, rank, eye)
             _eliminate_row(work, held, a, eye)
@@ -117,10 +143,9 @@ def _solve(cross: Numbers, values: Floats, others: Floats, starts: Ints) -> tupl
         for lane in range(lanes):
             begin = starts[first + lane]
             for a in range(rank):
-                suffers[first + lane] += values[a] / (values[a] + 1) * (norms[wide + a, lane] - 1)
+                suffers[first + lane] += shares[a] * (norms[wide + a, lane] - 1)
             for b in range(starts[first + lane + 1] - begin):
-                causes[first + lane] += others[begin + b] / (others[begin + b] + 1) * norms[b, lane]
-    return np.maximum(suffers, 0), causes
+                causes[first + lane] += values[begin + b] / (values[begin + b] + 1) * norms[b, lane]
 
 
 @kernel
