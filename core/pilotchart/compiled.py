@@ -40,6 +40,11 @@ def kernel(function: F) -> F:
     return cast(F, _kernels[-1])
 
 
+def inlined(function: F) -> F:
+    """Make `function` a part of the kernels that call it."""
+    return cast(F, numba.njit(inline="always")(function))
+
+
 def compilations() -> int:
     """How often this process has had to compile a kernel, rather than load it."""
     return sum(one.stats.cache_misses.total() for one in _kernels)

@@ -2,7 +2,8 @@
 
 With both UEs' modes scaled by √p, p = λ/(λ+1), let C hold their inner products and G = I − C·Cᴴ.
 In units of the pilot noise, the first UE's error grows by Σ p·diag(G⁻¹ − I) and the second's by
-Σ p·diag(Cᴴ·G⁻¹·C).
+Σ p·diag(Cᴴ·G⁻¹·C). The matrices are too small to vectorise along a row, so pairs are solved
+abreast.
 """
 
 from collections.abc import Sequence
@@ -11,11 +12,10 @@ from functools import partial
 import numpy as np
 
 from pilotchart.arrays import Floats, Ints, Numbers
-from pilotchart.compiled import in_parallel, kernel
+from pilotchart.compiled import in_parallel, inlined, kernel
+from pilotchart.quality.lanes import LANES, add_products
 from pilotchart.quality.modes import Bank, Modes
 
-# The matrices are too small to vectorise along a row, so this many pairs are solved abreast.
-_LANES = 32
 _SHARES = 8
 
 
@@ -58,7 +58,7 @@ def with_others(ues: Sequence[Modes], banks: Banks) -> Floats:
             both[:, row, order] = _against(ue.vectors[sector], ue.values[sector], ue.power, bank, 0)
         return both
 
-    worth_threads = len(ues) * len(banks[0][0]) > 4 * _LANES
+    worth_threads = len(ues) * len(banks[0][0]) > 8 * LANES
     sectors = range(len(banks))
     return np.sum(
         in_parallel(in_sector, sectors) if worth_threads else [*map(in_sector, sectors)], 0
@@ -81,117 +81,91 @@ def _against(
     suffers, causes = np.zeros((2, len(starts) - 1))
     rank, most = len(values), starts[-1] - starts[-2]
     if rank and most:
-        dtype = np.result_type(vectors, bank.vectors)
-        _solve(
-            np.ascontiguousarray(vectors.conj().T, dtype),
-            values / (values + 1),
-            bank.vectors.astype(dtype, copy=False),
-            bank.values,
-            starts,
-            np.empty((rank, 2 * rank + most, _LANES), dtype),
-            np.empty((4, _LANES), dtype),
-            np.empty((rank + most, _LANES)),
-            suffers,
-            causes,
-        )
+        # Real factors whose product with the bank's doubles gives C's real, then imaginary, part.
+        if np.iscomplexobj(bank.vectors):
+            own = np.vstack([vectors + 0j, vectors * 1j]).view(float)
+        else:
+            own = np.vstack([vectors.real, -vectors.imag]) if np.iscomplexobj(vectors) else vectors
+        planes = len(own) // rank
+        slots = planes * rank * (2 * rank + most) + 1
+        # Aligned to cache lines, or every load would touch two.
+        memory = np.empty(slots * LANES + 8)
+        memory = memory[-memory.ctypes.data % 64 // 8 :][: slots * LANES]
+        shares = values / (values + 1)
+        others = bank.vectors.view(float)
+        _solve(own.T.copy(), shares, others, bank.values, starts, memory, suffers, causes)
     return suffers.clip(0) / power, causes / bank.powers[first:]
 
 
 @kernel
 def _solve(
-    own: Numbers,
+    own: Floats,
     shares: Floats,
-    vectors: Numbers,
+    vectors: Floats,
     values: Floats,
     starts: Ints,
-    work: Numbers,
-    held: Numbers,
-    norms: Floats,
+    memory: Floats,
     suffers: Floats,
     causes: Floats,
 ) -> None:
-    """Eliminate on [G | C | I] in `work`, which leaves [Lᴴ | L⁻¹C | L⁻¹] for G = L·Lᴴ."""
+    """Eliminate on [G | C | I], which leaves [Lᴴ | L⁻¹C | L⁻¹] for G = L·Lᴴ.
+
+    Entry (a, b) is slot a·width + b of `memory`, and its imaginary part, if any, lies `imag` on.
+    """
     rank, count = len(shares), len(starts) - 1
-    for first in range(0, count, _LANES):
-        lanes = min(_LANES, count - first)
+    planes = own.shape[1] // rank
+    spare = len(memory) // LANES - 1
+    for first in range(0, count, LANES):
+        lanes = min(LANES, count - first)
         wide = starts[first + lanes] - starts[first + lanes - 1]
         if not wide:
             continue
-        eye = rank + wide
+        eye, width = rank + wide, 2 * rank + wide
+        imag = (planes - 1) * rank * width
         cross = np.dot(vectors[starts[first] : starts[first + lanes]], own)
-        for a in range(rank):
-            for b in range(a, eye + rank):
-                for lane in range(_LANES):
-                    work[a, b, lane] = 0
-            for lane in range(lanes):
-                begin = starts[first + lane] - starts[first]
-                for b in range(starts[first + lane + 1] - starts[first + lane]):
-                    work[a, rank + b, lane] = cross[begin + b, a]
-            for lane in range(_LANES):
-                work[a, a, lane] = 1
-                work[a, eye + a, lane] = 1
-        for b in range(eye):
-            for lane in range(_LANES):
-                norms[b, lane] = 0
-        for a in range(rank):
-            _gram_row(work, held, a, rank, eye)
-            _eliminate_row(work, held, a, eye)
-            for b in range(wide + a + 1):
-                for lane in range(_LANES):
-                    entry = work[a, rank + b, lane]
-                    norms[b, lane] += (entry * np.conj(entry)).real
+        for entry in range(planes * rank * width * LANES):
+            memory[entry] = 0
         for lane in range(lanes):
-            begin = starts[first + lane]
-            for a in range(rank):
-                suffers[first + lane] += shares[a] * (norms[wide + a, lane] - 1)
-            for b in range(starts[first + lane + 1] - begin):
-                causes[first + lane] += values[begin + b] / (values[begin + b] + 1) * norms[b, lane]
-
-
-@kernel
-def _gram_row(work: Numbers, held: Numbers, a: int, rank: int, eye: int) -> None:
-    """Subtract row `a` of C·Cᴴ, from the diagonal on."""
-    whole = eye - (eye - rank) % 4
-    for k in range(a, rank):
-        for lane in range(_LANES):
-            held[0, lane] = 0
-        for b in range(rank, whole, 4):
-            for lane in range(_LANES):
-                held[0, lane] += (
-                    work[a, b, lane] * np.conj(work[k, b, lane])
-                    + work[a, b + 1, lane] * np.conj(work[k, b + 1, lane])
-                    + work[a, b + 2, lane] * np.conj(work[k, b + 2, lane])
-                    + work[a, b + 3, lane] * np.conj(work[k, b + 3, lane])
+            begin = starts[first + lane] - starts[first]
+            for b in range(starts[first + lane + 1] - starts[first + lane]):
+                for a in range(planes * rank):
+                    memory[np.uint64((a * width + rank + b) * LANES + lane)] = cross[begin + b, a]
+        for a in range(rank):
+            row = a * width
+            for lane in range(LANES):
+                memory[(row + a) * LANES + lane] = memory[(row + eye + a) * LANES + lane] = 1
+            for k in range(a, rank):
+                _subtract_inner(memory, row + k, k * width + rank, row + rank, 1, wide, imag)
+            for b in range(a, eye + a):
+                top = max(0, b - eye)
+                _subtract_inner(
+                    memory, row + b, top * width + a, top * width + b, width, a - top, imag
                 )
-        for b in range(whole, eye):
-            for lane in range(_LANES):
-                held[0, lane] += work[a, b, lane] * np.conj(work[k, b, lane])
-        for lane in range(_LANES):
-            work[a, k, lane] -= held[0, lane]
+            for lane in range(LANES):
+                pivot = max(memory[(row + a) * LANES + lane], 1e-14)
+                memory[spare * LANES + lane] = 1 / np.sqrt(pivot) - 1
+            for plane in range(planes):
+                for slot in range(row + plane * imag + a, row + plane * imag + eye + a + 1):
+                    add_products(memory, slot, slot, spare, 0, 1, False)
+        for b in range(rank, width):
+            for lane in range(LANES):
+                memory[spare * LANES + lane] = 0
+            add_products(memory, spare, b, b, width, planes * rank, False)
+            for lane in range(lanes):
+                norm, mode = memory[spare * LANES + lane], starts[first + lane] + b - rank
+                if b >= eye:
+                    suffers[first + lane] += shares[b - eye] * (norm - 1)
+                elif mode < starts[first + lane + 1]:
+                    causes[first + lane] += values[mode] / (values[mode] + 1) * norm
 
 
-@kernel
-def _eliminate_row(work: Numbers, held: Numbers, a: int, eye: int) -> None:
-    """Subtract the finished rows above from row `a`, four at a time, and scale it."""
-    whole = a - a % 4
-    for k in range(0, whole, 4):
-        for step in range(4):
-            for lane in range(_LANES):
-                held[step, lane] = np.conj(work[k + step, a, lane])
-        for b in range(a, eye + k + 4):
-            for lane in range(_LANES):
-                work[a, b, lane] -= (
-                    held[0, lane] * work[k, b, lane]
-                    + held[1, lane] * work[k + 1, b, lane]
-                    + held[2, lane] * work[k + 2, b, lane]
-                    + held[3, lane] * work[k + 3, b, lane]
-                )
-    for k in range(whole, a):
-        for b in range(a, eye + k + 1):
-            for lane in range(_LANES):
-                work[a, b, lane] -= np.conj(work[k, a, lane]) * work[k, b, lane]
-    for lane in range(_LANES):
-        held[0, lane] = 1 / np.sqrt(max(work[a, a, lane].real, 1e-14))
-    for b in range(a, eye + a + 1):
-        for lane in range(_LANES):
-            work[a, b, lane] *= held[0, lane]
+@inlined
+def _subtract_inner(
+    memory: Floats, target: int, x: int, y: int, stride: int, count: int, imag: int
+) -> None:
+    """target −= Σ conj(x)·y."""
+    add_products(memory, target, x, y, stride, count, True)
+    if imag:
+        add_products(memory, target, x + imag, y + imag, stride, count, True)
+        add_products(memory, target + imag, x, y + imag, stride, count, True)
+        add_products(memory, target + imag, x + imag, y, stride, count, False)
