@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from pilotchart.formats.json_ues import ComplexValues
 from pilotchart.model import Model
 from pilotchart.settings import Method, Settings
 
@@ -71,6 +72,22 @@ class CellSettings(Settings):
                     "add `slot_offsets`, `symbols` or `cyclic_shifts`, or lower `pilots`"
                 )
         return self
+
+
+class SnapshotOptions(Model):
+    forgetting: float | None = Field(default=None, gt=0, le=1)
+    """What each snapshot multiplies the weight of earlier ones by. Slow forgetting by default."""
+    noise_power: float = Field(default=0, ge=0)
+    """Noise to remove: linear power per antenna, in the snapshots' units squared."""
+
+
+class SnapshotsRequest(SnapshotOptions):
+    """Channel estimates of one UE. `real` and `imag` may also stand at the top level."""
+
+    model_config = _examples({"snapshots": {"real": [[[1, 0]]], "imag": [[[0, 1]]]}})
+
+    snapshots: ComplexValues
+    """Snapshots × sectors × antennas, oldest first."""
 
 
 class RebuildRequest(Model):

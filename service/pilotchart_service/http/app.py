@@ -1,0 +1,69 @@
+"""The FastAPI application."""
+
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.routing import APIRoute
+from starlette.exceptions import HTTPException
+
+from pilotchart.model import describe
+from pilotchart_service.cells import Cells
+from pilotchart_service.http import openapi
+from pilotchart_service.http.access import Access
+from pilotchart_service.http.context import Service
+from pilotchart_service.http.gate import Gate
+from pilotchart_service.http.routes import cells, operations, pages, pilots, quality, ues
+from pilotchart_service.ordering import Runner
+from pilotchart_service.problems import Problem
+
+ROUTERS = (cells.router, ues.router, pilots.router, quality.router, operations.router, pages.router)
+_DESCRIPTION = """Pilot assignment for massive MIMO cells, from the UEs' covariance matrices.
+
+The examples work in the order shown: create the cell, add UEs, then read pilots and quality.
+Pilots count from 0. A cell's `version` rises with each change and is its ETag.
+"""
+
+
+def create_app(
+    store: Cells, runner: Runner, access: Access, routers: Sequence[APIRouter] = ROUTERS
+) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[dict[str, Any]]:
+        service = app.state.service = Service(store, runner)
+        yield {"service": service}
+        await service.versions.close()
+
+    app = FastAPI(
+        title="Pilotchart",
+        version=version("pilotchart"),
+        description=_DESCRIPTION,
+        lifespan=lifespan,
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        separate_input_output_schemas=False,
+        exception_handlers={RequestValidationError: _invalid, HTTPException: _unrouted},
+    )
+    app.add_middleware(Gate, access=access)
+    app.state.routes = [r for router in routers for r in router.routes if isinstance(r, APIRoute)]
+    for route in app.state.routes:
+        route.operation_id = route.name
+    app.router.routes.extend(app.state.routes)
+    openapi.complete(app, access.needs_token)
+    return app
+
+
+async def _invalid(request: Request, error: RequestValidationError) -> Response:
+    raise Problem(422, describe({**fault, "loc": fault["loc"][1:]} for fault in error.errors()))
+
+
+async def _unrouted(request: Request, error: HTTPException) -> Response:
+    if error.status_code != 405:
+        raise Problem(error.status_code, "there is no such route; /docs lists them")
+    routes = (r for r in request.app.router.routes if r.path_regex.match(request.scope["path"]))
+    allowed = ", ".join(sorted({method for route in routes for method in route.methods}))
+    raise Problem(405, f"this route takes {allowed}; /docs describes it", {"Allow": allowed})

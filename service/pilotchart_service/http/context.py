@@ -1,0 +1,142 @@
+"""What the routes share: the running service, and the parts of a request that all of them read."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import Annotated, Any
+from urllib.parse import unquote_to_bytes
+
+from fastapi import Path, Query, Request, Response
+from pydantic import AfterValidator, BaseModel
+
+from pilotchart.ue import check_id
+from pilotchart_service.cache import Cache, PerKey
+from pilotchart_service.cells import Cells
+from pilotchart_service.conditions import Condition
+from pilotchart_service.http.answers import answer, as_json, not_modified
+from pilotchart_service.http.events import Streams
+from pilotchart_service.http.lanes import Lane
+from pilotchart_service.ordering import Runner
+from pilotchart_service.store.versions import open_versions
+
+_THREADS = 8
+_WAITING_READS = 4096
+# Finished answers may take this share of the memory for cells.
+_ANSWERS_SHARE = 16
+_ANSWER_BYTES = 512
+
+
+class Service:
+    """Make it on the event loop."""
+
+    def __init__(self, cells: Cells, runner: Runner) -> None:
+        config = self.config = cells.config
+        self.cells, self.runner = cells, runner
+        self.versions = open_versions(cells.database)
+        self.reads = Lane("reads", _THREADS, _WAITING_READS, "for reads")
+        self.changes = Lane("changes", _THREADS, config.max_queued_changes, "max_queued_changes")
+        self.heavy = Lane(
+            "heavy requests",
+            config.max_heavy_requests,
+            config.max_queued_requests,
+            "max_queued_requests",
+        )
+        self.streams = Streams(cells, self.versions, self.reads)
+        self._answers: Cache[tuple[int, bytes]] = Cache(config.cache_bytes // _ANSWERS_SHARE)
+        self._making = PerKey(asyncio.Lock)
+
+    async def read(self, request: Request, lane: Lane, make: Callable[[], Any]) -> Response:
+        """Answer a GET with a model that has a `version`."""
+        condition = condition_of(request)
+
+        def work() -> Response:
+            model = make()
+            return not_modified(condition, model.version) or answer(model)
+
+        return await lane.queue(work)
+
+    async def remembered(
+        self, request: Request, lane: Lane, cell_id: str, make: Callable[[Cells, str], Any]
+    ) -> Response:
+        """Like `read`, for an answer that is worth keeping while the cell's version lasts."""
+        version = await self.versions.of(cell_id)
+        condition, key = condition_of(request), (cell_id, make)
+        if version is not None and (response := not_modified(condition, version)):
+            return response
+
+        def work() -> tuple[int, bytes]:
+            model = make(self.cells, cell_id)
+            body = as_json(model)
+            self._answers.put(key, (model.version, body), _ANSWER_BYTES + len(body))
+            return model.version, body
+
+        kept = self._answers.get(key)
+        if kept is None or kept[0] != version:
+            with lane.place():
+                # Those who ask together wait for the first one's answer.
+                async with self._making[f"{make.__name__}/{cell_id}"]:
+                    latest = self._answers.get(key)
+                    fresh = latest is not kept and version and latest and latest[0] >= version
+                    kept = latest if latest and fresh else await lane.run(work)
+            if response := not_modified(condition, kept[0]):
+                return response
+        return answer(kept[1], kept[0])
+
+    async def change(self, cell_id: str, work: Awaitable[Response]) -> Response:
+        """Wait for a change to a cell, and pass it on to the cell's event streams."""
+        response = await work
+        self.streams.changed(cell_id)
+        return response
+
+
+def service_of(request: Request) -> Service:
+    return request.scope["state"]["service"]
+
+
+def condition_of(request: Request) -> Condition:
+    match, none_match = (request.headers.getlist(name) for name in ("if-match", "if-none-match"))
+    return Condition(
+        ",".join(match) if match else None, ",".join(none_match) if none_match else None
+    )
+
+
+def prefers(request: Request, preference: str) -> bool:
+    listed = ",".join(request.headers.getlist("prefer")).lower().replace('"', "").split(",")
+    return preference in (each.partition(";")[0].strip() for each in listed)
+
+
+def _decoded(what: str, segment: str) -> str:
+    name = unquote_to_bytes(segment.encode("latin-1")).decode(errors="surrogateescape")
+    try:
+        check_id(name, what)
+    except ValueError as error:
+        raise ValueError(str(error).encode(errors="backslashreplace").decode()) from None
+    return name
+
+
+def _cursor(after: str) -> str:
+    if after:
+        check_id(after, "the")
+    return after
+
+
+CellId = Annotated[
+    str,
+    Path(description="Any text, percent-encoded.", examples=["example"]),
+    AfterValidator(partial(_decoded, "cell")),
+]
+UEId = Annotated[
+    str,
+    Path(description="Any text, percent-encoded.", examples=["a"]),
+    AfterValidator(partial(_decoded, "UE")),
+]
+After = Annotated[str, Query(description="The last page's `next`."), AfterValidator(_cursor)]
+PAGE = 1000
+Limit = Annotated[int, Query(ge=1, le=100_000, description="Most entries on the page.")]
+MAX_VERSION = 2**63 - 1
+Since = Annotated[int | None, Query(ge=0, le=MAX_VERSION, description="A version you hold.")]
+
+
+def created_or_replaced(model: type[BaseModel]) -> dict[str, Any]:
+    """For the description of a route that answers 200 or 201."""
+    return {"response_model": model, "responses": {201: {"model": model, "description": "Created"}}}

@@ -1,0 +1,60 @@
+"""The interference map, and how well channels are estimated."""
+
+from fastapi import APIRouter, Request, Response
+
+from pilotchart_service import charts, quality
+from pilotchart_service.http.answers import answer, not_modified
+from pilotchart_service.http.bodies import document, received, strictly
+from pilotchart_service.http.context import CellId, UEId, condition_of, service_of
+from pilotchart_service.http.openapi import takes
+from pilotchart_service.schemas import Chart, ExpectedQuality, Interference, Quality, QualityRequest
+
+router = APIRouter(prefix="/v1/cells/{cell}", tags=["Map and quality"])
+
+
+@router.get("/chart", response_model=Chart)
+async def get_chart(request: Request, cell: CellId) -> Response:
+    """A point for every UE. Those that came after the last rebuild are placed out of sample."""
+    service, condition = service_of(request), condition_of(request)
+    if condition.if_none_match is not None:
+        tag = await service.reads.queue(lambda: charts.chart_tag(service.cells, cell))
+        if response := not_modified(condition, tag):
+            return response
+
+    def work() -> Response:
+        chart, tag = charts.chart(service.cells, cell)
+        return not_modified(condition, tag) or answer(chart, tag)
+
+    return await service.heavy.queue(work)
+
+
+@router.get("/quality", response_model=ExpectedQuality)
+async def get_expected_quality(request: Request, cell: CellId) -> Response:
+    """Expected quality over random active sets, beside a random assignment and the floor."""
+    service = service_of(request)
+    return await service.remembered(request, service.heavy, cell, quality.expected)
+
+
+@router.post("/quality", response_model=Quality, openapi_extra=takes(QualityRequest))
+async def score_active_set(request: Request, cell: CellId) -> Response:
+    """The quality of one active set. Nothing is stored, so the read token will do."""
+    service = service_of(request)
+
+    def work() -> Response:
+        asked = strictly(QualityRequest, document(body.read(), service.config))
+        found = quality.of_active_set(service.cells, cell, asked)
+        condition_of(request).check(found.version)
+        return answer(found)
+
+    with service.heavy.place():
+        async with received(request, service.config, "max_json_bytes") as body:
+            return await service.heavy.run(work)
+
+
+@router.get("/ues/{ue}/interference", response_model=Interference)
+async def get_interference(request: Request, cell: CellId, ue: UEId) -> Response:
+    """What a UE and each of those who share its pilot cost each other."""
+    service = service_of(request)
+    return await service.read(
+        request, service.heavy, lambda: quality.interference(service.cells, cell, ue)
+    )

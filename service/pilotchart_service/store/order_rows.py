@@ -1,0 +1,93 @@
+"""Rebuilds that were asked for. They are stored, so that they outlive any process."""
+
+import time
+import uuid
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, func, select
+
+from pilotchart_service.schemas import RebuildRequest
+from pilotchart_service.store.tables import orders
+
+_OPEN = orders.c.outcome.is_(None)
+
+
+@dataclass(frozen=True)
+class Order:
+    """Requests for the same rebuild, which one run serves."""
+
+    ids: list[str]
+    options: RebuildRequest
+    if_match: str | None
+
+
+def place(
+    connection: Connection,
+    cell_id: str,
+    options: RebuildRequest,
+    if_match: str | None,
+    awaited: bool,
+) -> str:
+    text = options.model_dump_json()
+    if not awaited:
+        # The new order stands for any like it, so a burst takes one row.
+        alike = (orders.c.cell == cell_id) & (orders.c.options == text) & ~orders.c.awaited
+        running = select(orders.c.id).where(alike).order_by(orders.c.placed_at).limit(1)
+        connection.execute(orders.delete().where(alike, orders.c.id != running.scalar_subquery()))
+    order_id = uuid.uuid4().hex
+    row = {"id": order_id, "cell": cell_id, "options": text, "if_match": if_match}
+    connection.execute(orders.insert(), row | {"awaited": awaited, "placed_at": time.time()})
+    return order_id
+
+
+def count_open(connection: Connection, cell_id: str | None = None) -> int:
+    counted = select(func.count()).select_from(orders).where(_OPEN)
+    if cell_id is not None:
+        counted = counted.where(orders.c.cell == cell_id)
+    return connection.execute(counted).scalar_one()
+
+
+def ordering_cells(connection: Connection) -> list[str]:
+    """The cells with open orders, the longest waiting first."""
+    cells = select(orders.c.cell).where(_OPEN).group_by(orders.c.cell)
+    return list(connection.execute(cells.order_by(func.min(orders.c.placed_at))).scalars())
+
+
+def next_order(connection: Connection, cell_id: str) -> Order | None:
+    """The oldest open order of a cell, merged with those like it that follow."""
+    rows = connection.execute(
+        select(orders.c.id, orders.c.options, orders.c.if_match)
+        .where(_OPEN, orders.c.cell == cell_id)
+        .order_by(orders.c.placed_at)
+    ).all()
+    ids: list[str] = []
+    for row in rows:
+        # Of two orders conditional on one version, only the first may succeed.
+        if row[1:] != rows[0][1:] or (ids and row.if_match):
+            break
+        ids.append(row.id)
+    if not ids:
+        return None
+    return Order(ids, RebuildRequest.model_validate_json(rows[0].options), rows[0].if_match)
+
+
+def settle(connection: Connection, order: Order, outcome: str) -> bool:
+    """Close `order`. False if it was withdrawn, or settled by a worker that took it over."""
+    these = orders.c.id.in_(order.ids) & _OPEN
+    dropped = connection.execute(orders.delete().where(these, ~orders.c.awaited)).rowcount
+    answered = connection.execute(orders.update().where(these).values(outcome=outcome)).rowcount
+    return dropped + answered > 0
+
+
+def is_open(connection: Connection, order_id: str) -> bool:
+    return bool(connection.execute(select(_OPEN).where(orders.c.id == order_id)).scalar())
+
+
+def collect(connection: Connection, order_id: str) -> str | None:
+    """Remove an order and give its outcome. One that has none yet is thereby withdrawn."""
+    removal = orders.delete().where(orders.c.id == order_id).returning(orders.c.outcome)
+    return connection.execute(removal).scalar()
+
+
+def drop_uncollected(connection: Connection, age_s: float) -> None:
+    connection.execute(orders.delete().where(~_OPEN, orders.c.placed_at < time.time() - age_s))

@@ -1,0 +1,131 @@
+"""`pilotchart worker`: runs the rebuilds of services that share a PostgreSQL database."""
+
+import asyncio
+import logging
+import signal
+from contextlib import suppress
+from itertools import count
+from threading import Thread
+from typing import Any
+
+import anyio.to_thread
+from procrastinate import App, PsycopgConnector
+from procrastinate.exceptions import ConnectorException
+from procrastinate.jobs import Status
+from psycopg import AsyncConnection
+
+from pilotchart_service import rebuilds
+from pilotchart_service.config import Config
+from pilotchart_service.http.access import Access
+from pilotchart_service.http.app import create_app
+from pilotchart_service.http.routes import operations
+from pilotchart_service.job_queue import DEAD_AFTER_S, HEARTBEAT_S, TASK, QueueRunner
+from pilotchart_service.logs import log, start_logging
+from pilotchart_service.problems import Problem
+from pilotchart_service.server import GRACE_S, Server, opened
+from pilotchart_service.store import order_rows
+
+_DISPATCH_S = 0.25
+_RECONNECT_S = 1
+_CONNECT_S = 3
+
+
+def work(config: Config) -> None:
+    """Work until SIGINT or SIGTERM. Outages of the database are sat out."""
+    start_logging(config.log_level)
+    with opened(config) as cells:
+        runner = QueueRunner(cells)
+        if config.metrics_port is not None:
+            app = create_app(cells, runner, Access(config), [operations.router])
+            Thread(target=Server(app, config, config.metrics_port).listen, daemon=True).start()
+        runner.start()
+        runner.warm.wait()
+        asyncio.run(_work(runner))
+
+
+async def _work(runner: QueueRunner) -> None:
+    working = asyncio.create_task(_keep_working(runner))
+
+    def stop() -> None:
+        log(logging.INFO, "shutting down")
+        runner.stop()
+        working.cancel()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stop)
+    with suppress(asyncio.CancelledError):
+        await working
+
+
+async def _keep_working(runner: QueueRunner) -> None:
+    while not runner.stopping.is_set():
+        try:
+            await _work_while_connected(runner)
+        except (ConnectorException, OSError) as error:
+            log(logging.WARNING, "the queue is out of reach", cause=str(error.__cause__ or error))
+        if not runner.stopping.is_set():
+            await asyncio.sleep(_RECONNECT_S)
+
+
+async def _work_while_connected(runner: QueueRunner) -> None:
+    cells = runner.cells
+    connector = PsycopgConnector(
+        conninfo=cells.database.conninfo,
+        min_size=1,
+        max_size=4,
+        timeout=_CONNECT_S,
+        # The queue is only a pointer to what is owed, so it need not wait for the disk.
+        configure=_without_waiting_for_disk,
+    )
+    queue = App(connector=connector)
+
+    @queue.task(name=TASK)
+    async def rebuild(cell_id: str, ordered: bool) -> None:
+        job = rebuilds.carry_out if ordered else rebuilds.refresh
+        try:
+            await anyio.to_thread.run_sync(job, cells, cell_id, abandon_on_cancel=True)
+        except Problem as problem:
+            log(logging.WARNING, "a rebuild is held up", cell=cell_id, cause=str(problem))
+            await asyncio.sleep(_RECONNECT_S)
+
+    # Opening the queue's pool would wait far longer for a database that is down.
+    with suppress(Problem):
+        await anyio.to_thread.run_sync(runner.dispatch)
+        async with queue.open_async():
+            tending = asyncio.create_task(_tend(queue, runner))
+            try:
+                await queue.run_worker_async(
+                    delete_jobs="always",
+                    install_signal_handlers=False,
+                    fetch_job_polling_interval=_DISPATCH_S,
+                    update_heartbeat_interval=HEARTBEAT_S,
+                    stalled_worker_timeout=DEAD_AFTER_S,
+                    shutdown_graceful_timeout=GRACE_S,
+                )
+            finally:
+                tending.cancel()
+
+
+async def _without_waiting_for_disk(connection: AsyncConnection[Any]) -> None:
+    await connection.execute("SET synchronous_commit = off")
+    await connection.commit()
+
+
+async def _tend(queue: App, runner: QueueRunner) -> None:
+    """Keep the queue in step with what is owed, and free the cells that dead workers hold."""
+    jobs = queue.job_manager
+    for turn in count():
+        with suppress(Problem, ConnectorException):
+            if turn % round(HEARTBEAT_S / _DISPATCH_S) == 0:
+                for job in await jobs.get_stalled_jobs(seconds_since_heartbeat=DEAD_AFTER_S):
+                    # Retrying it would fail if a successor waits, so it is queued afresh instead.
+                    await jobs.finish_job(job, Status.FAILED, delete_job=True)
+                    log(logging.WARNING, "took over a job", cell=job.task_kwargs["cell_id"])
+                await anyio.to_thread.run_sync(_drop_uncollected, runner)
+            await anyio.to_thread.run_sync(runner.dispatch)
+        await asyncio.sleep(_DISPATCH_S)
+
+
+def _drop_uncollected(runner: QueueRunner) -> None:
+    with runner.cells.database.writing() as connection:
+        order_rows.drop_uncollected(connection, 2 * runner.cells.config.rebuild_timeout_s)

@@ -1,0 +1,24 @@
+"""Every contract test runs against a real service on SQLite, and on PostgreSQL with a worker."""
+
+import pytest
+
+from tests.servers import Server, Worker
+
+
+@pytest.fixture(scope="session")
+def postgres_server(postgres, tmp_path_factory):
+    folder, database = tmp_path_factory.mktemp("replica"), postgres.new_database()
+    with Server(folder, database=database) as server, Worker(folder, database=database):
+        yield server
+
+
+@pytest.fixture(scope="session", params=["server", "postgres_server"], ids=["sqlite", "postgres"])
+def service(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def http(service):
+    logged = len(service.log)
+    yield service.http
+    assert '"traceback"' not in service.log[logged:]
