@@ -24,7 +24,7 @@ from pilotchart.errors import InputError
 from pilotchart.formats.dataset import Dataset, Reading
 from pilotchart.formats.json_text import parse_json
 from pilotchart.formats.labels import read_ids
-from pilotchart.formats.npy import ZIP_MAGIC, Variables, needed, new_member, open_npz, write_npz
+from pilotchart.formats.npy import ZIP_MAGIC, Variables, needed, open_npz
 from pilotchart.formats.source import Source, opened
 from pilotchart.limits import DEFAULT_LIMITS, Limits
 from pilotchart.model import validated
@@ -51,8 +51,10 @@ def write_archive(
         "ue_sizes": sizes,
     }
     with zipfile.ZipFile(file, "w") as archive:
-        write_npz(archive, arrays)
-        with new_member(archive, "ue_bytes") as member:
+        for name, values in arrays.items():
+            with archive.open(f"{name}.npy", "w") as member:
+                np.lib.format.write_array(member, values, allow_pickle=False)
+        with archive.open("ue_bytes.npy", "w", force_zip64=True) as member:
             header = {"descr": "|u1", "fortran_order": False, "shape": (int(sizes.sum()),)}
             np.lib.format.write_array_header_1_0(member, header)
             for ue in ues.values():

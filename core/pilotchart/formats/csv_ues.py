@@ -26,6 +26,7 @@ _COLUMNS = {name.replace("_", ""): name for name in ("id", "distribution", *_NUM
     "azimuthdegrees": "azimuth_deg",
     "spreaddegrees": "spread_deg",
 }
+_FOOTERS = ("total", "totals", "grandtotal", "sum", "average", "mean")
 _OTHER_IDS = ("ueid", "ids", "ue", "name")
 # Ignoring such a column would quietly put a default in its place.
 _NEAR_MISS = re.compile(r"spread|gain|^asd|pathloss")
@@ -45,10 +46,17 @@ def read_csv(data: bytes, reading: Reading) -> Dataset:
     columns = _columns(header, reading)
     records = []
     for line, cells in _rows(text, separator):
-        comment = cells[0].startswith("#") and not any(cells[1:])
+        comment = cells[0].startswith(("#", "```")) and not any(cells[1:])
         if line > header_line and cells != header and not comment:
             records.append((line, _record(line, cells, header, columns)))
             reading.limits.check("max_ues", len(records), "the number of rows so far")
+    if records and _is_units(records[0][1]):
+        del records[0]
+    if len(records) > 1 and _key(last := records[-1][1].get("id", "")) in _FOOTERS:
+        raise InputError(
+            f"line {records[-1][0]} ({quoted(last)}) looks like a summary and not a UE; "
+            "remove the row, or give the UE another id"
+        )
     array = reading.assumed_array(len(records))
     numbers = [record[name] for _, record in records for name in _NUMERIC if name in record]
     marks = written_marks(numbers)
@@ -61,6 +69,8 @@ def read_csv(data: bytes, reading: Reading) -> Dataset:
     for line, record in records:
         ue = record.get("id", str(len(ues)))
         try:
+            if not ue:
+                raise InputError("the id is empty; fill it in, or remove the column or the row")
             check_id(ue)
             if ue in lines:
                 raise InputError(f"line {lines[ue]} has this id too; give each UE one of its own")
@@ -166,6 +176,14 @@ def _record(
             f"{remedy}"
         )
     return {name: _AS_TEXT.sub(r"\1", cells[index]) for name, index in columns.items()}
+
+
+def _is_units(record: dict[str, str]) -> bool:
+    """Whether a row only repeats the units that its columns' names end in."""
+    units = {name: unit for name in _NUMERIC if (unit := _key(record.get(name, "")))}
+    return bool(units) and all(
+        name.endswith(f"_{unit.removesuffix('rees')}") for name, unit in units.items()
+    )
 
 
 def _geometry(

@@ -9,7 +9,7 @@ from pilotchart.model import validated
 from pilotchart.settings import Array
 from pilotchart.ue import UE, check_id
 
-DEFAULT_ANTENNAS = 64
+_DEFAULT_ANTENNAS = 64
 _MOST_NAMES_SHOWN = 8
 
 
@@ -59,7 +59,7 @@ class Reading:
 
     def assumed_array(self, count: int) -> Array:
         """The array for `count` UEs given by angles, which suit any."""
-        array = self.array or Array(antennas=self.antennas or DEFAULT_ANTENNAS)
+        array = self.array or Array(antennas=self.antennas or _DEFAULT_ANTENNAS)
         if self.sectors and not self.array:
             array = Array(antennas=array.antennas, sectors=self.sectors)
         self.limits.check_ues(count, array.sectors, array.antennas)

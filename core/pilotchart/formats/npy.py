@@ -10,7 +10,7 @@ import re
 import struct
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -158,16 +158,6 @@ def open_npz(file: IO[bytes], limits: Limits) -> Variables:
         if is_array or (name != member.filename and not name.startswith("__MACOSX/")):
             variables[name] = _described(name, opener, member.file_size, limits)
     return variables
-
-
-def write_npz(archive: zipfile.ZipFile, arrays: Mapping[str, Numbers]) -> None:
-    for name, values in arrays.items():
-        with new_member(archive, name) as member:
-            np.lib.format.write_array(member, values, allow_pickle=False)
-
-
-def new_member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
-    return archive.open(f"{name}.npy", "w", force_zip64=True)
 
 
 def _described(name: str, opener: Opener, size: int, limits: Limits) -> Stored | Unreadable:

@@ -23,8 +23,8 @@ from pilotchart.settings import Array
 from pilotchart.ue import UE
 
 _FORMATS = ".npz, .npy, MATLAB .mat (v5 to v7.3), Octave text, CSV or JSON"
-# A table's title may start with a bracket too.
-_JSON = re.compile(r'\{|\[\s*[\[\]{"\d-]|$')
+# A table's title may start with a bracket too. Commented JSON is refused as JSON, not as CSV.
+_JSON = re.compile(r'(?:(?://|/\*|#|```).*\n\s*)*\{|\[\s*[\[\]{"\d-]|$')
 _FOREIGN = {
     b"\x89HDF": "plain HDF5, whose axis order is unknown; save it as .npz, or with save -v7",
     b"Octave-1-": "in Octave's own binary format; save it with save -v7 or save -text",

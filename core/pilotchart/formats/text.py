@@ -1,6 +1,7 @@
 """Bytes to text, for CSV and JSON."""
 
 import codecs
+import re
 
 from pilotchart.errors import InputError
 
@@ -11,6 +12,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Bytes that Windows-1252 lacks, a character of UTF-8, or a whole word in another script.
+_NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\xc2-\xdf][\x80-\xbf]|[\x80-\xff]{3}")
 
 
 def encoding_of(data: bytes) -> str:
@@ -31,19 +34,16 @@ def encoding_of(data: bytes) -> str:
 
 
 def decoded(data: bytes, warnings: list[str] | None = None) -> str:
-    """`data` as text. Given `warnings` to say so in, non-Unicode is read as Windows-1252."""
+    """`data` as text. Given `warnings` to say so in, Windows-1252 is read too."""
     encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         cause = f"line {line} is not valid {encoding.upper()}"
-        if warnings is None or encoding != "utf-8" or data.startswith(codecs.BOM_UTF8):
+        if warnings is None or encoding != "utf-8" or _NOT_WESTERN.search(data):
             raise InputError(f"{cause}; save the file as UTF-8") from None
-        try:
-            text = data.decode("cp1252")
-        except UnicodeDecodeError:
-            raise InputError(f"{cause}; save the file as UTF-8") from None
+        text = data.decode("cp1252")
         warnings.append(
             f"{cause}, so the file was read as Windows-1252; if ids look wrong, save it as UTF-8"
         )

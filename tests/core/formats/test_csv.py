@@ -34,6 +34,12 @@ def test_a_code_page_is_read_with_a_warning():
     assert "Windows-1252" in read(PLAIN.encode("cp1252")).warnings[0]
 
 
+def test_other_code_pages_and_mixed_encodings_are_refused():
+    for data in (PLAIN.replace("müller", "Иван").encode("cp1251"), PLAIN.encode() + b"\xeb,1,2\n"):
+        with pytest.raises(InputError, match="save the file as UTF-8"):
+            read(data)
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -44,6 +50,7 @@ def test_a_code_page_is_read_with_a_warning():
         PLAIN.replace("-", "−").replace("8.7", "8.7°").replace("173.1", "+1.731E+02"),
         PLAIN.replace("007", 'id,azimuth_deg,spread_deg\n="007"').rstrip(),
         "sep=;\n" + GERMAN,
+        "```csv\n" + PLAIN.replace("müller", ",[°],-\nmüller") + "```\n",
         "[Site 4] UEs by azimuth_deg, March;;\n;;\n" + GERMAN,
         '"Spread (°)","ID"," Azimuth [deg]"\n"8,7","müller","173,1"\n14,007,"-113,500"\n',
         ",UE ID,AzimuthDeg,SPREAD_DEG,note\n0,müller,173.1,8.7,x\n1,007,-113.5,14\n",
@@ -99,9 +106,11 @@ def test_a_header_alone_is_an_empty_cell():
         ("id,azimuth_deg,\na,12,5\n", "line 2.*decimal commas"),
         ("id,azimuth_deg,spread_deg\na,1,2\nb,1", "line 3.*complete the row"),
         ("id,azimuth_deg\na,NaN\n", "line 2, UE 'a': azimuth_deg is 'NaN'"),
+        ("id,azimuth_deg\na,1\nb,2\nTotal:,3\n", "line 4.*looks like a summary"),
+        ("id,azimuth_deg\nunit,rad\na,1\n", "line 2.*'rad'"),
         ("id,azimuth_deg\na,1e999\n", "too large"),
         ("id,azimuth_deg\na,\n", "UE 'a': the direction is missing"),
-        ("id,azimuth_deg\n,4\n", "line 2.*cannot be used"),
+        ("id,azimuth_deg\n,4\n", "line 2.*the id is empty"),
         ("id,azimuth_deg,spread_deg\na,1,-2\n", "UE 'a': spread_deg"),
         ("id,azimuth_deg,spread_rad\na,1,0.1\n", "'spread_rad'.*`spread_deg`"),
         ("id,azimuth_deg,Azimuth_Deg\na,1,2\n", "appears twice"),

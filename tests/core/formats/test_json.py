@@ -98,6 +98,7 @@ def test_a_faulty_ue_is_named(body, message):
         (b'{"ues": {"\xfc": {}}}', "save the file as UTF-8"),
         (b'{"ues": {"a": \n', "line 2, column 1"),
         (b'{"ues": []}', 'no object "ues"'),
+        (b'// exported\n{"ues": {}}', "without comments"),
         (b"[1]", 'no object "ues"'),
         (b'{"ues": {}, "pilots": 4}', "pilots: unknown field"),
     ],

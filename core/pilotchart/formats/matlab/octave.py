@@ -112,7 +112,7 @@ class _Parser:
             self._at = stop
         values = np.concatenate(pieces)
         if len(values) != parts * count:
-            raise ValueError(f"an array has {len(values) // parts} values in place of {count}")
+            raise ValueError(f"an array has {len(values)} numbers in place of {parts * count}")
         return values.view(complex) if parts == 2 else values
 
     def _text(self) -> Value:
