@@ -14,7 +14,7 @@ def figures(
     names: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[FIGURE]...",
+            metavar="FIGURE",
             help="charts, allocation, spread, antennas, epsilon, snr, pilots, exhaustive or rates. "
             "All of them by default.",
             show_default=False,

@@ -12,7 +12,7 @@ from pilotchart_clients.experiments.runner import Results
 
 Row = dict[str, str | float]
 
-PAPERS_METHOD = "isomap"
+_REFERENCES = ("isomap", "refined")
 _IN_DECIBELS = ("nmse", "symbol_mse")
 
 
@@ -50,14 +50,14 @@ def _reported(name: str, values: Floats) -> tuple[str, Floats]:
 
 
 def rows(results: Results) -> Iterator[Row]:
-    """A row for each method and measure, with its paired difference from the paper's method."""
+    """A row for each method and measure, with its paired differences from two of them."""
     samples = per_drop(results)
-    reference = samples.get(PAPERS_METHOD, {})
     for label, measures in samples.items():
         for name, values in measures.items():
             row: Row = {"method": label, "measure": name, "drops": len(values)}
             row |= interval(values)._asdict()
-            if name in reference and label != PAPERS_METHOD:
-                gap = interval(values - reference[name])._asdict()
-                row |= {f"minus_{PAPERS_METHOD}_{key}": value for key, value in gap.items()}
+            for other in _REFERENCES:
+                if other != label and name in samples.get(other, {}):
+                    gap = interval(values - samples[other][name])._asdict()
+                    row |= {f"minus_{other}_{key}": value for key, value in gap.items()}
             yield row

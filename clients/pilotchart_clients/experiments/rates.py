@@ -1,5 +1,8 @@
 """Whether a lower estimation error turns into rate, for the cell and for its worst UEs."""
 
+import math
+import statistics
+
 from pilotchart_clients.experiments import intervals, style
 from pilotchart_clients.experiments.intervals import Row
 from pilotchart_clients.experiments.runner import Experiment
@@ -14,7 +17,12 @@ def rates(study: Study) -> Drawing:
     """Each method's NMSE and rates in the paper's cell, and in the city if there is one."""
     cells = {"The paper's cell": study.paper}
     if study.city:
-        cells[study.city.name] = study.paper.within(study.city)
+        cells[study.city.name] = city = study.paper.within(study.city)
+        # One transmit power for all, at which the median UE is heard at the usual SNR.
+        gains = [ue.covariance(study.city.array).gain for ue in study.city.ues.values()]
+        snr_db = round(city.settings.snr_db - 10 * math.log10(statistics.median(gains)))
+        name = f"{study.city.name}, no power control, {snr_db} dB"
+        cells[name] = city.having(power_control=False, snr_db=snr_db)
     experiments = []
     for scenario in cells.values():
         blind = scenario.city and any(ue.azimuth_deg is None for ue in scenario.city.ues.values())

@@ -42,7 +42,7 @@ _LOOKS = {
     "pca": _Look("PCA chart", "#8c6d31", "<", ":"),
     "sgps": _Look("SGPS", "#009E73", "s", "-."),
     "position": _Look("Real position", "#56B4E9", "^", "--"),
-    "isomap": _Look("Isomap chart (the paper's)", "#0072B2", "o", "-"),
+    "isomap": _Look("Isomap chart", "#0072B2", "o", "-"),
     "isomap 2-D": _Look("Isomap chart, $C=2$", "#0072B2", "+", ":"),
     "refined": _Look("Refined", "#D55E00", "*", "-"),
     "exhaustive": _Look("Exhaustive", "black", "p", "--"),

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pilotchart.settings import ChartSettings
 from pilotchart_clients.experiments import intervals, style
-from pilotchart_clients.experiments.intervals import PAPERS_METHOD, Row
+from pilotchart_clients.experiments.intervals import Row
 from pilotchart_clients.experiments.runner import Experiment
 from pilotchart_clients.experiments.scenario import Scenario
 from pilotchart_clients.experiments.study import CONTENDERS, PERFECT_CSI, Drawing, Study
@@ -74,7 +74,7 @@ def epsilon(study: Study) -> Drawing:
     rows: list[Row] = [
         {"epsilon": chart.epsilon, "xi": chart.xi} | row
         for label, chart in charts.items()
-        for row in intervals.rows({PAPERS_METHOD: results[label], "refined": results["refined"]})
+        for row in intervals.rows({"isomap": results[label], "refined": results["refined"]})
     ]
     figure, axes = style.panels(1, len(_ERRORS))
     dimensions = [row for row in rows if row["measure"] == "dimensions"]
