@@ -25,11 +25,11 @@ class Array(Model):
     """Rows of a planar array, stacked upwards. Elements are numbered row by row."""
     azimuths_deg: tuple[Degrees, ...] | None = None
     """Where each sector faces, counter-clockwise from +x. Evenly spread from 0 by default."""
-    beamwidth_deg: float = Field(default=65, ge=1, le=360)
+    beamwidth_deg: float = Field(default=65.0, ge=1, le=360)
     """Half-power beamwidth of the 3GPP element pattern."""
-    max_attenuation_db: float = Field(default=30, ge=0, le=200)
+    max_attenuation_db: float = Field(default=30.0, ge=0, le=200)
     """Front-to-back ratio of the pattern. 0 makes the elements isotropic."""
-    max_gain_db: float = Field(default=0, ge=-100, le=100)
+    max_gain_db: float = Field(default=0.0, ge=-100, le=100)
     """Element gain on boresight."""
 
     @model_validator(mode="after")
@@ -66,7 +66,7 @@ class Settings(Model):
     pilots: int = Field(ge=1)
     """Orthogonal pilots to share (τ)."""
     array: Array
-    snr_db: float = Field(default=10, ge=-100, le=300)
+    snr_db: float = Field(default=10.0, ge=-100, le=300)
     """SNR per antenna under power control; without it, transmit power over noise power."""
     power_control: bool = True
     """Scale each UE to a mean gain of 1 per antenna."""
@@ -78,7 +78,7 @@ class Settings(Model):
     seed: int = Field(default=0, ge=0, lt=2**53)
     pilot_length: int | None = Field(default=None, ge=1, le=1_000_000)
     """Symbols in a pilot, which divide its noise. `pilots` by default."""
-    effort: float = Field(default=1, ge=0.1, le=100)
+    effort: float = Field(default=1.0, ge=0.1, le=100)
     """How much work `refined` spends on its search, as a multiple of the usual."""
     chart: ChartSettings = ChartSettings()
 

@@ -27,7 +27,7 @@ class Geometry(Model):
     """Counter-clockwise from +x."""
     spread_deg: float = Field(default=one_ring.SPREAD_DEG, ge=0, le=180)
     """Standard deviation of the paths' azimuths."""
-    gain_db: float = Field(default=0, ge=-400, le=400)
+    gain_db: float = Field(default=0.0, ge=-400, le=400)
     """Path gain, before the antenna pattern."""
     distribution: one_ring.Distribution = "uniform"
 

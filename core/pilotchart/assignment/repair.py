@@ -7,7 +7,7 @@ from pilotchart.compiled import kernel
 from pilotchart.population import Population
 
 # A change must save at least this share of a typical UE's expected error for each UE it moves.
-_WORTH_A_MOVE = 0.02
+_WORTH_A_MOVE = 0.05
 _SHORTLIST = 640
 _NEWCOMERS_AT_ONCE = 256
 _MOST_STEPS = 2000
@@ -97,7 +97,15 @@ def _improve(
             here = pilots[ue]
             for pilot in range(len(table)):
                 column[pilot] = own[ue] - table[pilot, ue]
-            for other in range(-1, count):
+            # Most UEs have no step that gains, which a loop without branches tells quickly.
+            least = np.float32(max(0.1 * worth, 0.25 * best))
+            promising = int(-leaving[ue] > least)
+            column[here] = -np.inf
+            for other in range(count):
+                swap = own[other] - table[here, other] + mutual[ue, other]
+                further = swap if swap > -leaving[other] else -leaving[other]
+                promising += column[np.uint32(pilots[other])] + mutual[ue, other] + further > least
+            for other in range(-1, count if promising else -1):
                 if other < 0:
                     there, onward, gain = exits[ue], -1, -leaving[ue]
                 else:
@@ -105,7 +113,7 @@ def _improve(
                     swap = own[other] - table[here, other] + mutual[ue, other]
                     onward = here if swap >= -leaving[other] else exits[other]
                     gain = column[there] + mutual[ue, other] + max(swap, -leaving[other])
-                if gain <= 1e-3 * worth or there == here:
+                if gain <= least or there == here:
                     continue
                 moved = int(there != before[ue]) - int(here != before[ue])
                 spent = counted[ue] * moved

@@ -1,6 +1,6 @@
 """How many dimensions a chart gets: the paper's rule on the residual variance."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,7 +10,7 @@ from pilotchart.arrays import Floats, Ints
 from pilotchart.compiled import in_parallel, kernel
 from pilotchart.settings import MAX_DIMENSIONS, ChartSettings
 
-_FIRST_TRY = 64
+_TRIES = (16, 48, 96, MAX_DIMENSIONS)
 _AXES_AT_ONCE = 16
 
 
@@ -47,34 +47,36 @@ def fit(
     `leading(k)` gives the first k axes as (k, N), or fewer when no more exist. `distances` is
     (len(anchors), N): the rows of the distance matrix on which r is measured.
     """
-    centred = distances - distances.mean(1, keepdims=True)
-    spread = np.linalg.norm(centred)
-    centred = (centred / max(spread, 1e-300)).astype(np.float32)
-    wanted = settings.dimensions or _FIRST_TRY
-    axes = leading(wanted)
-    if not len(axes):
-        return trivial(distances.shape[1], settings)
-    squared = np.zeros(distances.shape, np.float32)
+    centred = distances.astype(np.float32)
+    centred -= centred.mean(1, keepdims=True)
+    centred /= max(np.sqrt(np.vecdot(centred, centred).sum(dtype=float)), 1e-30)
+    for wanted in [settings.dimensions] if settings.dimensions else _TRIES:
+        axes = leading(wanted)
+        if not len(axes):
+            return trivial(distances.shape[1], settings)
+        for residuals in _residuals(axes, centred, anchors):
+            steps = np.abs(np.diff(residuals, prepend=np.inf))
+            done = (residuals <= settings.epsilon) | (steps <= settings.xi)
+            if done.any() and not settings.dimensions:
+                kept = done.argmax() + 1
+                return Chart(axes[:kept].T, residuals[:kept])
+        if len(axes) < wanted:
+            break
+    missing = (settings.dimensions or len(axes)) - len(axes)
+    return Chart(np.pad(axes.T, ((0, 0), (0, missing))), np.pad(residuals, (0, missing), "edge"))
+
+
+def _residuals(axes: Floats, centred: Floats, anchors: Ints) -> Iterator[Floats]:
+    """r at 1, 2, … dimensions, a few more each time."""
+    squared = np.zeros_like(centred)
     halves = [slice(0, len(anchors) // 2), slice(len(anchors) // 2, None)]
     residuals = np.empty(0)
-    while len(residuals) < len(axes):
-        batch = np.ascontiguousarray(axes[len(residuals) :][:_AXES_AT_ONCE], np.float32)
+    for start in range(0, len(axes), _AXES_AT_ONCE):
+        batch = np.ascontiguousarray(axes[start : start + _AXES_AT_ONCE], np.float32)
         add = partial(_add_to_rows, batch, anchors, centred, squared)
         products, variances = np.sum(in_parallel(add, halves), axis=0)
-        residuals = np.append(residuals, 1 - products / np.sqrt(variances.clip(1e-300)))
-        if settings.dimensions is None:
-            steps = np.abs(np.diff(residuals, prepend=np.inf))
-            if (done := (residuals <= settings.epsilon) | (steps <= settings.xi)).any():
-                residuals = residuals[: done.argmax() + 1]
-                break
-            if len(residuals) == wanted < MAX_DIMENSIONS:
-                wanted = MAX_DIMENSIONS
-                axes = np.vstack([axes, leading(wanted)[len(axes) :]])
-    missing = (settings.dimensions or len(residuals)) - len(residuals)
-    return Chart(
-        np.pad(axes[: len(residuals)].T, ((0, 0), (0, missing))),
-        np.pad(residuals.clip(0), (0, missing), "edge"),
-    )
+        residuals = np.append(residuals, 1 - products / np.sqrt(variances.clip(1e-300))).clip(0)
+        yield residuals
 
 
 def _add_to_rows(

@@ -4,8 +4,9 @@ import numpy as np
 
 from pilotchart.arrays import Floats
 from pilotchart.chart.dimension import Chart, fit, trivial
+from pilotchart.chart.eigen import Spectrum
 from pilotchart.chart.graph import geodesics, neighbour_graph
-from pilotchart.chart.landmarks import landmark_distances, leading_eigenpairs
+from pilotchart.chart.landmarks import landmark_distances
 from pilotchart.chart.similarity import Similarity
 from pilotchart.settings import ChartSettings
 
@@ -22,9 +23,10 @@ def isomap(similarity: Similarity, settings: ChartSettings, seed: int) -> Chart:
     inner -= inner[landmarks].mean(0)
     inner -= inner.mean(1, keepdims=True)
     inner *= -0.5
+    spectrum = Spectrum(inner if exact else inner[landmarks])
 
     def leading(count: int) -> Floats:
-        values, vectors = leading_eigenpairs(inner if exact else inner[landmarks], count)
+        values, vectors = spectrum.leading(count)
         roots = np.sqrt(values)[:, None]
         return roots * vectors if exact else vectors @ inner.T / roots
 

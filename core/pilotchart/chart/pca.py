@@ -2,7 +2,8 @@
 
 from pilotchart.arrays import Floats
 from pilotchart.chart.dimension import Chart, fit, trivial
-from pilotchart.chart.landmarks import landmark_distances, leading_eigenpairs
+from pilotchart.chart.eigen import Spectrum
+from pilotchart.chart.landmarks import landmark_distances
 from pilotchart.chart.similarity import Similarity
 from pilotchart.settings import ChartSettings
 
@@ -13,8 +14,9 @@ def pca(similarity: Similarity, settings: ChartSettings, seed: int) -> Chart:
         return trivial(similarity.count, settings)
     landmarks, distances = landmark_distances(similarity, seed)
     centred = distances - distances.mean(0)
+    spectrum = Spectrum(centred @ centred.T)
 
     def leading(count: int) -> Floats:
-        return leading_eigenpairs(centred @ centred.T, count)[1] @ centred
+        return spectrum.leading(count)[1] @ centred
 
     return fit(leading, distances, landmarks, settings)
