@@ -9,7 +9,7 @@ _STAGES = 64
 _COOLING = 0.02
 _PROBES = 4096
 # The search starts hot enough to accept about this share of its proposals.
-_START_QUANTILE = 0.1
+_START_QUANTILE = 0.18
 _EXPONENTIAL = -np.log((np.arange(1024, dtype=np.float32) + 0.5) / 1024)
 
 
