@@ -22,10 +22,11 @@ from pilotchart_service.store.cell_rows import Head
 from pilotchart_service.store.tables import pilots
 
 
-def cell_list(cells: Cells, after: str, limit: int) -> CellList:
+def cell_list(cells: Cells, after: str, limit: int, read_only: bool) -> CellList:
     with cells.database.connected() as connection:
         found = overview.summaries(connection, after, limit + 1)
-    return CellList(cells=found[:limit], next=found[limit - 1].id if found[limit:] else None)
+    last = found[limit - 1].id if found[limit:] else None
+    return CellList(cells=found[:limit], read_only=read_only, next=last)
 
 
 def head_of(cells: Cells, cell_id: str) -> Head:

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from pilotchart.formats.json_ues import ComplexValues
 from pilotchart.model import Model
-from pilotchart.settings import Method, Settings
+from pilotchart.settings import Array, Method, Settings
 
 CYCLIC_SHIFTS = {2: 8, 4: 12, 8: 6}
 """How many cyclic shifts each transmission comb has (TS 38.211, 6.4.1.4.2)."""
@@ -157,6 +157,8 @@ class CellSummary(Answer):
 
 class CellList(Answer):
     cells: list[CellSummary]
+    read_only: bool
+    """The token that was sent may not change anything."""
     next: str | None
     """Pass it as `after` for the next page; null on the last."""
 
@@ -207,6 +209,15 @@ class Uploaded(Changed):
     pilots: dict[str, int]
     """The pilots of the UEs that were sent, in their order."""
     warnings: list[str]
+
+
+class Inspected(Answer):
+    """What a file of UEs holds."""
+
+    ues: int
+    array: Array
+    any_array: bool
+    """The UEs are given by angles, so they suit any array and `array` is only a suggestion."""
 
 
 class Assignment(Answer):

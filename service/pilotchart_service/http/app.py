@@ -16,11 +16,11 @@ from pilotchart_service.http import openapi
 from pilotchart_service.http.access import Access
 from pilotchart_service.http.context import Service
 from pilotchart_service.http.gate import Gate
-from pilotchart_service.http.routes import cells, operations, pages, pilots, quality, ues
+from pilotchart_service.http.routes import cells, files, operations, pages, pilots, quality, ues
 from pilotchart_service.ordering import Runner
 from pilotchart_service.problems import Problem
 
-ROUTERS = (cells.router, ues.router, pilots.router, quality.router, operations.router, pages.router)
+ROUTERS = tuple(each.router for each in (cells, ues, files, pilots, quality, operations, pages))
 _DESCRIPTION = """Pilot assignment for massive MIMO cells, from the UEs' covariance matrices.
 
 The examples work in the order shown: create the cell, add UEs, then read pilots and quality.

@@ -133,6 +133,7 @@ UEId = Annotated[
 After = Annotated[str, Query(description="The last page's `next`."), AfterValidator(_cursor)]
 PAGE = 1000
 Limit = Annotated[int, Query(ge=1, le=100_000, description="Most entries on the page.")]
+Variable = Annotated[str | None, Query(description="The array to read in the file.")]
 MAX_VERSION = 2**63 - 1
 Since = Annotated[int | None, Query(ge=0, le=MAX_VERSION, description="A version you hold.")]
 

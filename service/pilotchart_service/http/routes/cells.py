@@ -31,9 +31,9 @@ _FILE = "application/octet-stream"
 @router.get("", response_model=CellList)
 async def list_cells(request: Request, after: After = "", limit: Limit = PAGE) -> Response:
     """The cells in the order of their ids."""
-    service = service_of(request)
+    service, read_only = service_of(request), not request.scope["may_write"]
     return await service.reads.queue(
-        lambda: answer(listings.cell_list(service.cells, after, limit))
+        lambda: answer(listings.cell_list(service.cells, after, limit, read_only))
     )
 
 

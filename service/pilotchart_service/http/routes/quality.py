@@ -1,7 +1,10 @@
 """The interference map, and how well channels are estimated."""
 
-from fastapi import APIRouter, Request, Response
+from typing import Annotated
 
+from fastapi import APIRouter, Query, Request, Response
+
+from pilotchart.settings import MAX_DIMENSIONS
 from pilotchart_service import charts, quality
 from pilotchart_service.http.answers import answer, not_modified
 from pilotchart_service.http.bodies import document, received, strictly
@@ -13,7 +16,13 @@ router = APIRouter(prefix="/v1/cells/{cell}", tags=["Map and quality"])
 
 
 @router.get("/chart", response_model=Chart)
-async def get_chart(request: Request, cell: CellId) -> Response:
+async def get_chart(
+    request: Request,
+    cell: CellId,
+    coordinates: Annotated[
+        int | None, Query(ge=1, le=MAX_DIMENSIONS, description="Give only a point's first so many.")
+    ] = None,
+) -> Response:
     """A point for every UE. Those that came after the last rebuild are placed out of sample."""
     service, condition = service_of(request), condition_of(request)
     if condition.if_none_match is not None:
@@ -22,7 +31,7 @@ async def get_chart(request: Request, cell: CellId) -> Response:
             return response
 
     def work() -> Response:
-        chart, tag = charts.chart(service.cells, cell)
+        chart, tag = charts.chart(service.cells, cell, coordinates)
         return not_modified(condition, tag) or answer(chart, tag)
 
     return await service.heavy.queue(work)

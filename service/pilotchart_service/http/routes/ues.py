@@ -18,6 +18,7 @@ from pilotchart_service.http.context import (
     CellId,
     Limit,
     UEId,
+    Variable,
     condition_of,
     created_or_replaced,
     prefers,
@@ -141,11 +142,7 @@ async def list_ues(
 
 
 @router.post("", response_model=Uploaded, openapi_extra=takes(UEBatch, _FILE))
-async def upload_ues(
-    request: Request,
-    cell: CellId,
-    variable: Annotated[str | None, Query(description="The array to read in the file.")] = None,
-) -> Response:
+async def upload_ues(request: Request, cell: CellId, variable: Variable = None) -> Response:
     """Join or update many UEs, all or none: JSON, or a .npz, .npy, .mat or CSV file as the body.
 
     An empty cell gets a full assignment. Otherwise at most `move_budget` others move.
