@@ -166,6 +166,10 @@ class Postgres:
             self.crash()
         shutil.rmtree(self._folder)
 
+    @property
+    def pid(self):
+        return int((self._folder / "data" / "postmaster.pid").read_text().split()[0])
+
     def run(self, program, *arguments, **options):
         """One of PostgreSQL's programs. Gives its output."""
         command = [postgres_folder() / program, *arguments]

@@ -101,14 +101,14 @@ class Cells:
         self,
         rows: CellRows,
         old: State | None,
+        settings: CellSettings,
         cell: Cell,
         cause: str,
         *,
         written: Mapping[str, UE] | None = None,
-        settings: CellSettings | None = None,
         method: Method | None = None,
     ) -> Iterator[Head]:
-        """Store `cell` as the version after `old`, together with whatever is written inside.
+        """Store `cell` as the version after `old`, or as a new cell, with what is written inside.
 
         `written` are the UEs whose data is new, and `method` is given if it reassigned them all.
         """
@@ -118,11 +118,8 @@ class Cells:
         someone_left = len(before) + len(pilots) - moves > len(cell.pilots)
         removed = [ue for ue in before if ue not in cell.pilots] if someone_left else []
         with rows.committing():
-            if old is None and settings is not None:
-                previous = rows.create(settings)
-            else:
-                previous = old.head if old else rows.head()
-            head = self._next(previous, settings or previous.settings, bool(written or removed))
+            previous = old.head if old else rows.create(settings)
+            head = self._next(previous, settings, bool(written or removed))
             head = replace(head, method=method or previous.method, size=len(cell.ues))
             rows.advance(
                 previous, head, Change(head.version, head.method, pilots, removed), written or {}
@@ -134,7 +131,7 @@ class Cells:
     def _next(self, old: Head, settings: CellSettings, other_ues: bool) -> Head:
         head = replace(old, settings=settings, version=old.version + 1)
         if any(getattr(settings, name) != getattr(old.settings, name) for name in _DRAWS_THE_MAP):
-            head = replace(head, map_version=0, content_version=head.version)
+            head = replace(head, chart_version=head.version, content_version=head.version)
         elif other_ues:
             head = replace(head, content_version=head.version)
         # History is cut in steps, so that few changes pay for it.

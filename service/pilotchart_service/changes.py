@@ -62,7 +62,7 @@ def put_cell(
             if cell.pilots == old.cell.pilots and settings.method == old.head.settings.method:
                 method = None
         with cells.advancing(
-            rows, old, cell, "settings", written=written, settings=settings, method=method
+            rows, old, settings, cell, "settings", written=written, method=method
         ) as head:
             return head, old is None
 
@@ -148,7 +148,9 @@ def remove_ue(cells: Cells, cell_id: str, ue_id: str, condition: Condition) -> C
 def _store(cells: Cells, rows: CellRows, old: State, cell: Cell, written: Mapping[str, UE]) -> int:
     settings = old.head.settings
     method = settings.method if settings.move_budget is None or not old.cell.ues else None
-    with cells.advancing(rows, old, cell, "churn", written=written, method=method) as head:
+    with cells.advancing(
+        rows, old, settings, cell, "churn", written=written, method=method
+    ) as head:
         return head.version
 
 

@@ -77,7 +77,7 @@ def rebuild(
                 pilots=dict(sorted(cell.pilots.items())),
                 moved=len(moved(now.cell.pilots, cell.pilots)),
             )
-            with cells.advancing(rows, now, cell, "rebuild", method=method):
+            with cells.advancing(rows, now, now.head.settings, cell, "rebuild", method=method):
                 rows.save_map(base.head, chart)
                 outcome = answer.model_dump_json(exclude_unset=True) if order else ""
                 if order and not order_rows.settle(rows.connection, order, outcome):

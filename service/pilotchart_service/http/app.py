@@ -24,7 +24,8 @@ ROUTERS = tuple(each.router for each in (cells, ues, files, pilots, quality, ope
 _DESCRIPTION = """Pilot assignment for massive MIMO cells, from the UEs' covariance matrices.
 
 The examples work in the order shown: create the cell, add UEs, then read pilots and quality.
-Pilots count from 0. A cell's `version` rises with each change and is its ETag.
+Pilots count from 0. A cell's `version` rises with each change and is its ETag: send it as
+`If-Match` to make a change conditional (412), or as `If-None-Match` with a read (304).
 """
 
 

@@ -50,13 +50,5 @@ def complete(app: FastAPI, needs_token: bool) -> None:
             responses["5XX"] = problem | {"description": "Busy, or the database is not available."}
             if needs_token and not path.endswith(("healthz", "readyz")):
                 operation["security"] = [{"token": []}]
-            if "{cell}" not in path or path.endswith("/events"):
-                continue
-            if method == "get":
-                responses["304"] = {"description": "The cell is still at that version."}
-                condition = header("If-None-Match", "Answer 304 if this is still the ETag.")
-            else:
-                condition = header(
-                    "If-Match", "Refuse with 412 unless the cell is at this version."
-                )
-            operation["parameters"].append(condition)
+            if method == "get" and "{cell}" in path and not path.endswith("/events"):
+                responses["304"] = {"description": "`If-None-Match` names the present ETag."}

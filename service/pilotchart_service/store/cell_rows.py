@@ -8,7 +8,18 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Connection, Row, Table, bindparam, case, func, select
+from sqlalchemy import (
+    BigInteger,
+    Connection,
+    Double,
+    Row,
+    Table,
+    Text,
+    bindparam,
+    case,
+    func,
+    select,
+)
 
 from pilotchart.codec import decode_ue, encode_ue
 from pilotchart.settings import Method
@@ -35,6 +46,7 @@ class Head:
     version: int
     created: int
     oldest: int
+    chart_version: int
     content_version: int
     map_version: int
 
@@ -54,7 +66,8 @@ class Change:
 
 
 # A join runs these, so they are built once.
-_CELL, _UE, _SOON = bindparam("cell_id"), bindparam("ue_id"), bindparam("soon")  # type: ignore[var-annotated]
+_CELL, _UE = bindparam("cell_id", type_=Text), bindparam("ue_id", type_=Text)
+_SOON = bindparam("soon", type_=Double)
 _HEAD = select(*(cells.c[name] for name in Head.__annotations__)).where(cells.c.id == _CELL)
 _ADVANCE = (
     cells.update()
@@ -72,9 +85,11 @@ _HISTORY = (
 _WRITTEN = select(ues.c.ue).where(ues.c.cell == _CELL, ues.c.version > bindparam("since"))
 _DATA = _WRITTEN.add_columns(ues.c.data)
 _MAP = select(maps.c.data).where(maps.c.cell == _CELL)
-_SAME_CELL = cells.update().where(cells.c.id == _CELL, cells.c.created <= bindparam("source"))
-_NEWER_MAP = _SAME_CELL.where(
-    cells.c.settings == bindparam("built_with"), cells.c.map_version <= bindparam("source")
+_SOURCE = bindparam("source", type_=BigInteger)
+_UPDATE = cells.update().where(cells.c.id == _CELL)
+_NEWER_MAP = _UPDATE.where(cells.c.chart_version <= _SOURCE, cells.c.map_version <= _SOURCE)
+_NEWER_FIGURE = _UPDATE.where(
+    cells.c.created <= _SOURCE, func.coalesce(cells.c.expected_version, 0) < _SOURCE
 )
 
 
@@ -151,8 +166,18 @@ class CellRows:
             raise locked()
         buried = retired.delete().where(retired.c.id == _CELL).returning(retired.c.version)
         last = self._run(buried).scalar() or 0
-        # Nothing that was known of a deleted namesake can be continued.
-        head = Head(settings, settings.method, 0, last, last + 1, last and last + 1, last, 0)
+        head = Head(
+            settings,
+            settings.method,
+            size=0,
+            version=last,
+            created=last + 1,
+            # Nothing that was known of a deleted namesake can be continued.
+            oldest=last + 1 if last else 0,
+            chart_version=last + 1,
+            content_version=0,
+            map_version=0,
+        )
         row = {"id": self.id, "settings": settings.model_dump_json(), "stale": False, "due_at": 0}
         self.connection.execute(cells.insert(), vars(head) | row)
         return head
@@ -198,29 +223,17 @@ class CellRows:
 
     def save_map(self, source: Head, data: bytes) -> None:
         """Keep a map built from `source`, unless the cell has other settings or a newer map."""
-        if self._run(
-            _NEWER_MAP,
-            source=source.version,
-            built_with=source.settings.model_dump_json(),
-            map_version=source.version,
-        ).rowcount:
+        if self._run(_NEWER_MAP, source=source.version, map_version=source.version).rowcount:
             self._upsert(maps, [{"data": data}])
 
     def save_expected(self, source: Head, nmse_db: float | None) -> None:
-        newer = _SAME_CELL.where(func.coalesce(cells.c.expected_version, 0) < source.version)
-        self._run(
-            newer, source=source.version, expected_nmse_db=nmse_db, expected_version=source.version
-        )
+        figure = {"expected_nmse_db": nmse_db, "expected_version": source.version}
+        self._run(_NEWER_FIGURE, source=source.version, **figure)
 
     def rest(self, version: int, seconds: float) -> None:
         """No background rebuild is owed for `version`, and the next waits `seconds`."""
-        self._run(
-            cells.update()
-            .where(cells.c.id == _CELL)
-            .values(
-                stale=cells.c.stale & (cells.c.version != version), due_at=time.time() + seconds
-            )
-        )
+        still_stale = cells.c.stale & (cells.c.version != version)
+        self._run(_UPDATE.values(stale=still_stale, due_at=time.time() + seconds))
 
 
 def _ue_row(id: str, ue: UE, version: int) -> dict[str, Any]:

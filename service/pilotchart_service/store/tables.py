@@ -28,6 +28,7 @@ cells = Table(
     Column("version", BigInteger, nullable=False),
     Column("created", BigInteger, nullable=False),  # the first version since any deletion
     Column("oldest", BigInteger, nullable=False),  # the oldest version that `changes` continues
+    Column("chart_version", BigInteger, nullable=False),  # the last whose settings voided the map
     Column("content_version", BigInteger, nullable=False),  # the last that outdated the map
     Column("map_version", BigInteger, nullable=False),  # what the map was built from; 0 for none
     Column("stale", Boolean, nullable=False),  # a background rebuild is owed,

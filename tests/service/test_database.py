@@ -1,0 +1,127 @@
+"""Schemas, backups and moves.
+
+`stored/` holds a database as each schema's first release wrote it, with what that release answered.
+Never write those files again: every later version must open them.
+"""
+
+import json
+import shutil
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
+
+from pilotchart.errors import InputError, PilotchartError
+from pilotchart_service import changes, charts, listings, quality, rebuilds
+from pilotchart_service.cells import Cells
+from pilotchart_service.conditions import Condition
+from pilotchart_service.config import Config
+from pilotchart_service.schemas import QualityRequest
+from pilotchart_service.store.copy import copy_database
+from pilotchart_service.store.database import Database
+from pilotchart_service.store.migrate import migrate
+from pilotchart_service.store.tables import metadata
+from tests.servers import COMMAND
+
+STORED = sorted((Path(__file__).parent / "stored").glob("*.sqlite"))
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def empty(request, tmp_path):
+    if request.param == "postgres":
+        return request.getfixturevalue("postgres").new_database()
+    return f"sqlite:///{tmp_path}/empty.db"
+
+
+@pytest.fixture(params=STORED, ids=lambda path: path.stem)
+def stored(request, tmp_path):
+    """The URL of a copy of a stored database, and a check that a database holds the same."""
+    recorded = json.loads(request.param.with_suffix(".json").read_text())
+
+    def check(url):
+        with closing(Database(url, 5)) as database:
+            migrate(database)
+            check_contents(Cells(database, Config()), recorded)
+
+    return f"sqlite:///{shutil.copy(request.param, tmp_path)}", check
+
+
+def check_contents(cells, recorded):
+    cell, version = recorded["cell"], recorded["assignment"]["version"]
+    assert listings.assignment(cells, cell).model_dump() == recorded["assignment"]
+    assert listings.changes_since(cells, cell, 2).model_dump() == recorded["since_2"]
+    asked = QualityRequest(active=list(recorded["nmse"]))
+    errors = {ue: each.nmse for ue, each in quality.of_active_set(cells, cell, asked).ues.items()}
+    assert errors == pytest.approx(recorded["nmse"])
+    chart, _ = charts.chart(cells, cell)
+    assert (chart.points, chart.pending) == (recorded["points"], True)
+    rebuilds.carry_out(cells, cell)
+    assert listings.assignment(cells, cell).version == version + 1
+    settings = listings.head_of(cells, cell).settings
+    revived, _ = changes.put_cell(cells, "deleted", settings, Condition())
+    assert revived.version == recorded["deleted_at"] + 1
+
+
+def test_stored_databases_open(stored):
+    url, check = stored
+    check(url)
+
+
+def test_a_backup_restores(stored, tmp_path):
+    url, check = stored
+    backup, restored = (f"sqlite:///{tmp_path}/{name}.db" for name in ("backup", "restored"))
+    done = subprocess.run([*COMMAND, "copy-database", url, backup], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("copied 1 cell(s)\n", "")
+    copy_database(backup, restored, 5)
+    check(restored)
+    with pytest.raises(InputError, match="in use already"):
+        copy_database(backup, restored, 5)
+    with pytest.raises(InputError, match="not a Pilotchart database"):
+        copy_database(f"sqlite:///{tmp_path}/mistyped.db", restored, 5)
+
+
+def test_a_move_to_postgres_and_its_backups(stored, postgres, tmp_path):
+    url, check = stored
+    moved, restored, file = postgres.new_database(), postgres.new_database(), tmp_path / "back.db"
+    copy_database(url, moved, 5)
+    copy_database(moved, f"sqlite:///{file}", 5)
+    postgres.run("pg_restore", "-d", restored, input=postgres.run("pg_dump", "-Fc", moved))
+    for each in (moved, restored, f"sqlite:///{file}"):
+        check(each)
+
+
+def test_racing_migrations_give_the_declared_schema(empty):
+    script = (
+        "import sys; from pilotchart_service.store import database, migrate; print(flush=True); "
+        "input(); migrate.migrate(database.Database(sys.argv[1], 30))"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    racers = [subprocess.Popen([COMMAND[0], "-c", script, empty], **pipes) for _ in range(2)]
+    for racer in racers:
+        racer.stdout.readline()
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda racer: racer.communicate(b"\n", timeout=120), racers))
+    assert [racer.returncode for racer in racers] == [0, 0]
+    with closing(Database(empty, 5)) as database, database.connected() as connection:
+        ours = {"include_name": lambda name, *_: not str(name).startswith("procrastinate")}
+        assert compare_metadata(MigrationContext.configure(connection, opts=ours), metadata) == []
+
+
+def test_a_newer_database_is_refused(empty):
+    with closing(Database(empty, 5)) as database:
+        migrate(database)
+        with database.writing() as connection:
+            connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
+        with pytest.raises(PilotchartError, match=r"schema 9999, which is newer.*upgrade"):
+            migrate(database)
+
+
+@pytest.mark.parametrize("url", ["cells.db", "sqlite://", "mysql://user:secret@localhost/cells"])
+def test_other_urls_are_refused_without_echoing_a_password(url):
+    with pytest.raises(InputError, match="sqlite:///FILE") as refusal:
+        Database(url, 5)
+    assert "secret" not in str(refusal.value)

@@ -1,0 +1,107 @@
+"""One process on SQLite, while it is killed, stopped, locked out and short of disk."""
+
+import itertools
+import resource
+import sqlite3
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+
+import httpx
+import pytest
+
+from tests.calls import assignment, at, covariances, events, mirrored, new_cell, npz, ok, refused
+from tests.servers import Server, eventually
+
+
+@pytest.fixture(scope="module")
+def own(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("durability"), lock_timeout_s=0.2) as server:
+        yield server
+
+
+def opened(server):
+    return closing(sqlite3.connect(server.folder / "cells.db", isolation_level=None))
+
+
+def test_kill_loses_nothing_acknowledged(own):
+    http = own.http
+    cell, names, acknowledged = new_cell(http, 20), itertools.count(), []
+    start = assignment(http, cell)
+
+    def join():
+        with suppress(httpx.TransportError):
+            for name in itertools.islice(names, 1000):
+                acknowledged.append(ok(http.put(f"{cell}/ues/n{name}", json=at(name % 360)), 201))
+
+    for enough in (10, 40):
+        with ThreadPoolExecutor(3) as pool:
+            joining = [pool.submit(join) for _ in range(3)]
+            eventually(lambda: len(acknowledged) >= enough, interval=0.001)  # noqa: B023
+            own.kill()
+        for each in joining:
+            each.result()
+        own.start()
+    end, pilots, history = assignment(http, cell), start["pilots"], {}
+    with events(http, cell, after=start["version"]) as stream:
+        for event in itertools.islice(stream, end["version"] - start["version"]):
+            history[event["data"]["version"]] = event["data"]["pilots"]
+            pilots = mirrored(pilots, event["data"])
+    assert pilots == end["pilots"]
+    for joined in acknowledged:
+        assert history[joined["version"]] == {joined["id"]: joined["pilot"]} | joined["changes"]
+    assert ok(http.get(f"{cell}/chart"))["points"].keys() == pilots.keys()
+
+
+def test_pending_rebuilds_survive_a_kill(own):
+    ordered = new_cell(own.http, 300, method="sgps", effort=10, auto_rebuild=False)
+    version, mapped = assignment(own.http, ordered)["version"], new_cell(own.http, 30)
+    asked = {"json": {"method": "refined"}, "headers": {"Prefer": "respond-async"}}
+    ok(own.http.post(f"{ordered}/rebuild", **asked), 202)
+    own.kill()
+    with opened(own) as database:
+        assert database.execute("SELECT count(*) FROM orders").fetchone() == (1,)
+        mapping = "SELECT map_version FROM cells WHERE id = ?", (mapped.rpartition("/")[2],)
+        assert database.execute(*mapping).fetchone() == (0,)
+        own.start()
+        eventually(lambda: database.execute(*mapping).fetchone() == (2,))
+    eventually(lambda: assignment(own.http, ordered)["method"] == "refined")
+    assert assignment(own.http, ordered)["version"] == version + 1
+
+
+def test_a_locked_database_refuses_changes_and_serves_reads(own):
+    cell = new_cell(own.http, 6)
+    before = assignment(own.http, cell)
+    with opened(own) as database:
+        database.execute("BEGIN IMMEDIATE")
+        refused(own.http.put(f"{cell}/ues/new", json=at(0)), 503, "locked", "changed nothing")
+        assert assignment(own.http, cell) == before
+        assert ok(own.http.get(f"{cell}/quality"))["ues"].keys() == before["pilots"].keys()
+    assert ok(own.http.put(f"{cell}/ues/new", json=at(0)), 201)["version"] == before["version"] + 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="limits the files of a running process")
+def test_a_full_disk_loses_nothing(own):
+    cell, uploads = new_cell(own.http, 6), [npz(covariances=covariances(n)) for n in (200, 1000)]
+    before = assignment(own.http, cell)
+    with opened(own) as database:
+        eventually(lambda: not database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0])
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.prlimit(own.process.pid, resource.RLIMIT_FSIZE, (400_000, usual[1]))
+    try:
+        refused(own.http.post(f"{cell}/ues", content=uploads[0]), 507, "database's disk is full")
+        refused(own.http.post(f"{cell}/ues", content=uploads[1]), 507, "temporary folder")
+        assert assignment(own.http, cell) == before
+        assert ok(own.http.get(f"{cell}/chart"))["points"].keys() == before["pilots"].keys()
+    finally:
+        resource.prlimit(own.process.pid, resource.RLIMIT_FSIZE, usual)
+    assert ok(own.http.post(f"{cell}/ues", content=uploads[0]))["version"] == before["version"] + 1
+
+
+def test_shutdown_ends_open_streams_cleanly(own):
+    with events(own.http, new_cell(own.http, 3)) as stream:
+        next(stream)
+        assert own.stop() == 0
+        assert list(stream) == []
+    assert '"traceback"' not in own.log
+    assert "graceful shutdown exceeded" not in own.log
