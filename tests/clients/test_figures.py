@@ -1,14 +1,16 @@
 import csv
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from joblib.externals.loky import get_reusable_executor
 from PIL import Image
+from typer.testing import CliRunner
 
+from pilotchart.errors import InputError
 from pilotchart.settings import Array
+from pilotchart_clients.cli import app
 from pilotchart_clients.experiments import runner
 from pilotchart_clients.experiments.figures import FIGURES, save
 from pilotchart_clients.experiments.runner import Runner
@@ -44,8 +46,7 @@ def means(rows, **wanted):
 
 
 def command(*arguments):
-    line = [sys.executable, "-m", "pilotchart_clients", "figures", *map(str, arguments)]
-    return subprocess.run(line, capture_output=True, text=True, timeout=300, check=False)
+    return CliRunner().invoke(app, ["figures", *map(str, arguments)], catch_exceptions=False)
 
 
 @pytest.fixture(scope="module")
@@ -136,21 +137,22 @@ def test_an_interrupted_run_resumes_with_the_same_numbers(drawings, tmp_path, mo
 
 
 def test_two_processes_give_the_numbers_of_one(tmp_path):
-    done = command("exhaustive", "--drops", 2, "--jobs", 2, "--output", tmp_path)
-    assert done.returncode == 0, done.stderr
+    try:
+        done = command("exhaustive", "--drops", 2, "--jobs", 2, "--output", tmp_path)
+    finally:
+        get_reusable_executor().shutdown()
     assert [Path(line).name for line in done.stdout.splitlines()] == [
         f"exhaustive.{kind}" for kind in ("png", "pdf", "csv")
     ]
-    assert "6/6" in done.stderr
+    assert "4/4" in done.stderr
     alone = FIGURES["exhaustive"](study(mode=QUICK.with_drops(2), paper=Scenario()))
     written = [float(row["mean"]) for row in table(tmp_path / "exhaustive.csv")]
     assert written == pytest.approx(means(alone.rows), rel=1e-5)
 
 
 def test_the_command_names_its_figures(tmp_path):
-    refused = command("sped", "--output", tmp_path / "new")
-    assert refused.returncode == 1
-    assert refused.stderr.startswith("error: there is no figure 'sped'; choose from charts, ")
+    with pytest.raises(InputError, match="there is no figure 'sped'; choose from charts, "):
+        command("sped", "--output", tmp_path / "new")
     assert not (tmp_path / "new").exists()
     described = command("--help").stdout
     assert all(name in described for name in FIGURES)

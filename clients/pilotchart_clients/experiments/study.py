@@ -42,20 +42,20 @@ class Mode:
 
 
 FULL = Mode(
-    spreads_deg=(4, 6, 8, 10, 12, 14, 16),
-    antennas=(16, 32, 64, 96, 128),
+    spreads_deg=(4, 6, 8, 10, 13, 16),
+    antennas=(16, 32, 64, 128),
     epsilons=(0.5, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6),
-    snrs_db=(-10, 0, 10, 20, 30),
-    pilots=(32, 48, 64, 80, 96, 128),
-    sweeps=Sampling(drops=5, active_sets=8),
-    rates=Sampling(drops=5, active_sets=64),
+    snrs_db=(-10, 0, 10, 20),
+    pilots=(32, 48, 64, 80, 128),
+    sweeps=Sampling(drops=4, active_sets=8),
+    rates=Sampling(drops=4, active_sets=48),
     small_cell=Sampling(drops=100, active_sets=1, realizations=100),
 )
 QUICK = replace(
     FULL,
     spreads_deg=(4, 10, 16),
     antennas=(16, 32, 64),
-    snrs_db=(-10, 10, 30),
+    snrs_db=(-10, 10),
     pilots=(32, 64, 128),
     sweeps=Sampling(drops=2, active_sets=2),
     rates=Sampling(drops=2, active_sets=8),
