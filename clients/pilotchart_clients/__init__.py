@@ -8,11 +8,18 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pilotchart_clients.experiments.comparison import compare
+    from pilotchart_clients.http.client import Client
+    from pilotchart_clients.http.errors import ServiceError, UnreachableError
+    from pilotchart_clients.http.watch import Update
 
-__all__ = ["compare"]
+__all__ = ["Client", "ServiceError", "UnreachableError", "Update", "compare"]
 
 # Imported on first use, so that the command's help does not wait for the numerics.
 _HOMES = {
+    "Client": "http.client",
+    "ServiceError": "http.errors",
+    "UnreachableError": "http.errors",
+    "Update": "http.watch",
     "compare": "experiments.comparison",
 }
 

@@ -7,12 +7,16 @@ import typer
 from pilotchart.errors import PilotchartError
 from pilotchart_clients.cli.assign import assign
 from pilotchart_clients.cli.copy_database import copy_database
+from pilotchart_clients.cli.demo import demo
 from pilotchart_clients.cli.figures import figures
 from pilotchart_clients.cli.serve import serve
+from pilotchart_clients.cli.simulate import simulate
 from pilotchart_clients.cli.worker import worker
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.command()(demo)
 app.command()(serve)
+app.command()(simulate)
 app.command()(worker)
 app.command()(copy_database)
 app.command()(assign)

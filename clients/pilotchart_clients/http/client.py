@@ -1,0 +1,304 @@
+"""One method for each route of the service."""
+
+import time
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pilotchart.arrays import Complexes
+from pilotchart.formats.dataset import Dataset
+from pilotchart.formats.source import Source, opened
+from pilotchart.settings import Method, Settings
+from pilotchart_clients.http import bodies
+from pilotchart_clients.http.bodies import FILE, conditions, given, json_body, path, ue_path
+from pilotchart_clients.http.connection import Body, Connection, File, tls_context
+from pilotchart_clients.http.errors import ServiceError, UnreachableError
+from pilotchart_clients.http.watch import Update, updates
+from pilotchart_service import schemas
+
+Page = TypeVar("Page", schemas.CellList, schemas.UEList)
+_POLL_S = 0.1
+
+
+class Client:
+    """A Pilotchart service at `url`. Threads may share one; close it, or use it in `with`.
+
+    `timeout_s` bounds each wait for the network. A busy service is asked again up to `retries`
+    times, when its Retry-After says. `tls_ca` is the authority to trust in place of the system's;
+    `tls_cert` and `tls_key` identify this client. All three are PEM files.
+
+    A change that takes `if_match` is refused with status 412 unless the cell is at that version.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        *,
+        token: str | None = None,
+        timeout_s: float = 120,
+        retries: int = 5,
+        tls_ca: File | None = None,
+        tls_cert: File | None = None,
+        tls_key: File | None = None,
+    ) -> None:
+        tls = tls_context(tls_ca, tls_cert, tls_key)
+        self._connection = Connection(url, token, timeout_s, retries, tls)
+        self._call = self._connection.call
+
+    @property
+    def url(self) -> str:
+        return self._connection.url
+
+    def __repr__(self) -> str:
+        return f"Client({self.url!r})"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def cells(self) -> list[schemas.CellSummary]:
+        """Every cell, in the order of their ids."""
+        return [cell for page in self._pages(schemas.CellList, "/v1/cells") for cell in page.cells]
+
+    def put_cell(
+        self,
+        cell: str,
+        settings: Settings | Mapping[str, Any] | None = None,
+        *,
+        if_match: int | None = None,
+        create_only: bool = False,
+        **fields: Any,
+    ) -> schemas.CellInfo:
+        """Create a cell, or replace its settings with `settings` overridden by `fields`.
+
+        What is left out returns to its default, so pass `client.cell(cell)` to change one field.
+        With `create_only`, a cell that exists is left alone and the status is 412.
+        """
+        if isinstance(settings, Settings):
+            settings = settings.model_dump(include=set(schemas.CellSettings.model_fields))
+        body, headers = json_body({**(settings or {}), **fields}), conditions(if_match, create_only)
+        return self._call(schemas.CellInfo, "PUT", path(cell), body=body, headers=headers)
+
+    def cell(self, cell: str) -> schemas.CellInfo:
+        """A cell's settings, version and size."""
+        return self._call(schemas.CellInfo, "GET", path(cell))
+
+    def delete_cell(self, cell: str, *, if_match: int | None = None) -> None:
+        self._connection.fetch("DELETE", path(cell), headers=conditions(if_match))
+
+    def export_cell(self, cell: str) -> bytes:
+        """The settings, UEs and pilots as one .npz."""
+        return self._connection.fetch("GET", path(cell, "archive")).content
+
+    def import_cell(
+        self, cell: str, file: Source, *, if_match: int | None = None, create_only: bool = False
+    ) -> schemas.CellInfo:
+        """Create or replace a cell from an exported one: bytes, a path or a binary file."""
+        route, headers = path(cell, "archive"), conditions(if_match, create_only)
+        with opened(file) as content:
+            body = Body(content, FILE)
+            return self._call(schemas.CellInfo, "PUT", route, body=body, headers=headers)
+
+    def put_ue(
+        self,
+        cell: str,
+        ue: str,
+        covariance: ArrayLike | None = None,
+        *,
+        snapshots: ArrayLike | None = None,
+        geometry: Mapping[str, Any] | None = None,
+        paths: Mapping[str, ArrayLike] | None = None,
+        azimuth_deg: float | None = None,
+        if_match: int | None = None,
+    ) -> schemas.Joined:
+        """Join or update from one of: (S, M, M) `covariance`, (T, S, M) `snapshots`, or `geometry`
+        or `paths` with the fields of the JSON form. `azimuth_deg` is the true direction, if known.
+        """
+        forms = given(covariance=covariance, snapshots=snapshots, geometry=geometry, paths=paths)
+        body, headers = bodies.ue_body(forms | given(azimuth_deg=azimuth_deg)), conditions(if_match)
+        return self._call(schemas.Joined, "PUT", ue_path(cell, ue), body=body, headers=headers)
+
+    def add_snapshots(
+        self,
+        cell: str,
+        ue: str,
+        snapshots: ArrayLike | bytes,
+        *,
+        forgetting: float | None = None,
+        noise_power: float | None = None,
+        if_match: int | None = None,
+    ) -> schemas.Joined:
+        """Fold channel estimates into a UE's running covariance, and register it if it is new.
+
+        They are complex (T, S, M), integer I and Q (T, S, M, 2), or the latter's raw int16 bytes.
+        """
+        return self._call(
+            schemas.Joined,
+            "POST",
+            ue_path(cell, ue, "snapshots"),
+            body=bodies.snapshots_body(snapshots),
+            query={"forgetting": forgetting, "noise_power": noise_power},
+            headers=conditions(if_match),
+        )
+
+    def put_ues(
+        self,
+        cell: str,
+        ues: ArrayLike | Mapping[str, Any] | Dataset | None = None,
+        *,
+        ids: Iterable[str] | None = None,
+        snapshots: ArrayLike | None = None,
+        noise_power: ArrayLike | None = None,
+        azimuth_deg: ArrayLike | None = None,
+        if_match: int | None = None,
+    ) -> schemas.Uploaded:
+        """Join or update many UEs, all or none.
+
+        `ues` is (N, S, M, M) or (N, M, M) covariances, a dict from id to covariance or to JSON
+        form, or what `pilotchart.read` gave. Or give (N, T, S, M) `snapshots` in its place.
+        Without `ids` the UEs of an array are "0", "1", … .
+        """
+        arrays = given(snapshots=snapshots, noise_power=noise_power, azimuth_deg=azimuth_deg)
+        body, headers = bodies.batch_body(ues, ids, arrays), conditions(if_match)
+        return self._call(schemas.Uploaded, "POST", path(cell, "ues"), body=body, headers=headers)
+
+    def upload(
+        self, cell: str, file: Source, *, variable: str | None = None, if_match: int | None = None
+    ) -> schemas.Uploaded:
+        """Like `put_ues`, from a file in any input format: bytes, a path or a binary file."""
+        options = {"query": {"variable": variable}, "headers": conditions(if_match)}
+        with opened(file) as content:
+            body = Body(content, FILE)
+            return self._call(schemas.Uploaded, "POST", path(cell, "ues"), body=body, **options)
+
+    def delete_ue(self, cell: str, ue: str, *, if_match: int | None = None) -> schemas.Changed:
+        """Leave. The answer says who moved."""
+        headers = conditions(if_match) | {"Prefer": "return=representation"}
+        return self._call(schemas.Changed, "DELETE", ue_path(cell, ue), headers=headers)
+
+    def ue(self, cell: str, ue: str) -> schemas.UEInfo:
+        """A UE's pilot, and who shares it."""
+        return self._call(schemas.UEInfo, "GET", ue_path(cell, ue))
+
+    def covariance(self, cell: str, ue: str) -> Complexes:
+        """The (S, M, M) covariance in use for a UE, before power control."""
+        found = self._call(schemas.UEInfo, "GET", ue_path(cell, ue), query={"covariance": True})
+        parts = found.covariance or {}
+        return np.array(parts["real"]) + 1j * np.array(parts["imag"])
+
+    def ues(self, cell: str, *, directions: bool = False) -> list[schemas.UEEntry]:
+        """Every UE, in the order of their ids. `directions` estimates the azimuths not given."""
+        pages = self._pages(schemas.UEList, path(cell, "ues"), directions=directions)
+        return [ue for page in pages for ue in page.ues]
+
+    def assignment(self, cell: str) -> schemas.Assignment:
+        """Every UE's pilot."""
+        return self._call(schemas.Assignment, "GET", path(cell, "assignment"))
+
+    def changes(self, cell: str, since: int) -> schemas.Changes:
+        """What changed after the version `since`. The status is 410 if that is too old."""
+        query = {"since": int(since)}
+        return self._call(schemas.Changes, "GET", path(cell, "assignment"), query=query)
+
+    def watch(self, cell: str, *, patience_s: float = 300) -> Generator[Update, None, None]:
+        """The assignment now, and again after each change and each reconnection.
+
+        It outlasts lost connections, restarts and the cell's deletion, and raises only once the
+        service or the cell has been away for `patience_s`, or if either is missing at the start.
+        """
+        return updates(self._connection, path(cell, "events"), patience_s)
+
+    def rebuild(
+        self,
+        cell: str,
+        *,
+        method: Method | None = None,
+        max_moves: int | None = None,
+        dry_run: bool = False,
+        if_match: int | None = None,
+    ) -> schemas.Rebuilt:
+        """Build the map and the assignment anew. A dry run stores nothing, and adds `expected`."""
+        body = json_body(given(method=method, max_moves=max_moves, dry_run=dry_run))
+        route, headers = path(cell, "rebuild"), conditions(if_match)
+        return self._call(schemas.Rebuilt, "POST", route, body=body, headers=headers)
+
+    def queue_rebuild(
+        self,
+        cell: str,
+        *,
+        method: Method | None = None,
+        max_moves: int | None = None,
+        if_match: int | None = None,
+    ) -> schemas.Accepted:
+        """Like `rebuild`, without waiting for it."""
+        body = json_body(given(method=method, max_moves=max_moves))
+        route, headers = path(cell, "rebuild"), conditions(if_match) | {"Prefer": "respond-async"}
+        return self._call(schemas.Accepted, "POST", route, body=body, headers=headers)
+
+    def srs(self, cell: str) -> schemas.SrsResources:
+        """What each pilot is as a 5G NR sounding resource."""
+        return self._call(schemas.SrsResources, "GET", path(cell, "srs"))
+
+    def chart(self, cell: str) -> schemas.Chart:
+        """The interference map: a point for every UE."""
+        return self._call(schemas.Chart, "GET", path(cell, "chart"))
+
+    def quality(
+        self,
+        cell: str,
+        active: Iterable[str],
+        *,
+        pilots: Mapping[str, int] | None = None,
+        realizations: int | None = None,
+    ) -> schemas.Quality:
+        """The error of one active set, under other `pilots` if given. `realizations` adds rates."""
+        others = None if pilots is None else {str(ue): pilot for ue, pilot in pilots.items()}
+        asked = given(active=bodies.id_list(active, "active"), pilots=others)
+        body = json_body(asked | given(realizations=realizations))
+        return self._call(schemas.Quality, "POST", path(cell, "quality"), body=body)
+
+    def expected_quality(self, cell: str) -> schemas.ExpectedQuality:
+        """The error over random active sets, beside a random assignment's and the floor."""
+        return self._call(schemas.ExpectedQuality, "GET", path(cell, "quality"))
+
+    def interference(self, cell: str, ue: str) -> schemas.Interference:
+        """What a UE and each of those on its pilot cost each other."""
+        return self._call(schemas.Interference, "GET", ue_path(cell, ue, "interference"))
+
+    def wait_until_alive(self, timeout_s: float = 10) -> None:
+        """Wait for the service's process to answer, or raise the last error."""
+        self._poll("/healthz", timeout_s)
+
+    def wait_until_ready(self, timeout_s: float = 300) -> None:
+        """Wait for the service to have its numerics and its database, or raise the last error."""
+        self._poll("/readyz", timeout_s)
+
+    def metrics(self) -> str:
+        """In Prometheus's text format."""
+        return self._connection.fetch("GET", "/metrics").text
+
+    def _pages(self, model: type[Page], route: str, **query: Any) -> Iterator[Page]:
+        after: str | None = ""
+        while after is not None:
+            page = self._call(model, "GET", route, query=query | {"after": after})
+            yield page
+            after = page.next
+
+    def _poll(self, route: str, timeout_s: float) -> None:
+        deadline = time.monotonic() + timeout_s
+        while True:
+            try:
+                self._call(schemas.Health, "GET", route, retries=0, timeout_s=max(timeout_s, 1))
+                return
+            except (ServiceError, UnreachableError) as error:
+                final = isinstance(error, ServiceError) and error.status < 500
+                if final or time.monotonic() >= deadline:
+                    raise
+            time.sleep(_POLL_S)

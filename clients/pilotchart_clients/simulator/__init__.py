@@ -1,0 +1,1 @@
+"""Drives a service with simulated UEs, through the client alone."""

@@ -1,0 +1,167 @@
+"""The UEs of a simulation, and how they come, go and walk."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from pilotchart.channel.one_ring import SPREAD_DEG
+from pilotchart.errors import InputError
+from pilotchart.formats.dataset import Dataset
+from pilotchart.formats.labels import real_values
+from pilotchart.formats.npy import ZIP_MAGIC, open_npz
+from pilotchart.formats.reader import read
+from pilotchart.limits import DEFAULT_LIMITS
+from pilotchart.model import validated
+from pilotchart.settings import Array
+from pilotchart.ue import UE
+from pilotchart_clients import drops
+from pilotchart_clients.simulator.plan import ANTENNAS, STRIDE_M, UES, WALK_STEPS, WALKERS, Plan
+
+Step = list[tuple[str, UE | None]]
+"""In order, UEs that report a covariance, or with None leave."""
+Warn = Callable[[str], None]
+
+_TRACK_COLUMNS = ("ue_track", "ue_step")
+
+
+@dataclass(frozen=True)
+class Crowd:
+    array: Array
+    ues: dict[str, UE]
+    """Those who are there at the start."""
+    steps: Iterator[Step]
+    """Churn has no end."""
+
+
+def crowd_for(plan: Plan, warn: Warn) -> Crowd:
+    rng = np.random.default_rng(plan.seed)
+    if plan.scenario != "mobility":
+        return _file_churn(plan.file, plan, rng, warn) if plan.file else _paper_churn(plan, rng)
+    if tracks := plan.tracks or plan.file:
+        return _traced_walk(tracks, plan, rng, warn)
+    return _paper_walk(plan, rng)
+
+
+def _paper_array(plan: Plan) -> Array:
+    sectors = {"sectors": plan.sectors} if plan.sectors else {}
+    array = validated(Array, {"antennas": plan.antennas or ANTENNAS} | sectors)
+    DEFAULT_LIMITS.check("max_ues", plan.ues or UES, "--ues")
+    return array
+
+
+def _paper_churn(plan: Plan, rng: np.random.Generator) -> Crowd:
+    array, ues = _paper_array(plan), drops.drop(plan.ues or UES, rng).ues
+
+    def steps() -> Iterator[Step]:
+        present = deque(ues)
+        for name in map(str, count(len(ues))):
+            present.append(name)
+            yield [(present.popleft(), None), *drops.drop([name], rng).ues.items()]
+
+    return Crowd(array, ues, steps())
+
+
+def _file_churn(file: Path, plan: Plan, rng: np.random.Generator, warn: Warn) -> Crowd:
+    """A file has only so many UEs, so those who left queue up to come back."""
+    dataset = _read(file, plan, warn)
+    names = _shuffled(dataset, rng)
+    size = _size(plan, len(names))
+
+    def steps() -> Iterator[Step]:
+        for turn in count():
+            leaver, newcomer = names[turn % len(names)], names[(turn + size) % len(names)]
+            yield [(leaver, None), (newcomer, dataset.ues[newcomer])]
+
+    return Crowd(dataset.array, {name: dataset.ues[name] for name in names[:size]}, steps())
+
+
+def _paper_walk(plan: Plan, rng: np.random.Generator) -> Crowd:
+    array, dropped = _paper_array(plan), drops.drop(plan.ues or UES, rng)
+    headings = dict(zip(dropped.ues, rng.uniform(0, 2 * math.pi, WALKERS), strict=False))
+
+    def after(name: str, step: int) -> UE:
+        heading = headings[name]
+        way = step * STRIDE_M * np.array([math.cos(heading), math.sin(heading)])
+        # A walker turns back at the cell's edge.
+        phase = (dropped.positions_m[name] + way + drops.SIDE_M / 2) % (2 * drops.SIDE_M)
+        x, y = drops.SIDE_M / 2 - np.abs(phase - drops.SIDE_M)
+        # The same draws at every step, so that its ring of scatterers goes with it.
+        return drops.ue_at(
+            name, (x, y), SPREAD_DEG, np.random.default_rng([plan.seed, int(name), 1])
+        )
+
+    steps: Iterator[Step] = (
+        [(name, after(name, step + 1)) for name in headings]
+        for step in range(WALK_STEPS if plan.steps is None else plan.steps)
+    )
+    return Crowd(array, dropped.ues | {name: after(name, 0) for name in headings}, steps)
+
+
+def _traced_walk(file: Path, plan: Plan, rng: np.random.Generator, warn: Warn) -> Crowd:
+    """The tracks in `file`. Beside --tracks, the UEs of --file stand still."""
+    standing = _read(plan.file, plan, warn) if plan.tracks and plan.file else None
+    array, tracks = _tracks(file, plan, standing.array if standing else None, warn)
+    names = _shuffled(standing, rng) if standing else []
+    size = _size(plan, len(tracks) + len(names))
+    walkers = {f"walker-{number}": track for number, track in enumerate(tracks[:size])}
+    ues = {name: standing.ues[name] for name in names[: size - len(walkers)] if standing}
+    steps: Iterator[Step] = (
+        [(name, track[step]) for name, track in walkers.items() if step < len(track)]
+        for step in range(1, max(map(len, walkers.values())))
+    )
+    return Crowd(array, ues | {name: track[0] for name, track in walkers.items()}, steps)
+
+
+def _tracks(
+    file: Path, plan: Plan, array: Array | None, warn: Warn
+) -> tuple[Array, list[list[UE]]]:
+    """Each walker at each of its steps."""
+    with file.open("rb") as content:
+        variables = open_npz(content, DEFAULT_LIMITS) if content.read(4) in ZIP_MAGIC else {}
+        if not all(column in variables for column in _TRACK_COLUMNS):
+            raise InputError(
+                f"{file} has no tracks; give --tracks a .npz of UEs with `ue_track` and `ue_step`"
+            )
+        track, step = (real_values(variables, column).ravel() for column in _TRACK_COLUMNS)
+    dataset = _read(file, plan, warn, array)
+    rows = dict(enumerate(dataset.ues.values()))
+    if len(rows) < len(track) and all(name.isdecimal() for name in dataset.ues):
+        # Places that no path reaches were left out, and the others are named by their rows.
+        rows = {int(name): ue for name, ue in dataset.ues.items()}
+    elif len(rows) != len(track):
+        rows = {}
+    if not rows or len(step) != len(track) or max(rows) >= len(track):
+        raise InputError(f"{file}: give `ue_track` and `ue_step` one entry for each UE in the file")
+    tracks: dict[float, list[UE]] = {}
+    for row in sorted(rows, key=lambda row: (track[row], step[row])):
+        tracks.setdefault(track[row], []).append(rows[row])
+    return dataset.array, list(tracks.values())
+
+
+def _read(file: Path, plan: Plan, warn: Warn, array: Array | None = None) -> Dataset:
+    variable = plan.variable if file == plan.file else None
+    dataset = read(
+        file, array=array, sectors=plan.sectors, antennas=plan.antennas, variable=variable
+    )
+    for warning in dataset.warnings:
+        warn(warning)
+    if not dataset.ues:
+        raise InputError(f"{file} holds no UE; give a file with at least one")
+    return dataset
+
+
+def _shuffled(dataset: Dataset, rng: np.random.Generator) -> list[str]:
+    names = list(dataset.ues)
+    rng.shuffle(names)
+    return names
+
+
+def _size(plan: Plan, available: int) -> int:
+    if plan.ues and plan.ues > available:
+        raise InputError(f"--ues is {plan.ues:,}, but there are only {available:,} UEs; lower it")
+    return plan.ues or min(UES, available)

@@ -1,0 +1,67 @@
+"""What a simulation is asked to do, with every default."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Literal
+
+from pilotchart.errors import InputError
+from pilotchart.settings import Method
+
+Scenario = Literal["methods", "churn", "mobility"]
+
+UES, PILOTS, ANTENNAS = 512, 64, 64
+"""The paper's cell."""
+METHODS: tuple[Method, ...] = ("random", "sgps", "isomap", "refined")
+BUDGETS = (0, 1, 2, 4)
+REPLACEMENTS = 32
+"""Before the methods are compared."""
+WALKERS, WALK_STEPS, STRIDE_M = 40, 20, 10.0
+
+_ONLY_FOR: dict[str, tuple[Scenario, ...]] = {
+    "method": ("methods",),
+    "keep": ("methods",),
+    "budget": ("churn", "mobility"),
+    "plot": ("churn", "mobility"),
+    "tracks": ("mobility",),
+    "forgetting": ("mobility",),
+}
+_NEEDS = {"forgetting": "snapshots", "variable": "file"}
+_PLOTS = (".png", ".pdf", ".svg")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The flags of `pilotchart simulate`, which describes them. None is a flag not given."""
+
+    scenario: Scenario = "methods"
+    cell: str = "simulation"
+    seed: int = 0
+    keep: bool = False
+    file: Path | None = None
+    variable: str | None = None
+    tracks: Path | None = None
+    ues: int | None = None
+    pilots: int | None = None
+    sectors: int | None = None
+    antennas: int | None = None
+    snr_db: float | None = None
+    snapshots: int | None = None
+    forgetting: float | None = None
+    steps: int | None = None
+    method: list[str] | None = None
+    budget: list[int] | None = None
+    plot: Path | None = None
+
+    def __post_init__(self) -> None:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        given = {name for name, value in values.items() if value is not None and value is not False}
+        for name, scenarios in _ONLY_FOR.items():
+            if name in given and self.scenario not in scenarios:
+                raise InputError(f"--{name} is for --scenario {' or '.join(scenarios)}; add that")
+        for name, needed in _NEEDS.items():
+            if name in given and needed not in given:
+                raise InputError(f"--{name} has no use without --{needed}; add that")
+        if self.plot and (self.plot.suffix.lower() not in _PLOTS or not self.plot.parent.is_dir()):
+            raise InputError(
+                f"--plot {self.plot}: name a {' or '.join(_PLOTS)} file in a folder that exists"
+            )

@@ -1,0 +1,95 @@
+"""A whole simulation: from a plan to its table."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+from pilotchart.model import validated
+from pilotchart.settings import Settings
+from pilotchart_clients.http.bodies import given
+from pilotchart_clients.http.client import Client
+from pilotchart_clients.http.errors import ServiceError, UnreachableError
+from pilotchart_clients.simulator import screen
+from pilotchart_clients.simulator.budgets import compare_budgets, print_study
+from pilotchart_clients.simulator.cells import SimulatedCell, simulated_cell
+from pilotchart_clients.simulator.crowds import Crowd, Step, crowd_for
+from pilotchart_clients.simulator.methods import compare_methods
+from pilotchart_clients.simulator.plan import BUDGETS, METHODS, PILOTS, REPLACEMENTS, UES, Plan
+
+_CHURN_PAUSE_S = 1
+
+
+def simulate(client: Client, plan: Plan) -> str | None:
+    """Print the plan's table. Gives the id of the cell that is left in the service, if any."""
+    crowd = crowd_for(plan, screen.warn)
+    pilots = plan.pilots or min(PILOTS, math.ceil(len(crowd.ues) * PILOTS / UES))
+    fields = given(pilots=pilots, array=crowd.array, seed=plan.seed, snr_db=plan.snr_db)
+    settings = validated(Settings, fields)
+    names = dict.fromkeys(plan.method or METHODS)
+    methods = [validated(Settings, fields | {"method": name}).method for name in names]
+    title = _title(plan, crowd, settings)
+    client.wait_until_alive()
+    client.wait_until_ready()
+    if plan.scenario != "methods":
+        _study_budgets(client, settings, plan, crowd, title)
+        return None
+    # The cell's own method goes last, so that the cell is left at its best.
+    methods.sort(key=lambda method: method == settings.method)
+    with simulated_cell(client, settings, plan) as cell:
+        replacements = REPLACEMENTS if plan.steps is None else plan.steps
+        compare_methods(cell, crowd, methods, replacements, title)
+        client.put_cell(cell.id, settings)
+        cell.stays = not plan.keep
+        if plan.keep:
+            with suppress(KeyboardInterrupt):
+                print(client.url, flush=True)
+                screen.note(f"The page there shows UEs come and go in {cell.id!r}. Ctrl-C ends it.")
+                _keep_churning(cell, crowd.steps)
+    return cell.id if cell.stays else None
+
+
+def _study_budgets(
+    client: Client, settings: Settings, plan: Plan, crowd: Crowd, title: str
+) -> None:
+    churn = plan.scenario == "churn"
+    count = len(crowd.ues) if churn and plan.steps is None else plan.steps
+    steps, budgets = list(islice(crowd.steps, count)), sorted(set(plan.budget or BUDGETS))
+    study = compare_budgets(client, settings, plan, crowd.ues, steps, budgets)
+    print_study(study, title)
+    if plan.plot:
+        from pilotchart_clients.simulator.plot import draw
+
+        draw(study, title, "UEs replaced" if churn else "Steps walked", plan.plot)
+        screen.note(f"wrote {plan.plot}")
+
+
+def _keep_churning(cell: SimulatedCell, steps: Iterator[Step]) -> None:
+    """Outlasts a restart of the service, and a UE that someone else removed."""
+    for step in steps:
+        time.sleep(_CHURN_PAUSE_S)
+        while step:
+            name, ue = step[0]
+            try:
+                cell.report(name, ue)
+            except (ServiceError, UnreachableError) as error:
+                if isinstance(error, UnreachableError) or error.status >= 500:
+                    screen.warn(str(error))
+                    time.sleep(5 * _CHURN_PAUSE_S)
+                    continue
+                if ue is not None or error.status != 404:
+                    raise
+            step = step[1:]
+
+
+def _title(plan: Plan, crowd: Crowd, settings: Settings) -> str:
+    files = " and ".join(repr(file.name) for file in (plan.file, plan.tracks) if file)
+    array, ues = settings.array, len(crowd.ues)
+    known = f"learnt from {plan.snapshots} snapshots a report" if plan.snapshots else "known"
+    return (
+        f"{ues:,} UEs {f'of {files}' if files else 'in the one-ring model'}, "
+        f"{settings.active_count(ues)} active at a time, {settings.pilots} pilots\n"
+        f"{array.sectors} x {array.antennas} antennas, SNR {settings.snr_db:g} dB, "
+        f"covariances {known}"
+    )

@@ -1,0 +1,54 @@
+"""Tables on standard output; progress and notes on standard error. No text is read as markup."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Protocol
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Column, Table
+
+
+class Advance(Protocol):
+    def __call__(self, doing: str, done: int = 1, /) -> None: ...
+
+
+def _console(stderr: bool, width: int | None = None) -> Console:
+    return Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
+
+
+def note(text: str) -> None:
+    _console(stderr=True).print(text, soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    note(f"warning: {text}")
+
+
+@contextmanager
+def progress(total: int) -> Iterator[Advance]:
+    columns = TextColumn("{task.description:<24}"), BarColumn(), TaskProgressColumn()
+    console = _console(stderr=True)
+    with Progress(*columns, TimeElapsedColumn(), console=console, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda doing, done=1: bar.update(task, description=doing, advance=done)
+        bar.update(task, description="done", completed=total)
+
+
+def print_table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], foot: str
+) -> None:
+    columns = (Column(name, justify="right") for name in header[1:])
+    table = Table(header[0], *columns, box=box.SIMPLE_HEAD, pad_edge=False)
+    for row in rows:
+        table.add_row(*row)
+    # Wide enough that no figure is ever cut, whatever the terminal.
+    console = _console(stderr=False, width=200)
+    for part in (title, table, foot):
+        console.print(part)
+
+
+def decibels(nmse: float) -> float:
+    return 10 * math.log10(nmse) if nmse > 0 else -math.inf
