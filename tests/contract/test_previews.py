@@ -15,6 +15,7 @@ def test_a_file_says_which_array_it_needs(http):
 def test_angles_suit_any_array(http):
     found = ok(http.post("/v1/inspect", json=batch(3)))
     assert (found["ues"], found["any_array"]) == (3, True)
+    assert (found["array"]["sectors"], found["array"]["antennas"]) == (3, 64)
 
 
 def test_a_broken_file_is_refused_as_an_upload_would_be(http):

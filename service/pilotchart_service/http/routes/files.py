@@ -3,6 +3,7 @@
 from fastapi import APIRouter, Request, Response
 
 from pilotchart.formats.reader import read
+from pilotchart.settings import Array
 from pilotchart_service.http.answers import answer
 from pilotchart_service.http.bodies import received, spooling
 from pilotchart_service.http.context import Variable, service_of
@@ -23,7 +24,9 @@ async def inspect_file(request: Request, variable: Variable = None) -> Response:
         with spooling():
             found = read(body, variable=variable, limits=service.config.input_limits)
         any_array = all(ue.kind in ("geometry", "paths") for ue in found.ues.values())
-        return answer(Inspected(ues=len(found.ues), array=found.array, any_array=any_array))
+        # Answers leave out what was not set, so the defaults are spelt out.
+        array = Array(**found.array.model_dump())
+        return answer(Inspected(ues=len(found.ues), array=array, any_array=any_array))
 
     with service.heavy.place():
         async with received(request, service.config, "max_body_bytes") as body:
