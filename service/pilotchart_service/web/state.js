@@ -1,0 +1,66 @@
+// All that the page knows. Values are replaced, never changed in place, and views watch them.
+
+/** What is known of the open cell before anything has been read. */
+export const BLANK_CELL = {
+  missing: null, // "deleted" or "unknown"
+  info: null,
+  version: null,
+  method: null,
+  pilots: null, // Map: UE → pilot
+  change: null, // the last event
+  chart: null,
+  directions: null, // Map: UE → its entry in the list of UEs
+  expected: null,
+  ue: null, // the chosen UE
+  pilot: null, // the chosen pilot
+  interference: null,
+  active: new Set(),
+  score: null,
+  comparison: null,
+  faults: {}, // why each of the above could not be read
+};
+
+export const state = {
+  online: true,
+  locked: null, // "needed" or "refused" while a token is wanted
+  readOnly: false,
+  cells: null,
+  moreCells: false,
+  cellId: null,
+  adding: false,
+  busy: null,
+  notice: null,
+  listFault: null,
+  ...BLANK_CELL,
+};
+
+const watchers = [];
+const due = new Set();
+
+export function set(values) {
+  const changed = Object.keys(values).filter((key) => state[key] !== values[key]);
+  Object.assign(state, values);
+  for (const { keys, run } of watchers) if (keys.some((key) => changed.includes(key))) run();
+}
+
+/** Call `run` as soon as any of `keys` changes. */
+export function watch(keys, run) {
+  watchers.push({ keys, run });
+}
+
+/** Call `draw` now and after any of `keys` changes, at most once a frame. */
+export function view(keys, draw) {
+  const schedule = () => {
+    if (!due.size) requestAnimationFrame(drawAll);
+    due.add(draw);
+  };
+  watch(keys, schedule);
+  schedule();
+  return schedule;
+}
+
+function drawAll() {
+  const draws = [...due];
+  due.clear();
+  for (const draw of draws) draw();
+}

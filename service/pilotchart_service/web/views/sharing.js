@@ -1,0 +1,106 @@
+// Choosing a pilot or a UE, and what those who share the pilot cost each other.
+
+import { choosePilot, chooseUE, holdersOf, pairCosts, toggleActive } from "../choice.js";
+import { $, h, patch } from "../dom.js";
+import { counted, db, degrees, share, toDb } from "../format.js";
+import { set, state, view } from "../state.js";
+import { button, caption, colorOf, fault, meter, name, pilotTag, table, ueButton } from "./parts.js";
+import { COST_DB } from "./scatter.js";
+
+const MOST_SUGGESTIONS = 20;
+// Below this a cost is rounding.
+const LEAST_COST_DB = -90;
+
+let pilotCount = 0;
+
+view(["info", "pilot"], () => {
+  const grid = $("#pilot-grid");
+  const count = state.info?.pilots ?? 0;
+  if (count !== pilotCount) {
+    pilotCount = count;
+    patch(grid, Array.from({ length: count }, (_, pilot) => swatch(pilot)));
+    grid.classList.toggle("many", count > 100);
+  }
+  grid.querySelectorAll("input").forEach((radio, pilot) => (radio.checked = pilot === state.pilot));
+});
+
+function swatch(pilot) {
+  const radio = { type: "radio", name: "pilot", "aria-label": `Pilot ${pilot}` };
+  const input = h("input", { ...radio, onchange: () => choosePilot(pilot) });
+  return h("label", { style: `--pilot: ${colorOf(pilot)}` }, input, pilot);
+}
+
+function cost(extra) {
+  if (extra === undefined) return "…";
+  const level = toDb(extra);
+  return meter(level > LEAST_COST_DB ? db(level) : "none", share(level, ...COST_DB));
+}
+
+function sharers(others) {
+  const costs = pairCosts();
+  const total = (id) => (costs.has(id) ? costs.get(id).suffers + costs.get(id).causes : -1);
+  const cellsOf = (id) => {
+    const entry = state.directions?.get(id);
+    // The answer speaks for the chosen UE, and a row for the other one.
+    const { suffers, causes } = costs.get(id) ?? {};
+    return [ueButton(id), entry && degrees(entry.azimuth_deg), cost(suffers), cost(causes)];
+  };
+  others.sort((a, b) => total(b) - total(a));
+  return [
+    caption(fault("interference") || "Extra NMSE that each causes it, and suffers from it."),
+    table("UEs that share the pilot", ["UE", "Direction", "Causes", "Suffers"], others, cellsOf),
+  ];
+}
+
+view(["pilots", "ue", "pilot", "interference", "directions", "active", "faults"], () => {
+  const { ue, pilot, active } = state;
+  const holders = holdersOf(pilot);
+  const others = holders.filter((id) => id !== ue);
+  const company = others.length ? `with ${counted(others.length, "other UE")}` : "to itself";
+  $("#sharing-help").hidden = pilot !== null;
+  patch(
+    $("#chosen"),
+    pilot !== null &&
+      (ue === null
+        ? ["Pilot ", pilotTag(pilot), ` has ${counted(holders.length, "UE")}`]
+        : ["UE ", h("strong", null, name(ue)), others.length ? " shares pilot " : " has pilot ", pilotTag(pilot), ` ${company}`]),
+  );
+  patch(
+    $("#sharers"),
+    ue !== null && others.length > 0 && sharers(others),
+    ue === null && holders.length > 0 && table("UEs on the pilot", ["UE"], holders, (id) => [ueButton(id)]),
+    pilot !== null &&
+      h(
+        "div",
+        { key: "actions", class: "row" },
+        ue !== null &&
+          button(active.has(ue) ? "Make inactive" : "Make active", () => toggleActive(ue), { key: "toggle" }),
+        holders.length > 1 &&
+          button("Make all active", () => set({ active: new Set([...active, ...holders]) })),
+        button("Clear", () => chooseUE(null), { "aria-label": "Clear the choice" }),
+      ),
+  );
+});
+
+const input = $("#find-id");
+
+function matches() {
+  const text = input.value.toLowerCase();
+  return text ? [...state.pilots.keys()].filter((id) => id.toLowerCase().includes(text)) : [];
+}
+
+input.oninput = (event) => {
+  input.setCustomValidity("");
+  const suggested = matches().slice(0, MOST_SUGGESTIONS);
+  patch($("#find-options"), suggested.map((value) => h("option", { value })));
+  const picked = !event.inputType || event.inputType === "insertReplacementText";
+  if (picked && state.pilots.has(input.value)) chooseUE(input.value);
+};
+
+$("#find").onsubmit = (event) => {
+  event.preventDefault();
+  const id = state.pilots.has(input.value) ? input.value : matches()[0];
+  if (id !== undefined || !input.value) return chooseUE(id ?? null);
+  input.setCustomValidity("No UE of this cell has such an id.");
+  input.reportValidity();
+};
