@@ -178,6 +178,12 @@ class Client:
             body = Body(content, FILE)
             return self._call(schemas.Uploaded, "POST", path(cell, "ues"), body=body, **options)
 
+    def inspect(self, file: Source, *, variable: str | None = None) -> schemas.Inspected:
+        """Check a file of UEs, and learn which `array` a cell needs for it. Nothing is stored."""
+        with opened(file) as content:
+            body, query = Body(content, FILE), {"variable": variable}
+            return self._call(schemas.Inspected, "POST", "/v1/inspect", body=body, query=query)
+
     def delete_ue(self, cell: str, ue: str, *, if_match: int | None = None) -> schemas.Changed:
         """Leave. The answer says who moved."""
         headers = conditions(if_match) | {"Prefer": "return=representation"}

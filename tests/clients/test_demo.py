@@ -1,0 +1,47 @@
+import signal
+
+import pytest
+
+from pilotchart_clients import Client, UnreachableError
+from tests.clients.commands import started, table
+from tests.servers import COMMAND, environment, eventually
+
+
+def demo(folder, *flags, **settings):
+    variables = environment(**settings) | {"TMPDIR": str(folder)}
+    return started(*COMMAND, "demo", *flags, env=variables, cwd=folder)
+
+
+def test_the_demo_compares_the_methods_and_keeps_a_live_page_up(tmp_path):
+    mine = {"database": f"sqlite:///{tmp_path / 'mine.db'}", "token": "mine", "max_ues": 1}
+    with demo(tmp_path, "--keep", **mine) as process:
+        printed = ""
+        while not (line := process.stdout.readline()).startswith("http://127.0.0.1:"):
+            assert line, process.stderr.read()
+            printed += line
+        rows = table(printed)
+        assert sorted(rows, key=rows.get) == ["refined", "isomap", "sgps", "random"]
+        with Client(line.strip()) as client:
+            updates = client.watch("demo")
+            assert len(next(updates).pilots) in (511, 512)
+            assert next(updates).removed or next(updates).removed
+            process.send_signal(signal.SIGINT)
+            _, errors = process.communicate(timeout=30)
+            with pytest.raises(UnreachableError):
+                client.cells()
+    assert process.returncode == 0
+    assert "compiles" in errors
+    assert "Traceback" not in errors
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_a_demo_that_is_stopped_while_it_starts_leaves_nothing_behind(tmp_path, number):
+    with demo(tmp_path) as process:
+        eventually(lambda: list(tmp_path.glob("*/pilotchart.db")), 120)
+        process.send_signal(number)
+        # The service shares the demo's standard error, so this waits for it too.
+        _, errors = process.communicate(timeout=30)
+    assert process.returncode != 0
+    assert "Traceback" not in errors
+    assert not list(tmp_path.iterdir())
