@@ -43,6 +43,8 @@ class Cells:
         self.database = database
         self.config = config
         self.cache: Cache[State] = Cache(config.cache_bytes)
+        self.rebuilding = PerKey(Lock)
+        """Held while this process rebuilds a cell's assignment."""
         self._changing = PerKey(Lock)
         self._loading = PerKey(Lock)
         metrics.CACHE_BYTES.set_function(lambda: self.cache.size)

@@ -60,6 +60,8 @@ class LocalRunner(Runner):
     def _refresh_maps(self) -> bool:
         with self.cells.database.connected() as connection:
             due = due_cells(connection, _CELLS_A_ROUND)
+        # A rebuild under way brings a map of its own.
+        due = [cell_id for cell_id in due if not self.cells.rebuilding[cell_id].locked()]
         for cell_id in due:
             started = time.monotonic()
             rebuilds.refresh(self.cells, cell_id)

@@ -4,6 +4,7 @@ import json
 import logging
 import time
 
+from pilotchart.cell import Cell
 from pilotchart.chart.cell_map import CellMap
 from pilotchart_service import metrics
 from pilotchart_service.cells import Cells, State, moved
@@ -18,7 +19,7 @@ from pilotchart_service.store.order_rows import Order
 from pilotchart_service.store.overview import due_cells
 
 # After a background rebuild a cell rests this many times as long, which bounds its share of a core.
-REST = 4
+_REST = 4
 _REST_AFTER_FAILURE_S = 60
 _ATTEMPTS = 3
 
@@ -37,13 +38,8 @@ def dry_run(cells: Cells, cell_id: str, options: RebuildRequest, condition: Cond
     base = cells.now(cell_id)
     condition.check(base.head.version)
     cell = base.cell.rebuilt(options.method, options.max_moves)
-    return Rebuilt(
-        version=base.head.version,
-        method=options.method or base.head.settings.method,
-        pilots=dict(sorted(cell.pilots.items())),
-        moved=len(moved(base.cell.pilots, cell.pilots)),
-        expected=figures(cell.expected() if cell.ues else None),
-    )
+    expected = figures(cell.expected() if cell.ues else None)
+    return _answer(base, cell, options, base.head.version).model_copy(update={"expected": expected})
 
 
 def rebuild(
@@ -54,37 +50,50 @@ def rebuild(
     order: Order | None = None,
 ) -> Rebuilt:
     """Assign anew and store the result, settling `order` in the same transaction."""
-    started = time.monotonic()
-    for _ in range(_ATTEMPTS):
-        base, previous = _snapshot(cells, cell_id)
-        condition.check(base.head.version)
-        rebuilt = base.cell.rebuilt(options.method, options.max_moves)
-        chart = rebuilt.build_map(previous).to_bytes()
-        method = options.method or base.head.settings.method
-        with cells.changing(cell_id) as rows:
-            now = cells.state(rows)
-            condition.check(now.head.version)
-            if now.head.created != base.head.created:
-                raise Problem(409, "the cell was deleted and made anew meanwhile; ask again")
-            if now.head.settings != base.head.settings:
-                continue
-            cell = rebuilt
-            if now.head.version != base.head.version:
-                cell = now.cell.merged(base.cell, rebuilt, options.max_moves)
-            answer = Rebuilt(
-                version=now.head.version + 1,
-                method=method,
-                pilots=dict(sorted(cell.pilots.items())),
-                moved=len(moved(now.cell.pilots, cell.pilots)),
-            )
-            with cells.advancing(rows, now, now.head.settings, cell, "rebuild", method=method):
-                rows.save_map(base.head, chart)
-                outcome = answer.model_dump_json(exclude_unset=True) if order else ""
-                if order and not order_rows.settle(rows.connection, order, outcome):
-                    raise Problem(409, "the rebuild was withdrawn, or done by another worker")
-        metrics.REBUILD_SECONDS.labels("assignment").observe(time.monotonic() - started)
-        return answer
+    with cells.rebuilding[cell_id]:
+        started = time.monotonic()
+        for _ in range(_ATTEMPTS):
+            if answer := _attempt(cells, cell_id, options, condition, order):
+                metrics.REBUILD_SECONDS.labels("assignment").observe(time.monotonic() - started)
+                return answer
     raise Problem(409, "the cell's settings kept changing during the rebuild; ask again")
+
+
+def _attempt(
+    cells: Cells, cell_id: str, options: RebuildRequest, condition: Condition, order: Order | None
+) -> Rebuilt | None:
+    """None if the cell's settings changed meanwhile."""
+    base, previous = _snapshot(cells, cell_id)
+    condition.check(base.head.version)
+    rebuilt = base.cell.rebuilt(options.method, options.max_moves)
+    chart = rebuilt.build_map(previous).to_bytes()
+    with cells.changing(cell_id) as rows:
+        now = cells.state(rows)
+        condition.check(now.head.version)
+        if now.head.created != base.head.created:
+            raise Problem(409, "the cell was deleted and made anew meanwhile; ask again")
+        if now.head.settings != base.head.settings:
+            return None
+        cell = rebuilt
+        if now.head.version != base.head.version:
+            cell = now.cell.merged(base.cell, rebuilt, options.max_moves)
+        answer = _answer(now, cell, options, now.head.version + 1)
+        with cells.advancing(rows, now, now.head.settings, cell, "rebuild", method=answer.method):
+            rows.save_map(base.head, chart)
+            if order and not order_rows.settle(
+                rows.connection, order, answer.model_dump_json(exclude_unset=True)
+            ):
+                raise Problem(409, "the rebuild was withdrawn, or done by another worker")
+    return answer
+
+
+def _answer(old: State, cell: Cell, options: RebuildRequest, version: int) -> Rebuilt:
+    return Rebuilt(
+        version=version,
+        method=options.method or old.head.settings.method,
+        pilots=dict(sorted(cell.pilots.items())),
+        moved=len(moved(old.cell.pilots, cell.pilots)),
+    )
 
 
 def carry_out(cells: Cells, cell_id: str) -> None:
@@ -138,7 +147,7 @@ def refresh(cells: Cells, cell_id: str) -> None:
     seconds = time.monotonic() - started
     with cells.noting(cell_id) as rows:
         rows.save_expected(head, nmse_db)
-        rows.rest(version, max(DEBOUNCE_S, REST * seconds))
+        rows.rest(version, max(DEBOUNCE_S, _REST * seconds))
     metrics.REBUILD_SECONDS.labels("map").observe(seconds)
 
 

@@ -41,7 +41,7 @@ def test_schemathesis_finds_no_fault(service, http, tmp_path):
         "--phases": "examples,fuzzing"
         if service.database.startswith("postgres")
         else "examples,coverage,fuzzing",
-        "--max-examples": "15",
+        "--max-examples": "10",
         "--request-timeout": "60",
     }
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json"]

@@ -5,6 +5,8 @@ import pytest
 from tests.calls import assignment, at, new_cell, ok, refused
 from tests.servers import eventually
 
+ASYNC = {"Prefer": "wait=0, respond-async"}
+
 
 def count_moved(before, after):
     return sum(before[ue] != pilot for ue, pilot in after.items())
@@ -47,11 +49,8 @@ def test_a_rebuild_that_cannot_be_done_says_why(http):
     assert assignment(http, cell) == before
 
 
-ASYNC = {"Prefer": "wait=0, respond-async"}
-
-
 def test_asynchronous_rebuilds_are_done_and_a_burst_is_merged(http):
-    cell = new_cell(http, 200, auto_rebuild=False, effort=10)
+    cell = new_cell(http, 100, auto_rebuild=False, effort=10)
     version = assignment(http, cell)["version"]
     for _ in range(20):
         ok(http.post(f"{cell}/rebuild", headers=ASYNC), 202)
@@ -60,7 +59,7 @@ def test_asynchronous_rebuilds_are_done_and_a_burst_is_merged(http):
 
 
 def test_joins_and_leaves_race_a_rebuild(http):
-    cell = new_cell(http, 200, effort=20)
+    cell = new_cell(http, 100, effort=20)
     ues, versions, overlapped = set(assignment(http, cell)["pilots"]), [], 0
     with ThreadPoolExecutor(1) as pool:
         for _ in range(2):

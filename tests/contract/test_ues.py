@@ -103,8 +103,11 @@ def test_a_damaged_matlab_file_is_only_refused(http):
     assert assignment(http, cell)["pilots"] == {}
 
 
-def test_an_upload_too_large_for_memory_goes_through_a_file(http):
-    cell, stack = new_cell(http, array={"antennas": 64}), covariances(50, antennas=64)
+def test_a_large_upload_arrives_intact(http):
+    cell, stack = (
+        new_cell(http, array={"antennas": 64}, method="random", auto_rebuild=False),
+        covariances(50, antennas=64),
+    )
     assert len(ok(http.post(f"{cell}/ues", content=npz(covariances=stack)))["pilots"]) == 50
     np.testing.assert_array_equal(stored_covariance(http, cell, "49"), stack[49])
 

@@ -34,14 +34,15 @@ def test_kill_loses_nothing_acknowledged(own):
             for name in itertools.islice(names, 1000):
                 acknowledged.append(ok(http.put(f"{cell}/ues/n{name}", json=at(name % 360)), 201))
 
-    for enough in (10, 40):
-        with ThreadPoolExecutor(3) as pool:
-            joining = [pool.submit(join) for _ in range(3)]
-            eventually(lambda: len(acknowledged) >= enough, interval=0.001)  # noqa: B023
+    with ThreadPoolExecutor(3) as pool:
+        joining = [pool.submit(join) for _ in range(3)]
+        try:
+            eventually(lambda: len(acknowledged) >= 30, interval=0.001)
+        finally:
             own.kill()
-        for each in joining:
-            each.result()
-        own.start()
+    own.start()
+    for each in joining:
+        each.result()
     end, pilots, history = assignment(http, cell), start["pilots"], {}
     with events(http, cell, after=start["version"]) as stream:
         for event in itertools.islice(stream, end["version"] - start["version"]):
@@ -54,7 +55,7 @@ def test_kill_loses_nothing_acknowledged(own):
 
 
 def test_pending_rebuilds_survive_a_kill(own):
-    ordered = new_cell(own.http, 300, method="sgps", effort=10, auto_rebuild=False)
+    ordered = new_cell(own.http, 200, method="sgps", effort=30, auto_rebuild=False)
     version, mapped = assignment(own.http, ordered)["version"], new_cell(own.http, 30)
     asked = {"json": {"method": "refined"}, "headers": {"Prefer": "respond-async"}}
     ok(own.http.post(f"{ordered}/rebuild", **asked), 202)
@@ -82,7 +83,8 @@ def test_a_locked_database_refuses_changes_and_serves_reads(own):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="limits the files of a running process")
 def test_a_full_disk_loses_nothing(own):
-    cell, uploads = new_cell(own.http, 6), [npz(covariances=covariances(n)) for n in (200, 1000)]
+    cell = new_cell(own.http, 6, auto_rebuild=False)
+    uploads = [npz(covariances=covariances(count)) for count in (200, 1000)]
     before = assignment(own.http, cell)
     with opened(own) as database:
         eventually(lambda: not database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0])

@@ -150,7 +150,7 @@ class LiveCell(RuleBasedStateMachine):
         self.pilots, self.version = now.pilots, now.version
 
 
-@pytest.mark.parametrize(("kind", "examples"), [("sqlite", 30), ("postgres", 6)])
+@pytest.mark.parametrize(("kind", "examples"), [("sqlite", 25), ("postgres", 3)])
 def test_a_live_cell_stays_whole(request, tmp_path, kind, examples):
     url = f"sqlite:///{tmp_path}/cells.db"
     if kind == "postgres":

@@ -3,6 +3,7 @@
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from importlib.metadata import version
+from itertools import chain
 from typing import Any
 
 from fastapi import APIRouter, FastAPI, Request, Response
@@ -17,6 +18,7 @@ from pilotchart_service.http.access import Access
 from pilotchart_service.http.context import Service
 from pilotchart_service.http.gate import Gate
 from pilotchart_service.http.routes import cells, files, operations, pages, pilots, quality, ues
+from pilotchart_service.http.shortcut import Shortcut
 from pilotchart_service.ordering import Runner
 from pilotchart_service.problems import Problem
 
@@ -49,11 +51,13 @@ def create_app(
         separate_input_output_schemas=False,
         exception_handlers={RequestValidationError: _invalid, HTTPException: _unrouted},
     )
+    if pilots.router in routers:
+        app.add_middleware(Shortcut)
     app.add_middleware(Gate, access=access)
-    app.state.routes = [r for router in routers for r in router.routes if isinstance(r, APIRoute)]
-    for route in app.state.routes:
-        route.operation_id = route.name
-    app.router.routes.extend(app.state.routes)
+    for route in chain.from_iterable(router.routes for router in routers):
+        if isinstance(route, APIRoute):
+            route.operation_id = route.name
+            app.router.routes.append(route)
     openapi.complete(app, access.needs_token)
     return app
 

@@ -1,6 +1,7 @@
 """Request bodies: received within the limits, and told apart by their content."""
 
 import asyncio
+import errno
 import json
 import re
 from collections.abc import AsyncIterator, Iterator
@@ -22,6 +23,7 @@ from pilotchart_service.problems import Problem
 _IN_MEMORY = 1 << 20
 _DISK_STEP = 8 << 20
 _SNIFFED = 256
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.ENOENT)
 _JSON_START = re.compile(r'\{\s*["}]')
 
 
@@ -42,6 +44,8 @@ def spooling() -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
         raise Problem(
             507,
             f"the temporary folder cannot take the data ({error.strerror}), and nothing was "
@@ -131,10 +135,14 @@ def is_json(data: bytes) -> bool:
 
 def document(data: bytes, config: Config) -> dict[str, Any]:
     config.check("max_json_bytes", len(data), "the body's size in bytes")
-    parsed = parse_json(data, config.input_limits) if data.strip() else None
-    if not isinstance(parsed, dict):
+    found = parse_json(data, config.input_limits) if data.strip() else None
+    if not isinstance(found, dict):
         raise InputError("the body is not a JSON object; /docs shows what this route takes")
-    return parsed
+    return found
+
+
+def parsed(model: type[ModelT], body: IO[bytes], config: Config) -> ModelT:
+    return strictly(model, document(body.read(), config))
 
 
 def strictly(model: type[ModelT], values: dict[str, Any]) -> ModelT:

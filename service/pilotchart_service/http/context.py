@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Annotated, Any
 from urllib.parse import unquote_to_bytes
 
@@ -105,7 +105,8 @@ def prefers(request: Request, preference: str) -> bool:
     return preference in (each.partition(";")[0].strip() for each in listed)
 
 
-def _decoded(what: str, segment: str) -> str:
+@lru_cache(maxsize=4096)
+def decoded_id(what: str, segment: str) -> str:
     name = unquote_to_bytes(segment.encode("latin-1")).decode(errors="surrogateescape")
     try:
         check_id(name, what)
@@ -123,12 +124,12 @@ def _cursor(after: str) -> str:
 CellId = Annotated[
     str,
     Path(description="Any text, percent-encoded.", examples=["example"]),
-    AfterValidator(partial(_decoded, "cell")),
+    AfterValidator(partial(decoded_id, "cell")),
 ]
 UEId = Annotated[
     str,
     Path(description="Any text, percent-encoded.", examples=["a"]),
-    AfterValidator(partial(_decoded, "UE")),
+    AfterValidator(partial(decoded_id, "UE")),
 ]
 After = Annotated[str, Query(description="The last page's `next`."), AfterValidator(_cursor)]
 PAGE = 1000

@@ -145,12 +145,18 @@ class Streams:
 
     def _read(self, cell_id: str, watch: _Watch, after: int) -> Awaitable[Page]:
         reads = watch.reads
+
+        def forget(read: asyncio.Future[Page]) -> None:
+            del reads[after]
+            # Fetching the exception keeps asyncio quiet when every reader has left.
+            if not read.cancelled():
+                read.exception()
+
         if after not in reads:
             reads[after] = asyncio.ensure_future(
                 self._reads.run(lambda: _page(self._cells, cell_id, after))
             )
-            # Fetching the exception keeps asyncio quiet when every reader has left.
-            reads[after].add_done_callback(lambda _: reads.pop(after).exception())
+            reads[after].add_done_callback(forget)
         return asyncio.shield(reads[after])
 
     async def _poll(self) -> None:

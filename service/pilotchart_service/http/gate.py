@@ -75,8 +75,10 @@ def _record(scope: Scope, status: int, seconds: float) -> None:
     route = getattr(scope.get("route"), "path", "other")
     _timer(method if method in _METHODS else "other", route, status).observe(seconds)
     # Reads come in thousands a second, and a line would cost as much as the answer.
-    level = logging.DEBUG if method == "GET" and status < 400 else logging.INFO
-    level = logging.WARNING if status >= 500 else level
+    if (method == "GET" and status < 400) or route == "/readyz":
+        level = logging.DEBUG
+    else:
+        level = logging.WARNING if status >= 500 else logging.INFO
     if logger.isEnabledFor(level):
         # The query is left out, as a caller may put a token there by mistake.
         fields = {"method": method, "path": scope["path"], "status": status}

@@ -16,8 +16,8 @@ from sqlalchemy.dialects import postgresql, sqlite
 from pilotchart.errors import InputError
 from pilotchart_service.problems import Problem
 
-# Enough for every thread that can want one.
 _KEPT_CONNECTIONS = 8
+# Enough for every thread that can want one.
 _EXTRA_CONNECTIONS = 80
 # The longest that one of our own writes, such as a 2 GiB upload, holds up the others on SQLite.
 _OWN_WRITER_WAIT_S = 120
@@ -50,6 +50,7 @@ class Database:
         self.name = self.url.set(query={}).render_as_string(hide_password=True)
         self._lock_timeout_s = lock_timeout_s
         self._writer = Lock()
+        self._locked_out_at = 0.0
         pool = {"pool_size": _KEPT_CONNECTIONS, "max_overflow": _EXTRA_CONNECTIONS}
         if self.shared:
             self._engine = create_engine(
@@ -142,11 +143,19 @@ class Database:
 
     def _begin_sqlite(self, connection: Connection, stack: ExitStack) -> None:
         # Our own writers queue here, where the wait is fair and has no polling delay.
+        arrived = time.monotonic()
         if not self._writer.acquire(timeout=_OWN_WRITER_WAIT_S):
             raise locked()
         stack.callback(self._writer.release)
         stack.callback(connection.rollback)
-        connection.exec_driver_sql("BEGIN IMMEDIATE")
+        # When another process has the file, those in the queue do not each sit out the timeout.
+        if self._locked_out_at > arrived:
+            raise locked()
+        try:
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+        except exc.OperationalError:
+            self._locked_out_at = time.monotonic()
+            raise
 
     def lock(self, connection: Connection, name: str) -> None:
         """Keep other processes from taking `name` until the transaction ends."""

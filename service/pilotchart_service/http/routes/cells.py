@@ -11,7 +11,7 @@ from fastapi.responses import StreamingResponse
 from pilotchart.formats.archive import read_archive, write_archive
 from pilotchart_service import changes, listings
 from pilotchart_service.http.answers import answer, not_modified, stored, versioned
-from pilotchart_service.http.bodies import document, received, spool, spooling, strictly
+from pilotchart_service.http.bodies import parsed, received, spool, spooling, strictly
 from pilotchart_service.http.context import (
     PAGE,
     After,
@@ -43,7 +43,7 @@ async def put_cell(request: Request, cell: CellId) -> Response:
     service = service_of(request)
 
     def work() -> Response:
-        settings = strictly(CellSettings, document(body.read(), service.config))
+        settings = parsed(CellSettings, body, service.config)
         head, new = changes.put_cell(service.cells, cell, settings, condition_of(request))
         return stored(listings.cell_info(cell, head), new, request.scope["path"])
 

@@ -10,7 +10,7 @@ from pilotchart_service import listings, ordering, rebuilds
 from pilotchart_service.conditions import Condition
 from pilotchart_service.http.access import read_only
 from pilotchart_service.http.answers import answer
-from pilotchart_service.http.bodies import document, received, strictly
+from pilotchart_service.http.bodies import parsed, received
 from pilotchart_service.http.context import (
     MAX_VERSION,
     CellId,
@@ -90,13 +90,7 @@ async def rebuild(request: Request, cell: CellId) -> Response:
     """
     service, condition = service_of(request), condition_of(request)
     cells = service.cells
-    async with received(request, service.config, "max_json_bytes") as body:
-        options = RebuildRequest()
-        if body.read(1):
-            body.seek(0)
-            options = await service.reads.queue(
-                lambda: strictly(RebuildRequest, document(body.read(), service.config))
-            )
+    options = await _options(request, service)
     if options.dry_run:
         return await service.heavy.queue(
             lambda: answer(rebuilds.dry_run(cells, cell, options, condition))
@@ -119,6 +113,15 @@ async def rebuild(request: Request, cell: CellId) -> Response:
             lambda: answer(rebuilds.rebuild(cells, cell, options, condition)), cell
         ),
     )
+
+
+async def _options(request: Request, service: Service) -> RebuildRequest:
+    with service.changes.place():
+        async with received(request, service.config, "max_json_bytes") as body:
+            if not body.read(1):
+                return RebuildRequest()
+            body.seek(0)
+            return await service.reads.run(lambda: parsed(RebuildRequest, body, service.config))
 
 
 async def _by_a_worker(

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pilotchart.settings import MAX_DIMENSIONS
 from pilotchart_service import charts, quality
 from pilotchart_service.http.answers import answer, not_modified
-from pilotchart_service.http.bodies import document, received, strictly
+from pilotchart_service.http.bodies import parsed, received
 from pilotchart_service.http.context import CellId, UEId, condition_of, service_of
 from pilotchart_service.http.openapi import takes
 from pilotchart_service.schemas import Chart, ExpectedQuality, Interference, Quality, QualityRequest
@@ -50,7 +50,7 @@ async def score_active_set(request: Request, cell: CellId) -> Response:
     service = service_of(request)
 
     def work() -> Response:
-        asked = strictly(QualityRequest, document(body.read(), service.config))
+        asked = parsed(QualityRequest, body, service.config)
         found = quality.of_active_set(service.cells, cell, asked)
         condition_of(request).check(found.version)
         return answer(found)
