@@ -24,7 +24,7 @@ def _few_snapshots(population: Population, ids: Iterable[str]) -> list[str]:
     others = f" and {len(few) - 1} more UE(s) on under {enough}" if len(few) > 1 else ""
     return [
         f"UE {name!r} rests on only {few[name]:.3g} snapshot(s){others}, so the quality figures "
-        f"are uncertain; {enough} or more a UE make them dependable"
+        f"are uncertain; send at least {enough} for each UE"
     ]
 
 

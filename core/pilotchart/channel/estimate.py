@@ -6,6 +6,7 @@ import numpy as np
 
 from pilotchart.arrays import Complexes
 from pilotchart.channel.covariance import Covariance
+from pilotchart.channel.denoise import denoised
 from pilotchart.settings import Array
 
 FORGETTING = 0.99
@@ -28,7 +29,7 @@ class Estimate:
         return self.weight**2 / self.squared_weight
 
     def covariance(self, array: Array) -> Covariance:
-        return Covariance(self.sample)
+        return Covariance(denoised(self.sample, self.count, self.noise_power, array.rows))
 
 
 def folded(

@@ -1,11 +1,24 @@
-"""Hermitian matrices as real vectors whose dot product is tr(AᴴB)."""
+"""Real forms of Hermitian matrices. The packed ones are vectors whose dot product is tr(AᴴB)."""
 
 from functools import cache
 
 import numpy as np
 
-from pilotchart.arrays import Complexes, Floats
+from pilotchart.arrays import Complexes, Floats, Numbers
 from pilotchart.compiled import kernel
+
+
+def mirrored(blocks: Complexes) -> Complexes:
+    """Kᴴ·R·K of (S, M, M), for the unitary K = (I + jJ)/√2 where J reverses the antennas.
+
+    One basis for all UEs leaves every error as it is. In this one the covariance of a symmetric
+    array (linear or planar) under uncorrelated scattering is real, which quarters the work.
+    """
+    return (blocks + blocks[:, ::-1, ::-1] + 1j * (blocks[:, :, ::-1] - blocks[:, ::-1])) / 2
+
+
+def unmirrored(blocks: Numbers) -> Complexes:
+    return mirrored(blocks.conj()).conj()
 
 
 def packed(blocks: Complexes) -> Floats:

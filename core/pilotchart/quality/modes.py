@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pilotchart.arrays import Complexes, Floats, Ints, Numbers
+from pilotchart.channel.packing import mirrored
 
 # A mode this far under the noise changes nobody's error by more than this share of one mode's.
 _NEGLIGIBLE = 0.02
@@ -33,7 +34,8 @@ class Modes:
 
 def decompose(blocks: Complexes, noise: float) -> Modes:
     """Modes of (S, M, M) `blocks` of unit mean gain under pilot noise of power `noise`."""
-    values, vectors = np.linalg.eigh(_mirrored(blocks))
+    turned = mirrored(blocks)
+    values, vectors = np.linalg.eigh(turned.real if np.abs(turned.imag).max() <= 1e-6 else turned)
     lowest = float(values.min() / noise)
     values = values.clip(0) / noise
     alone = float((values / (values + 1)).sum() / values.sum())
@@ -49,16 +51,6 @@ def decompose(blocks: Complexes, noise: float) -> Modes:
         real=not np.iscomplexobj(vectors),
         lowest=lowest,
     )
-
-
-def _mirrored(blocks: Complexes) -> Numbers:
-    """Kᴴ·R·K for the unitary K = (I + jJ)/√2, where J reverses the antennas.
-
-    One basis for all UEs leaves every error as it is. In this one the covariance of a symmetric
-    array (linear or planar) under uncorrelated scattering is real, which quarters the work.
-    """
-    turned = (blocks + blocks[:, ::-1, ::-1] + 1j * (blocks[:, :, ::-1] - blocks[:, ::-1])) / 2
-    return turned.real if np.abs(turned.imag).max() <= 1e-6 else turned
 
 
 @dataclass(frozen=True, eq=False)

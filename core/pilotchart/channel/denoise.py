@@ -1,0 +1,93 @@
+"""From a sample covariance to a good estimate.
+
+Under uncorrelated scattering a regular array's covariance depends only on the offsets between
+elements (it is Toeplitz), which leaves few unknowns. That is tested, not assumed: any other array
+keeps its sample covariance. Either way, eigenvalues that noise alone could explain are dropped.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from pilotchart.arrays import Complexes, Floats, Ints, Numbers
+from pilotchart.channel.packing import mirrored, unmirrored
+
+_BEAMS_AN_ELEMENT = 3
+# From this many snapshots an antenna on, the sample is better than a fit on a grid.
+_PLENTY = 8
+# Stands in for the noise, relative to the UE's power, when less or none is declared.
+_LEAST_NOISE = 1e-5
+
+
+def denoised(sample: Complexes, count: float, noise_power: float, rows: int) -> Complexes:
+    """(S, M, M) estimate from the mean of `count` snapshots' h·hᴴ on an array of `rows` rows."""
+    antennas = sample.shape[1]
+    scale = np.einsum("sii->", sample).real / (len(sample) * antennas)
+    sample, noise = sample / scale, noise_power / scale
+    regular = _regular(sample, count, rows)
+    if regular and count < _PLENTY * antennas:
+        noise = max(noise, _LEAST_NOISE)
+        fitted = _most_likely(mirrored(sample).real, count, noise, _beams(antennas, rows))
+        return scale * unmirrored(_above(fitted, noise, 1 + 2 / count**0.5))
+    if regular:
+        # Reversed and conjugated, each snapshot is as likely as itself.
+        sample, count = unmirrored(mirrored(sample).real), 2 * count
+    # Marchenko and Pastur's edge: the largest eigenvalue of a sample of white noise.
+    return scale * _above(sample, noise, (1 + (antennas / count) ** 0.5) ** 2)
+
+
+def _regular(sample: Complexes, count: float, rows: int) -> bool:
+    """Whether sampling error explains how far the entries of equal offset differ."""
+    offsets = _offsets(sample.shape[1], rows)
+    entries = np.maximum(np.bincount(offsets), 1)
+    energy = np.vdot(sample, sample).real
+    regular = sum(
+        (np.bincount(offsets, part.ravel()) ** 2 / entries).sum()
+        for part in (*sample.real, *sample.imag)
+    )
+    error = (np.einsum("sii->s", sample).real ** 2).sum() / count
+    # The error of a covariance with few modes scatters more about that mean.
+    return bool(energy - regular <= 1.1 * error + 6 * regular / count)
+
+
+def _most_likely(sample: Floats, count: float, noise: float, beams: Floats) -> Floats:
+    """Fit Σ power·a·aᵀ + noise to Gaussian snapshots, by the likelihood's fixed-point steps."""
+    white = noise * np.eye(len(beams))
+    received = np.sum(beams * (sample @ beams), axis=1, keepdims=True) / len(beams)
+    power = np.maximum(received - noise, 0.1 * noise) / beams.shape[1]
+    # Stopping early smooths the spectrum, which few snapshots need and many do not.
+    for step in range(max(round(count**0.5), 2)):
+        weighted = np.linalg.inv((beams * power) @ beams.T + white) @ beams
+        seen = np.sum(weighted * (sample @ weighted), axis=1, keepdims=True)
+        # Full steps get near quickly, but then overshoot.
+        ratio = seen.clip(0) / np.sum(weighted * beams, axis=1, keepdims=True)
+        power *= ratio if step < 3 else np.sqrt(ratio)
+    return (beams * power) @ beams.T + white
+
+
+def _above(received: Numbers, noise: float, factor: float) -> Numbers:
+    """Less the noise, and without the modes under `factor` times it. The strongest one stays."""
+    values, vectors = np.linalg.eigh(received)
+    kept = values >= min(factor * noise, values.max())
+    values = np.where(kept, np.maximum(values - noise, 1e-3 * noise), 0)
+    return (vectors * values[:, None]) @ vectors.conj().mT
+
+
+@lru_cache(maxsize=8)
+def _offsets(antennas: int, rows: int) -> Ints:
+    """(M²,) a number for each entry of a covariance, equal where the elements' offset is."""
+    row, column = np.divmod(np.arange(antennas), antennas // rows)
+    place = row * 2 * antennas // rows + column
+    return (place[:, None] - place + place[-1]).ravel()
+
+
+@lru_cache(maxsize=8)
+def _beams(antennas: int, rows: int) -> Floats:
+    """(M, G) responses over a grid of all phase slopes, real in the mirrored basis."""
+
+    def phases(size: int) -> Floats:
+        slopes = _BEAMS_AN_ELEMENT * size if size > 1 else 1
+        return np.outer(np.arange(size) - (size - 1) / 2, 2 * np.pi * np.arange(slopes) / slopes)
+
+    phase = phases(rows)[:, None, :, None] + phases(antennas // rows)[None, :, None, :]
+    return (np.cos(phase) + np.sin(phase)).reshape(antennas, -1)
