@@ -74,7 +74,7 @@ class Population:
 
     @lazy
     def costs(self) -> Costs:
-        return costs_of(self.members, self._earlier_costs)
+        return costs_of(self.members, self.settings, self._earlier_costs)
 
     def known_costs(self) -> Costs | None:
         """The latest costs computed for this population or one it came from."""

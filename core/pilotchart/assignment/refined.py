@@ -17,7 +17,7 @@ from pilotchart.quality.expected import expected_excess
 _PROPOSALS_A_UE = 10_000
 # Without a table the UEs are searched this many at a time, and each this many times.
 _BLOCK = 1024
-_PASSES = 3
+_PASSES = 2
 # With more active UEs than this on an active UE's pilot, collisions of three and more matter.
 _CROWDED = 1.25
 _DELTA_WEIGHT = 0.6
@@ -113,7 +113,7 @@ def _search_in_blocks(population: Population, start: Ints, seed: int) -> Ints:
         for block in np.array_split(rng.permutation(len(pilots)), -(-len(pilots) // _BLOCK)):
             rows = np.sort(block)
             mutual, table = costs.mutual(rows), costs.by_pilot(rows, pilots, count)
-            proposals = _PROPOSALS_A_UE * len(rows) // _PASSES
+            proposals = _PROPOSALS_A_UE * len(rows) // (2 * _PASSES)
             pilots[rows] = anneal(
                 mutual, table, rivals_of(mutual, count), pilots[rows], proposals, seed
             )

@@ -8,6 +8,8 @@ from pilotchart.population import Population
 
 # A change must save at least this share of a typical UE's expected error for each UE it moves.
 _WORTH_A_MOVE = 0.05
+# In a large cell a repair looks at a sample of the UEs, and searches among fewer still.
+_LONGLIST = 1536
 _SHORTLIST = 640
 _NEWCOMERS_AT_ONCE = 256
 _MOST_STEPS = 2000
@@ -29,12 +31,18 @@ def repair(population: Population, pilots: Ints, budget: int, exempt: Bools | No
     if not budget and not exempt.any():
         return pilots
     rows = np.arange(len(pilots))
+    rng = np.random.default_rng([population.settings.seed, np.sum(np.bincount(pilots) ** 2)])
+    if len(rows) > _LONGLIST:
+        rows = _best(rng.random(len(rows)) + exempt, _LONGLIST)
     table = population.costs.by_pilot(rows, pilots, count)
-    own = table[pilots, rows]
+    own = table[pilots[rows], np.arange(len(rows))]
     typical = population.floor / population.overlap + own.mean() / 2
     if len(rows) > _SHORTLIST:
-        rows = _shortlist(own - table.min(0), exempt, pilots, population)
-        table = np.take(table, rows, axis=1)
+        # The exempt, those with most to gain by moving, and a sample to trade places with.
+        priority = rng.random(len(rows)) + 2 * exempt[rows]
+        priority[_best(own - table.min(0), _SHORTLIST // 3)] += 1
+        kept = _best(priority, _SHORTLIST)
+        rows, table = rows[kept], np.take(table, kept, axis=1)
     chosen = pilots[rows]
     counted = (~exempt[rows]).astype(np.int64)
     mutual = population.costs.mutual(rows)
@@ -59,11 +67,8 @@ def _place(population: Population, pilots: Ints, count: int) -> Ints:
     return pilots
 
 
-def _shortlist(regret: Floats, exempt: Bools, pilots: Ints, population: Population) -> Ints:
-    """The exempt, those with most to gain by moving, and an even sample to trade places with."""
-    keenest = np.argsort(np.where(exempt, -np.inf, -regret), kind="stable")[: _SHORTLIST // 3]
-    rng = np.random.default_rng([population.settings.seed, int(pilots.sum())])
-    return np.union1d(keenest, rng.choice(len(pilots), _SHORTLIST - len(keenest), replace=False))
+def _best(priority: Floats, count: int) -> Ints:
+    return np.sort(np.argpartition(-priority, count)[:count])
 
 
 @kernel

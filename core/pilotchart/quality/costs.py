@@ -1,7 +1,7 @@
 """What each UE suffers from each other on a shared pilot: as a table, or as pilot sums."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,6 +12,8 @@ from pilotchart.compiled import in_parallel, kernel
 from pilotchart.lazy import lazy
 from pilotchart.prepared import Prepared, each
 from pilotchart.quality import pairs, stand_in
+from pilotchart.quality.stakes import Stakes
+from pilotchart.settings import Settings
 
 # Multiplications allowed for an exact table: about 1,200 UEs of the paper's cell.
 _EXACT_WORK = 8e10
@@ -36,13 +38,15 @@ class Table:
     """All pairs. Entry [i, j] of `suffers` is i's extra NMSE when j is active on its pilot."""
 
     members: Sequence[Prepared]
-    suffers: Floats
+    stakes: Stakes
     exact: bool
-    shelf: _Shelf | None = field(default=None, repr=False)
+    suffers: Floats
+    shelf: _Shelf | None
 
     @lazy
     def _mutual(self) -> Floats:
-        return self.suffers + self.suffers.T
+        weighed = self.stakes.weighed(self.suffers)
+        return weighed + weighed.T
 
     def mutual(self, rows: Ints) -> Floats:
         """(n, n) summed cost of each pair among the ascending `rows`. Not to be written to."""
@@ -61,25 +65,33 @@ class Table:
 class Sums:
     """The same from the stand-in's features, in memory and time linear in the UEs."""
 
+    members: Sequence[Prepared]
     features: Floats
-    weights: Floats
-    """1 / tr R."""
+    stakes: Stakes
     exact = False
+
+    @lazy
+    def _shares(self) -> Floats:
+        return np.array([1 / one.modes.power for one in self.members], np.float32)
+
+    @lazy
+    def _weights(self) -> Floats:
+        return self._shares * self.stakes.factors()
 
     def mutual(self, rows: Ints) -> Floats:
         some = self.features[rows]
-        mutual = (some @ some.T) * (self.weights[rows, None] + self.weights[rows])
+        mutual = (some @ some.T) * (self._weights[rows, None] + self._weights[rows])
         np.fill_diagonal(mutual, 0)
         return mutual
 
     def by_pilot(self, rows: Ints, pilots: Ints, count: int) -> Floats:
         some = self.features if len(rows) == len(pilots) else self.features[rows]
-        weights, holders = self.weights[rows], _holders(pilots, count)
+        weights, holders = self._weights[rows], _holders(pilots, count)
 
         def products(holders: csr_array) -> Floats:
             return (holders @ self.features) @ some.T
 
-        suffered, caused = in_parallel(products, [holders, holders.multiply(self.weights).tocsr()])
+        suffered, caused = in_parallel(products, [holders, holders.multiply(self._weights).tocsr()])
         costs = suffered * weights + caused
         held = np.flatnonzero(pilots[rows] >= 0)
         costs[pilots[rows[held]], held] -= (2 * weights * np.vecdot(some, some))[held]
@@ -90,26 +102,28 @@ class Sums:
         for row, members in enumerate(sets):
             some = self.features[members]
             products[row] = np.vecdot(some, some.sum(0) - some)
-        return products.clip(0) * self.weights[sets]
+        return products.clip(0) * self._shares[sets]
 
 
 Costs = Table | Sums
+"""`mutual` and `by_pilot` are what searches minimise; `within` is plain NMSE."""
 
 
-def costs_of(members: Sequence[Prepared], earlier: Costs | None) -> Costs:
+def costs_of(members: Sequence[Prepared], settings: Settings, earlier: Costs | None) -> Costs:
     """The best costs that are affordable, reusing what `earlier` knows of the same members."""
-    modes = each(members, "modes")
+    modes, stakes = each(members, "modes"), Stakes.of(members, settings)
     if len(members) <= EXACT_UP_TO:
-        if pairs.work(modes) <= _EXACT_WORK:
-            return _table(members, earlier, exact=True)
-        if len(members) * members[0].ladder.nbytes <= _LADDER_BYTES:
-            return _table(members, earlier, exact=False)
-    ladders = each(members, "short_ladder")
-    weights = np.array([1 / one.power for one in modes], np.float32)
-    return Sums(stand_in.stacked(*zip(*ladders, strict=True)), weights)
+        exact = pairs.work(modes) <= _EXACT_WORK
+        if exact or len(members) * members[0].ladder.nbytes <= _LADDER_BYTES:
+            return Table(members, stakes, exact, *_table(members, earlier, exact))
+    return Sums(
+        members, stand_in.stacked(*zip(*each(members, "short_ladder"), strict=True)), stakes
+    )
 
 
-def _table(members: Sequence[Prepared], earlier: Costs | None, exact: bool) -> Table:
+def _table(
+    members: Sequence[Prepared], earlier: Costs | None, exact: bool
+) -> tuple[Floats, _Shelf | None]:
     if isinstance(earlier, Table) and earlier.exact == exact:
         before = _places(members, earlier.members)
         new = np.flatnonzero(before < 0)
@@ -122,14 +136,14 @@ def _table(members: Sequence[Prepared], earlier: Costs | None, exact: bool) -> T
                 rows, shelf = _ladder_rows(newcomers, members), None
             suffers[new], suffers[:, new] = _rounded(rows[0]), _rounded(rows[1]).T
             suffers[new, new] = 0
-            return Table(members, suffers, exact, shelf)
+            return suffers, shelf
     if exact:
         shelf = _Shelf.of(members)
-        return Table(members, _rounded(pairs.all_pairs(shelf.banks)), exact, shelf)
+        return _rounded(pairs.all_pairs(shelf.banks)), shelf
     features = stand_in.stacked(each(members, "ladder"))
     suffers = features @ features.T / np.array([[one.modes.power] for one in members])
     np.fill_diagonal(suffers, 0)
-    return Table(members, _rounded(suffers), exact)
+    return _rounded(suffers), None
 
 
 def _exact_rows(

@@ -6,14 +6,14 @@ about Σ tr(f(Rᵢ)·f(Rⱼ)) / tr Rᵢ from j. A UE's ladder ends at its own st
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 
 import numpy as np
 
 from pilotchart.arrays import Complexes, Floats, Ints
 from pilotchart.channel.covariance import toeplitz
-from pilotchart.channel.packing import nearest_toeplitz, packed, packed_toeplitz
+from pilotchart.channel.packing import packed, packed_toeplitz
 from pilotchart.quality.modes import Modes
 
 _STEP = 20.0
@@ -29,12 +29,17 @@ def ladder(modes: Modes) -> Floats:
 
 def short_ladder(modes: Modes) -> tuple[Floats, Floats]:
     """The ladder's Toeplitz part, and a count sketch of the rest if that is large."""
-    levels = _levels(modes)
-    columns = nearest_toeplitz(levels.reshape(-1, *levels.shape[2:])).reshape(levels.shape[:3])
+    antennas = modes.vectors[0].shape[1]
+    spectra, energy = [], 0.0
+    for (vectors, weights), values in zip(_sectors(modes), modes.values, strict=True):
+        spectra.append(weights @ np.abs(np.fft.fft(vectors, 2 * antennas)) ** 2)
+        energy += np.sum((weights * values / (values + 1)) ** 2)
+    # The diagonals of v·vᴴ sum to v's autocorrelation.
+    columns = np.fft.ifft(np.stack(spectra, 1))[..., :antennas] / np.arange(antennas, 0, -1)
     part = packed_toeplitz(columns).ravel()
-    if part @ part >= (1 - _WORTH_A_SKETCH) * np.vdot(levels, levels).real:
+    if part @ part >= (1 - _WORTH_A_SKETCH) * energy:
         return part.astype(np.float32), np.zeros(0, np.float32)
-    rests = packed(levels - toeplitz(columns)).reshape(len(levels), -1)
+    rests = packed(_levels(modes) - toeplitz(columns)).reshape(len(columns), -1)
     bins, signs = _hashing(rests.shape[1])
     sketch = np.concatenate([np.bincount(bins, signs * rest, _SKETCH_WIDTH) for rest in rests])
     return part.astype(np.float32), sketch.astype(np.float32)
@@ -45,21 +50,25 @@ def stacked(*parts: Sequence[Floats]) -> Floats:
     widths = [max(map(len, rows)) for rows in parts]
     features = np.zeros((len(parts[0]), sum(widths)), np.float32)
     for rows, start in zip(parts, np.cumsum([0, *widths]).tolist(), strict=False):
-        for target, row in zip(features, rows, strict=True):
-            target[start : start + len(row)] = row
+        for ue, row in enumerate(rows):
+            if len(row):
+                features[ue, start : start + len(row)] = row
     return features
+
+
+def _sectors(modes: Modes) -> Iterator[tuple[Complexes, Floats]]:
+    """Each sector's scaled eigenvectors v, and (levels, rank) weights with f(R) = Σ w·v·vᴴ."""
+    strongest = max(values.max(initial=1) for values in modes.values)
+    t = _STEP ** np.arange(round(math.log(strongest, _STEP)) + 1)[:, None]
+    scale = np.sqrt(t * math.log(_STEP) / 2)
+    for vectors, values in zip(modes.vectors, modes.values, strict=True):
+        # Back from the mirrored basis, in which a linear array's covariance is not Toeplitz.
+        yield (vectors + 1j * vectors[:, ::-1]) / math.sqrt(2), scale * (values + 1) / (values + t)
 
 
 def _levels(modes: Modes) -> Complexes:
     """(levels, S, M, M) matrices f(R)."""
-    strongest = max(values.max(initial=1) for values in modes.values)
-    t = _STEP ** np.arange(round(math.log(strongest, _STEP)) + 1)[:, None]
-    scale = np.sqrt(t * math.log(_STEP) / 2)
-    blocks = []
-    for vectors, values in zip(modes.vectors, modes.values, strict=True):
-        # Back from the mirrored basis, in which a linear array's covariance is not Toeplitz.
-        plain = (vectors + 1j * vectors[:, ::-1]) / math.sqrt(2)
-        blocks.append((plain.T * (scale * (values + 1) / (values + t))[:, None]) @ plain.conj())
+    blocks = [(v.T * weights[:, None]) @ v.conj() for v, weights in _sectors(modes)]
     return np.stack(blocks, axis=1)
 
 

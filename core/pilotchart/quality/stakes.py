@@ -1,0 +1,48 @@
+"""Keeps the search from buying a lower mean NMSE with rate when gains differ widely.
+
+The mean of the UEs' own NMSEs treats 0.001 on a UE 50 dB above the noise as free, so a search on
+it alone packs strong UEs together to spare weak ones. But a strong UE's absolute error caps its
+own SINR and is noise to all others. So the search also counts the rate that an error costs.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pilotchart.arrays import Floats
+from pilotchart.prepared import Prepared
+from pilotchart.settings import Settings
+
+# NMSE that a nat of rate is worth, reached as the gains' 5-95% span grows over this range.
+_RATE_WEIGHT = 0.1
+_SPAN_DB = (20, 40)
+
+
+@dataclass(frozen=True, eq=False)
+class Stakes:
+    snr: Floats
+    """Each UE's data SNR per antenna."""
+    share: float
+    """How far rate counts, from 0 to 1."""
+
+    @classmethod
+    def of(cls, members: Sequence[Prepared], settings: Settings) -> "Stakes":
+        if settings.power_control:
+            return cls(np.ones(len(members)), 0.0)
+        gains_db = 10 * np.log10([one.gain for one in members])
+        span_db = np.ptp(np.quantile(gains_db, [0.05, 0.95]))
+        snr_db = (gains_db + settings.snr_db).clip(-100, 100)
+        return cls(10 ** (snr_db / 10), float(np.interp(span_db, _SPAN_DB, (0, 1))))
+
+    def weighed(self, suffers: Floats) -> Floats:
+        """(N, N) extra NMSEs, row i being UE i's, plus about the rate that each costs."""
+        if not self.share:
+            return suffers
+        lost_nats = np.log1p(3 * self.snr[:, None].astype(np.float32) * suffers)
+        return suffers + self.share * _RATE_WEIGHT * lost_nats
+
+    def factors(self) -> Floats:
+        """The nearest to `weighed` that only scales each UE's errors."""
+        factors = (1 + self.snr) ** (self.share / 2)
+        return (factors / np.median(factors)).astype(np.float32)
