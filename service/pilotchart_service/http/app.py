@@ -25,7 +25,7 @@ from pilotchart_service.problems import Problem
 ROUTERS = tuple(each.router for each in (cells, ues, files, pilots, quality, operations, pages))
 _DESCRIPTION = """Pilot assignment for massive MIMO cells, from the UEs' covariance matrices.
 
-The examples work in the order shown: create the cell, add UEs, then read pilots and quality.
+The examples work together: create the cell, add UEs, then read pilots and quality.
 Pilots count from 0. A cell's `version` rises with each change and is its ETag: send it as
 `If-Match` to make a change conditional (412), or as `If-None-Match` with a read (304).
 """
@@ -57,6 +57,7 @@ def create_app(
     for route in chain.from_iterable(router.routes for router in routers):
         if isinstance(route, APIRoute):
             route.operation_id = route.name
+            route.summary = route.name.replace("_ue", "_UE").replace("_", " ")
             app.router.routes.append(route)
     openapi.complete(app, access.needs_token)
     return app
