@@ -4,16 +4,13 @@ import os
 import signal
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
+from pilotchart_clients.cli.assign import _limits, _option
 from pilotchart_clients.simulator import plan
 from pilotchart_clients.simulator.plan import Plan, Scenario
-
-
-def _in(panel: str, text: str, *names: str, **more: Any) -> Any:
-    return Option(*names, help=text, rich_help_panel=panel, **more)
 
 
 def simulate(
@@ -27,33 +24,39 @@ def simulate(
     ] = Plan.cell,
     seed: Annotated[int, Option(min=0, help="The same seed gives the same NMSE.")] = Plan.seed,
     file: Annotated[
-        Path | None, _in("UEs", "Any file that `assign` reads. The paper's cell by default.")
+        Path | None, _option("UEs", "Any file that `assign` reads. The paper's cell by default.")
     ] = None,
-    variable: Annotated[str | None, _in("UEs", "The array to read, if there are several.")] = None,
+    variable: Annotated[
+        str | None, _option("UEs", "The array to read, if there are several.")
+    ] = None,
     tracks: Annotated[
-        Path | None, _in("UEs", "For mobility: a .npz of UEs with ue_track and ue_step.")
+        Path | None, _option("UEs", "For mobility: a .npz of UEs with ue_track and ue_step.")
     ] = None,
     ues: Annotated[
-        int | None, _in("UEs", f"{plan.UES} by default, or all of a smaller file.", min=1)
+        int | None, _option("UEs", f"{plan.UES} by default, or all of a smaller file.", min=1)
     ] = None,
     snapshots: Annotated[
         int | None,
-        _in("UEs", "Report this many noisy snapshots in place of a covariance.", min=1, max=4096),
+        _option(
+            "UEs", "Report this many noisy snapshots in place of a covariance.", min=1, max=4096
+        ),
     ] = None,
     forgetting: Annotated[
-        float | None, _in("UEs", "For mobility: what a snapshot multiplies older weights by.")
+        float | None, _option("UEs", "For mobility: what a snapshot multiplies older weights by.")
     ] = None,
     pilots: Annotated[
-        int | None, _in("Cell", f"One for 8 UEs by default, up to {plan.PILOTS}.", min=1)
+        int | None, _option("Cell", f"One for 8 UEs by default, up to {plan.PILOTS}.", min=1)
     ] = None,
-    sectors: Annotated[int | None, _in("Cell", "The file's, or else 3.", min=1)] = None,
+    sectors: Annotated[int | None, _option("Cell", "The file's, or else 3.", min=1)] = None,
     antennas: Annotated[
-        int | None, _in("Cell", f"In a sector. The file's, or else {plan.ANTENNAS}.", min=1)
+        int | None, _option("Cell", f"In a sector. The file's, or else {plan.ANTENNAS}.", min=1)
     ] = None,
-    snr_db: Annotated[float | None, _in("Cell", "Per antenna, of pilots and snapshots.")] = None,
+    snr_db: Annotated[
+        float | None, _option("Cell", "Per antenna, of pilots and snapshots.")
+    ] = None,
     steps: Annotated[
         int | None,
-        _in(
+        _option(
             "Scenario",
             f"UEs to replace ({plan.REPLACEMENTS}, or all for churn), or steps to walk.",
             min=0,
@@ -61,25 +64,30 @@ def simulate(
     ] = None,
     method: Annotated[
         list[str] | None,
-        _in("Scenario", f"Repeat it for each to compare: {', '.join(plan.METHODS)} by default."),
+        _option(
+            "Scenario", f"Repeat it for each to compare: {', '.join(plan.METHODS)} by default."
+        ),
     ] = None,
     budget: Annotated[
         list[int] | None,
-        _in("Scenario", f"Repeat it for each move budget: {plan.BUDGETS} by default.", min=0),
+        _option("Scenario", f"Repeat it for each move budget: {plan.BUDGETS} by default.", min=0),
     ] = None,
-    plot: Annotated[Path | None, _in("Scenario", "Draw the budgets to .png, .pdf or .svg.")] = None,
+    plot: Annotated[
+        Path | None, _option("Scenario", "Draw the budgets to .png, .pdf or .svg.")
+    ] = None,
     keep: Annotated[
-        bool, _in("Scenario", "Then keep UEs coming and going, until Ctrl-C.", "--keep")
+        bool, _option("Scenario", "Then keep UEs coming and going, until Ctrl-C.", "--keep")
     ] = False,
     token_file: Annotated[
-        Path | None, _in("Access", "Holds the token, in place of PILOTCHART_TOKEN.")
+        Path | None, _option("Access", "Holds the token, in place of PILOTCHART_TOKEN.")
     ] = None,
-    tls_ca: Annotated[Path | None, _in("Access", "Trust this PEM authority for https.")] = None,
-    tls_cert: Annotated[Path | None, _in("Access", "A client certificate to show.")] = None,
-    tls_key: Annotated[Path | None, _in("Access", "Its key, unless in the same file.")] = None,
+    tls_ca: Annotated[Path | None, _option("Access", "Trust this PEM authority for https.")] = None,
+    tls_cert: Annotated[Path | None, _option("Access", "A client certificate to show.")] = None,
+    tls_key: Annotated[Path | None, _option("Access", "Its key, unless in the same file.")] = None,
 ) -> None:
     """Drive a running service with simulated UEs, in a new cell, and print how well it does."""
-    asked = Plan(**{name: value for name, value in locals().items() if name in vars(Plan())})
+    flags = {name: value for name, value in locals().items() if name in vars(Plan())}
+    asked = Plan(**flags, limits=_limits())
     interrupt_on_signals()
 
     from pilotchart_clients.http.client import Client

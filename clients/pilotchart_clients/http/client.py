@@ -252,9 +252,10 @@ class Client:
         """What each pilot is as a 5G NR sounding resource."""
         return self._call(schemas.SrsResources, "GET", path(cell, "srs"))
 
-    def chart(self, cell: str) -> schemas.Chart:
-        """The interference map: a point for every UE."""
-        return self._call(schemas.Chart, "GET", path(cell, "chart"))
+    def chart(self, cell: str, *, coordinates: int | None = None) -> schemas.Chart:
+        """The interference map: a point for every UE, whole or only its first `coordinates`."""
+        query = {"coordinates": coordinates}
+        return self._call(schemas.Chart, "GET", path(cell, "chart"), query=query)
 
     def quality(
         self,

@@ -15,7 +15,6 @@ from pilotchart.formats.dataset import Dataset
 from pilotchart.formats.labels import real_values
 from pilotchart.formats.npy import ZIP_MAGIC, open_npz
 from pilotchart.formats.reader import read
-from pilotchart.limits import DEFAULT_LIMITS
 from pilotchart.model import validated
 from pilotchart.settings import Array
 from pilotchart.ue import UE
@@ -50,7 +49,7 @@ def crowd_for(plan: Plan, warn: Warn) -> Crowd:
 def _paper_array(plan: Plan) -> Array:
     sectors = {"sectors": plan.sectors} if plan.sectors else {}
     array = validated(Array, {"antennas": plan.antennas or ANTENNAS} | sectors)
-    DEFAULT_LIMITS.check("max_ues", plan.ues or UES, "--ues")
+    plan.limits.check_ues(plan.ues or UES, array.sectors, array.antennas)
     return array
 
 
@@ -122,7 +121,7 @@ def _tracks(
 ) -> tuple[Array, list[list[UE]]]:
     """Each walker at each of its steps."""
     with file.open("rb") as content:
-        variables = open_npz(content, DEFAULT_LIMITS) if content.read(4) in ZIP_MAGIC else {}
+        variables = open_npz(content, plan.limits) if content.read(4) in ZIP_MAGIC else {}
         if not all(column in variables for column in _TRACK_COLUMNS):
             raise InputError(
                 f"{file} has no tracks; give --tracks a .npz of UEs with `ue_track` and `ue_step`"
@@ -146,7 +145,12 @@ def _tracks(
 def _read(file: Path, plan: Plan, warn: Warn, array: Array | None = None) -> Dataset:
     variable = plan.variable if file == plan.file else None
     dataset = read(
-        file, array=array, sectors=plan.sectors, antennas=plan.antennas, variable=variable
+        file,
+        array=array,
+        sectors=plan.sectors,
+        antennas=plan.antennas,
+        variable=variable,
+        limits=plan.limits,
     )
     for warning in dataset.warnings:
         warn(warning)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from pilotchart.errors import InputError
+from pilotchart.limits import DEFAULT_LIMITS, Limits
 from pilotchart.settings import Method
 
 Scenario = Literal["methods", "churn", "mobility"]
@@ -51,6 +52,7 @@ class Plan:
     method: list[str] | None = None
     budget: list[int] | None = None
     plot: Path | None = None
+    limits: Limits = DEFAULT_LIMITS
 
     def __post_init__(self) -> None:
         values = {field.name: getattr(self, field.name) for field in fields(self)}

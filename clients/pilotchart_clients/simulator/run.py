@@ -19,6 +19,7 @@ from pilotchart_clients.simulator.methods import compare_methods
 from pilotchart_clients.simulator.plan import BUDGETS, METHODS, PILOTS, REPLACEMENTS, UES, Plan
 
 _CHURN_PAUSE_S = 1
+_READY_ATTEMPTS, _READY_ATTEMPT_S = 100, 3
 
 
 def simulate(client: Client, plan: Plan) -> str | None:
@@ -30,8 +31,7 @@ def simulate(client: Client, plan: Plan) -> str | None:
     names = dict.fromkeys(plan.method or METHODS)
     methods = [validated(Settings, fields | {"method": name}).method for name in names]
     title = _title(plan, crowd, settings)
-    client.wait_until_alive()
-    client.wait_until_ready()
+    _wait_for(client)
     if plan.scenario != "methods":
         _study_budgets(client, settings, plan, crowd, title)
         return None
@@ -48,6 +48,18 @@ def simulate(client: Client, plan: Plan) -> str | None:
                 screen.note(f"The page there shows UEs come and go in {cell.id!r}. Ctrl-C ends it.")
                 _keep_churning(cell, crowd.steps)
     return cell.id if cell.stays else None
+
+
+def _wait_for(client: Client) -> None:
+    """Long for a service that is starting, but not for one that is missing or dies meanwhile."""
+    for attempt in range(_READY_ATTEMPTS):
+        client.wait_until_alive()
+        try:
+            return client.wait_until_ready(_READY_ATTEMPT_S)
+        except ServiceError as error:
+            if not attempt:
+                screen.note(f"Waiting, as {error.detail.partition(';')[0]}.")
+    return client.wait_until_ready(0)
 
 
 def _study_budgets(
