@@ -29,7 +29,9 @@ export const hasToken = () => Boolean(token);
 
 export function useToken(value) {
   token = value;
-  withStorage((storage) => (value ? storage.setItem(TOKEN_KEY, value) : storage.removeItem(TOKEN_KEY)));
+  withStorage((storage) =>
+    value ? storage.setItem(TOKEN_KEY, value) : storage.removeItem(TOKEN_KEY),
+  );
 }
 
 /** An id as part of an address. It is safe between a shell's quotes too. */
@@ -53,7 +55,9 @@ export async function request(path, { method = "GET", json, body, headers, signa
   if (sent) headers.Authorization = `Bearer ${sent}`;
   if (json) headers["Content-Type"] = "application/json";
   body ??= JSON.stringify(json);
-  const response = await received(fetch(path, { method, headers, body, signal, cache: "no-store" }));
+  const response = await received(
+    fetch(path, { method, headers, body, signal, cache: "no-store" }),
+  );
   if (response.ok || response.status === 304) return response;
   if (response.status === 401 && sent === token) set({ locked: sent ? "refused" : "needed" });
   const problem = await response.json().catch(() => null);
@@ -72,5 +76,8 @@ export function explained(error) {
   if (error.name === "AbortError") return "";
   if (!(error instanceof Refusal)) throw error;
   // A message may start with a field's name, whose case matters.
-  return error.message.replace(/^(the|this|there|no) /, (word) => word[0].toUpperCase() + word.slice(1));
+  return error.message.replace(
+    /^(the|this|there|no) /,
+    (word) => word[0].toUpperCase() + word.slice(1),
+  );
 }

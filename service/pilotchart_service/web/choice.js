@@ -3,7 +3,9 @@
 import { set, state } from "./state.js";
 
 export function holdersOf(pilot) {
-  return pilot === null ? [] : [...(state.pilots ?? [])].filter(([, p]) => p === pilot).map(([id]) => id);
+  return pilot === null
+    ? []
+    : [...(state.pilots ?? [])].filter(([, p]) => p === pilot).map(([id]) => id);
 }
 
 /** Choose a UE with its pilot, or with null, nothing. */

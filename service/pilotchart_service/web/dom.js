@@ -9,7 +9,8 @@ const given = new WeakMap();
 /** An element. `key` keeps it with its data in a list; `on…`, `checked` and `style` work too. */
 export const h = (tag, props, ...children) => made(document.createElement(tag), props, children);
 
-export const svg = (tag, props, ...children) => made(document.createElementNS(SVG, tag), props, children);
+export const svg = (tag, props, ...children) =>
+  made(document.createElementNS(SVG, tag), props, children);
 
 const nodes = (children) =>
   children
@@ -31,7 +32,8 @@ function apply(element, props) {
     else if (name === "key" || value === before[name]) continue;
     // The page's security policy allows no style attribute.
     else if (name === "style") element.style.cssText = value ?? "";
-    else if (value === undefined || value === null || value === false) element.removeAttribute(name);
+    else if (value === undefined || value === null || value === false)
+      element.removeAttribute(name);
     else element.setAttribute(name, value === true ? "" : value);
   }
   given.set(element, props);

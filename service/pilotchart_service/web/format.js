@@ -15,4 +15,5 @@ export const whole = (count) => count.toLocaleString("en");
 export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 
 /** Where `value` lies from `from` to `to`, kept within 0 and 1. */
-export const share = (value, from, to) => Math.min(1, Math.max(0, (value - from) / (to - from) || 0));
+export const share = (value, from, to) =>
+  Math.min(1, Math.max(0, (value - from) / (to - from) || 0));

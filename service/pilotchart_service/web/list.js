@@ -16,7 +16,9 @@ export let missingBeforeList = null;
 export async function readList() {
   const { missing } = state;
   try {
-    const page = await call(`v1/cells?limit=${limit}`, { signal: AbortSignal.timeout(PATIENCE_MS) });
+    const page = await call(`v1/cells?limit=${limit}`, {
+      signal: AbortSignal.timeout(PATIENCE_MS),
+    });
     missingBeforeList = missing;
     const listed = { cells: page.cells, moreCells: page.next !== null, readOnly: page.read_only };
     set({ ...listed, online: true, locked: null, listFault: null });

@@ -110,13 +110,16 @@ const READERS = {
     const headers = held?.tag ? { "If-None-Match": held.tag } : {};
     const response = await request(`${path}/chart?coordinates=2`, { headers, signal });
     if (response.status === 304) return held;
-    return { ...byId(await received(response.json()), "points"), tag: response.headers.get("ETag") };
+    return {
+      ...byId(await received(response.json()), "points"),
+      tag: response.headers.get("ETag"),
+    };
   },
 
   async directions(path, signal) {
     const entries = new Map();
     const versions = new Set();
-    for (let after = ""; after !== null; ) {
+    for (let after = ""; after !== null;) {
       const query = new URLSearchParams({ directions: true, limit: UES_A_PAGE, after });
       const page = await call(`${path}/ues?${query}`, { signal });
       for (const entry of page.ues) entries.set(entry.id, entry);

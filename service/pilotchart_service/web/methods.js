@@ -23,7 +23,8 @@ export const about = (method) => ABOUT[method] ?? "";
 
 /** The service's methods, from its own description. */
 export async function methods(signal) {
-  names ??= (await call("openapi.json", { signal })).components.schemas.CellSummary.properties.method.enum;
+  names ??= (await call("openapi.json", { signal })).components.schemas.CellSummary.properties
+    .method.enum;
   return names;
 }
 
@@ -32,7 +33,9 @@ export function suits(method) {
   if (method === state.info.method) return true;
   if (method === "exhaustive") return state.pilots.size <= FEW_UES;
   if (method !== "position" && method !== "aoa") return true;
-  return Boolean(state.directions) && [...state.directions.values()].every((ue) => ue.azimuth_known);
+  return (
+    Boolean(state.directions) && [...state.directions.values()].every((ue) => ue.azimuth_known)
+  );
 }
 
 export function rebuild(options, signal) {

@@ -14,14 +14,17 @@ export function freeId(wish) {
   return id;
 }
 
-export const variableQuery = (variable) => (variable ? `?${new URLSearchParams({ variable })}` : "");
+export const variableQuery = (variable) =>
+  variable ? `?${new URLSearchParams({ variable })}` : "";
 
 /** Send a cell its UEs, as a `json` batch or a file's `body`. Gives the notice to show. */
 export async function upload(id, content, variable) {
   const path = `${cellPath(id)}/ues${variableQuery(variable)}`;
   const { pilots, warnings } = await call(path, { method: "POST", ...content });
   const joined = counted(Object.keys(pilots).length, "UE");
-  return warnings.length ? { kind: "warning", text: `${joined} joined. Note: ${warnings.join(". Also, ")}` } : null;
+  return warnings.length
+    ? { kind: "warning", text: `${joined} joined. Note: ${warnings.join(". Also, ")}` }
+    : null;
 }
 
 /** Create a cell with its UEs and open it. No cell is replaced, and a refusal leaves none behind. */
@@ -30,14 +33,20 @@ export async function createCell(id, settings, content, variable) {
   if (state.cellId === null && !state.adding) go("#new");
   const path = cellPath(id);
   const headers = { "If-None-Match": "*" };
-  const { version } = await call(path, { method: "PUT", json: settings, headers }).catch((error) => {
-    throw error.status === 412 ? new Refusal(412, "there is a cell of this id; choose another") : error;
-  });
+  const { version } = await call(path, { method: "PUT", json: settings, headers }).catch(
+    (error) => {
+      throw error.status === 412
+        ? new Refusal(412, "there is a cell of this id; choose another")
+        : error;
+    },
+  );
   try {
     set({ notice: await upload(id, content, variable) });
   } catch (error) {
     // The upload's refusal is the one to report.
-    await request(path, { method: "DELETE", headers: { "If-Match": `"${version}"` } }).catch(() => {});
+    await request(path, { method: "DELETE", headers: { "If-Match": `"${version}"` } }).catch(
+      () => {},
+    );
     throw error;
   } finally {
     await readList();

@@ -31,7 +31,10 @@ function scored({ ues, nmse_db, floor_db }) {
 function content({ active, score, faults }) {
   if (!active.size) {
     const hint = "Draw a set at random, or pick one: choose a UE and make it active.";
-    return [caption("The exact error when these UEs transmit together."), h("p", { class: "blank" }, hint)];
+    return [
+      caption("The exact error when these UEs transmit together."),
+      h("p", { class: "blank" }, hint),
+    ];
   }
   if (!score || faults.score) return caption(fault("score") || awaited("score", "Computing…"));
   return [caption(`Boxed on the plots. Their floor is ${db(score.floor_db)}.`), scored(score)];
@@ -46,8 +49,14 @@ view(["active", "score", "expected", "pilots", "ue", "faults"], () => {
       "div",
       { key: "head", class: "row" },
       h("h2", null, "Active set"),
-      button(count ? `Draw ${whole(count)}` : "Draw", () => drawActive(count), { key: "draw", disabled: !count }),
-      button("Clear", clear, { disabled: !state.active.size, "aria-label": "Clear the active set" }),
+      button(count ? `Draw ${whole(count)}` : "Draw", () => drawActive(count), {
+        key: "draw",
+        disabled: !count,
+      }),
+      button("Clear", clear, {
+        disabled: !state.active.size,
+        "aria-label": "Clear the active set",
+      }),
     ),
     content(state),
   );

@@ -19,7 +19,11 @@ function entry(cell) {
       "a",
       { href: linkTo(cell.id), "aria-current": open && "page" },
       name(cell.id),
-      h("span", { class: "figure", title: "Expected NMSE, as last computed" }, db(ues ? nmse : null)),
+      h(
+        "span",
+        { class: "figure", title: "Expected NMSE, as last computed" },
+        db(ues ? nmse : null),
+      ),
       h("small", null, `${counted(ues, "UE")} · ${counted(cell.pilots, "pilot")} · ${cell.method}`),
     ),
   );

@@ -15,11 +15,13 @@ async function compare() {
   stopper = new AbortController();
   const open = cellSignal();
   const signal = AbortSignal.any([open, stopper.signal]);
-  const update = (values) => open.aborted || set({ comparison: { ...state.comparison, ...values } });
+  const update = (values) =>
+    open.aborted || set({ comparison: { ...state.comparison, ...values } });
   update({ running: true, fault: "", results: new Map(), version: state.version });
   try {
     const names = (await methods(signal)).filter(suits);
-    const note = (method, result) => update({ results: new Map(state.comparison.results).set(method, result) });
+    const note = (method, result) =>
+      update({ results: new Map(state.comparison.results).set(method, result) });
     for (const method of names) note(method, null);
     // One at a time, so that the times are each method's own and the service stays responsive.
     for (const method of names) {
@@ -48,8 +50,14 @@ function rows({ results, running }) {
   const levels = [now, ...results.values()].map(level).filter(Number.isFinite);
   const best = Math.min(...levels, -1);
   const bar = (result) =>
-    h("td", { class: "bar", style: `--part: ${share(level(result), 0, best)}` }, h("span"), db(level(result)));
-  const head = (method, words) => h("th", { scope: "row" }, h("strong", null, method), h("small", null, words));
+    h(
+      "td",
+      { class: "bar", style: `--part: ${share(level(result), 0, best)}` },
+      h("span"),
+      db(level(result)),
+    );
+  const head = (method, words) =>
+    h("th", { scope: "row" }, h("strong", null, method), h("small", null, words));
   const row = ([method, result]) =>
     h(
       "tr",
@@ -60,7 +68,14 @@ function rows({ results, running }) {
             bar(result),
             h("td", null, counted(result.moved, "UE")),
             h("td", { class: "optional" }, `${fixed(result.seconds, 2)} s`),
-            h("td", null, button("Use…", () => openRebuild(method), { class: "link", "aria-label": `Use ${method}` })),
+            h(
+              "td",
+              null,
+              button("Use…", () => openRebuild(method), {
+                class: "link",
+                "aria-label": `Use ${method}`,
+              }),
+            ),
           ]
         : h("td", { colspan: 4, class: result ? "fault" : "waiting" }, result?.fault ?? "Waiting…"),
     );
@@ -68,11 +83,27 @@ function rows({ results, running }) {
   return h(
     "table",
     { "aria-label": "Methods" },
-    h("thead", null, h("tr", null, headings.map((text) => h("th", { scope: "col", class: text === "Took" && "optional" }, text)))),
+    h(
+      "thead",
+      null,
+      h(
+        "tr",
+        null,
+        headings.map((text) =>
+          h("th", { scope: "col", class: text === "Took" && "optional" }, text),
+        ),
+      ),
+    ),
     h(
       "tbody",
       null,
-      h("tr", { key: "", class: "present" }, head("now", "The pilots in use"), bar(now), h("td", { colspan: 3 })),
+      h(
+        "tr",
+        { key: "", class: "present" },
+        head("now", "The pilots in use"),
+        bar(now),
+        h("td", { colspan: 3 }),
+      ),
       listed.map(row),
     ),
   );

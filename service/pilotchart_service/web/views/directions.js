@@ -17,16 +17,22 @@ function arrange(pen) {
   const [x0, y0] = [pen.width / 2, pen.height / 2];
   const rim = Math.max(RIM_PX, Math.min(x0, y0) - RIM_PX);
   // Azimuth runs counter-clockwise, and a canvas's y runs down.
-  const at = (deg, radius) => [x0 + radius * Math.cos(radians(deg)), y0 - radius * Math.sin(radians(deg))];
-  const ringOf = (pilot) => (rim - 8) * (INNERMOST + ((1 - INNERMOST) * (pilot + 0.5)) / info.pilots);
+  const at = (deg, radius) => [
+    x0 + radius * Math.cos(radians(deg)),
+    y0 - radius * Math.sin(radians(deg)),
+  ];
+  const ringOf = (pilot) =>
+    (rim - 8) * (INNERMOST + ((1 - INNERMOST) * (pilot + 0.5)) / info.pilots);
 
-  for (let deg = 0; deg < 360; deg += 30) pen.line(...at(deg, rim * 0.12), ...at(deg, rim), "faint");
+  for (let deg = 0; deg < 360; deg += 30)
+    pen.line(...at(deg, rim * 0.12), ...at(deg, rim), "faint");
   for (const radius of [(rim - 8) * INNERMOST - 4, rim]) {
     pen.arc(x0, y0, radius);
     pen.stroke("line");
   }
   const { sectors, azimuths_deg, beamwidth_deg } = info.array;
-  const facings = azimuths_deg ?? Array.from({ length: sectors }, (_, index) => (360 * index) / sectors);
+  const facings =
+    azimuths_deg ?? Array.from({ length: sectors }, (_, index) => (360 * index) / sectors);
   facings.forEach((deg, sector) => {
     const half = Math.min(beamwidth_deg, 360 / sectors - 4) / 2;
     pen.arc(x0, y0, rim + 1, -radians(deg + half), -radians(deg - half));
@@ -54,7 +60,9 @@ function arrange(pen) {
 function described(directions) {
   const estimated = [...directions.values()].filter((entry) => !entry.azimuth_known).length;
   const which = estimated === directions.size ? "All" : whole(estimated);
-  const source = estimated ? `${which} estimated from covariances.` : "Arcs are the sectors' beams.";
+  const source = estimated
+    ? `${which} estimated from covariances.`
+    : "Arcs are the sectors' beams.";
   return `Seen from the base station, with a ring for each pilot. ${source}`;
 }
 
@@ -64,6 +72,8 @@ view(["directions", "faults"], () => {
   const { directions } = state;
   patch(
     $("#directions .caption"),
-    directions ? fault("directions") || described(directions) : awaited("directions", "Finding directions…"),
+    directions
+      ? fault("directions") || described(directions)
+      : awaited("directions", "Finding directions…"),
   );
 });

@@ -20,7 +20,12 @@ function gauge(value, random, floor, label) {
   return h(
     "div",
     { class: "gauge", style: `--part: ${part}` },
-    h("p", null, h("strong", { class: "headline" }, db(value)), ` ${verdict}${label ? `, ${label}` : ""}`),
+    h(
+      "p",
+      null,
+      h("strong", { class: "headline" }, db(value)),
+      ` ${verdict}${label ? `, ${label}` : ""}`,
+    ),
     h("div", { class: "track" }),
     h(
       "div",
@@ -36,15 +41,23 @@ function worst({ ues, mean_floor_db }) {
   ids.sort((a, b) => ues.get(b).nmse - ues.get(a).nmse);
   const cellsOf = (id) => {
     const level = toDb(ues.get(id).nmse);
-    return [ueButton(id), pilotTag(state.pilots.get(id)), meter(db(level), share(level, mean_floor_db, 0))];
+    return [
+      ueButton(id),
+      pilotTag(state.pilots.get(id)),
+      meter(db(level), share(level, mean_floor_db, 0)),
+    ];
   };
   return table("Worst UEs", ["Worst UEs", "Pilot", "NMSE"], ids.slice(0, WORST), cellsOf);
 }
 
 function figures(expected) {
-  const { nmse_db, random_nmse_db, floor_db, mean_nmse_db, random_mean_nmse_db, mean_floor_db } = expected;
+  const { nmse_db, random_nmse_db, floor_db, mean_nmse_db, random_mean_nmse_db, mean_floor_db } =
+    expected;
   return [
-    caption(fault("expected") || `Over random sets of ${counted(expected.active, "active UE")}. Lower is better.`),
+    caption(
+      fault("expected") ||
+        `Over random sets of ${counted(expected.active, "active UE")}. Lower is better.`,
+    ),
     state.info.power_control
       ? gauge(nmse_db, random_nmse_db, floor_db)
       : [

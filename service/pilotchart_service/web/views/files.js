@@ -10,7 +10,9 @@ import { name } from "./parts.js";
 // The paper's cell has eight UEs a pilot.
 const suggestedPilots = (ues) => Math.min(64, Math.max(4, Math.round(ues / 8)));
 
-const [dialog, found, fault, picker] = ["#import", "#import-found", "#import .fault", "#file"].map($);
+const [dialog, found, fault, picker] = ["#import", "#import-found", "#import .fault", "#file"].map(
+  $,
+);
 const fields = $("#import form").elements;
 let file = null;
 let array = null;
@@ -19,7 +21,8 @@ let inspection = new AbortController();
 function take(files) {
   if (!files.length || state.locked || !state.cells || state.busy || $("dialog[open]")) return;
   const refuse = (text) => set({ notice: { kind: "error", text } });
-  if (state.readOnly) return refuse("This token may only read. Adding UEs takes one that may write.");
+  if (state.readOnly)
+    return refuse("This token may only read. Adding UEs takes one that may write.");
   if (files.length > 1) return refuse("Drop one file at a time.");
   [file] = files;
   set({ notice: null });
@@ -77,7 +80,9 @@ async function inspect() {
 
 $("#import form").onsubmit = async (event) => {
   event.preventDefault();
-  const [pilots, sectors, antennas] = ["pilots", "sectors", "antennas"].map((n) => fields[n].valueAsNumber);
+  const [pilots, sectors, antennas] = ["pilots", "sectors", "antennas"].map(
+    (n) => fields[n].valueAsNumber,
+  );
   const same = sectors === array?.sectors && antennas === array?.antennas;
   const settings = { pilots, array: same ? array : { sectors, antennas } };
   fault.textContent = "";

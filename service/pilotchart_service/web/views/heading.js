@@ -14,7 +14,9 @@ function facts({ info, pilots, method }) {
     `${counted(sectors, "sector")} of ${counted(antennas, "antenna")}`,
     `SNR ${db(info.snr_db)}`,
     !info.power_control && "no power control",
-    method === info.method ? `method ${method}` : `method ${info.method}, last rebuilt with ${method}`,
+    method === info.method
+      ? `method ${method}`
+      : `method ${info.method}, last rebuilt with ${method}`,
   ];
 }
 
@@ -32,7 +34,10 @@ view(["cellId", "info", "pilots", "version"], () => {
   const known = state.info && state.pilots;
   const listed = known ? facts(state).filter(Boolean) : ["Loading…"];
   patch($("#cell-name"), state.cellId && name(state.cellId));
-  patch($("#facts"), listed.map((fact) => h("li", null, fact)));
+  patch(
+    $("#facts"),
+    listed.map((fact) => h("li", null, fact)),
+  );
   patch($("#last-change"), known && lastChange(state));
   $("#open-rebuild").disabled = !known || !state.pilots.size;
 });

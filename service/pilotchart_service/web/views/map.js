@@ -59,6 +59,9 @@ scatter($("#map .plot"), ["chart"], arrange);
 
 view(["chart", "faults"], () => {
   const { chart } = state;
-  patch($("#map .caption"), chart ? fault("chart") || described(chart) : awaited("chart", "Building the map…"));
+  patch(
+    $("#map .caption"),
+    chart ? fault("chart") || described(chart) : awaited("chart", "Building the map…"),
+  );
   patch($("#map h2 small"), chart?.pending && "rebuild due");
 });

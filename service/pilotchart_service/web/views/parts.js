@@ -18,11 +18,14 @@ export function colorOf(pilot) {
 /** An id, which cannot reorder or crowd out the text around it. */
 export const name = (id) => h("bdi", { class: "id", title: id }, id);
 
-export const pilotTag = (pilot) => h("span", { class: "pilot", style: `--pilot: ${colorOf(pilot)}` }, pilot);
+export const pilotTag = (pilot) =>
+  h("span", { class: "pilot", style: `--pilot: ${colorOf(pilot)}` }, pilot);
 
-export const button = (label, onclick, props) => h("button", { key: label, onclick, ...props }, label);
+export const button = (label, onclick, props) =>
+  h("button", { key: label, onclick, ...props }, label);
 
-export const ueButton = (id) => h("button", { class: "link", onclick: () => chooseUE(id) }, name(id));
+export const ueButton = (id) =>
+  h("button", { class: "link", onclick: () => chooseUE(id) }, name(id));
 
 /** A figure with a bar under it, filled to `part` of 1. */
 export const meter = (text, part) => h("span", { class: "meter", style: `--part: ${part}` }, text);
@@ -37,7 +40,11 @@ export const awaited = (key, text) => fault(key) || h("span", { class: "working"
 /** A table with a row for each id, whose first column takes the room that the others leave. */
 export function table(label, headings, ids, cellsOf) {
   const row = (id) =>
-    h("tr", { key: id, class: id === state.ue && "chosen" }, cellsOf(id).map((cell) => h("td", null, cell)));
+    h(
+      "tr",
+      { key: id, class: id === state.ue && "chosen" },
+      cellsOf(id).map((cell) => h("td", null, cell)),
+    );
   const more = ids.length - MOST_ROWS;
   return h(
     "div",
@@ -45,7 +52,15 @@ export function table(label, headings, ids, cellsOf) {
     h(
       "table",
       { "aria-label": label },
-      h("thead", null, h("tr", null, headings.map((text) => h("th", { scope: "col" }, text)))),
+      h(
+        "thead",
+        null,
+        h(
+          "tr",
+          null,
+          headings.map((text) => h("th", { scope: "col" }, text)),
+        ),
+      ),
       h("tbody", null, ids.slice(0, MOST_ROWS).map(row)),
     ),
     more > 0 && caption(`and ${whole(more)} more`),

@@ -19,7 +19,10 @@ export function makePointable(plot, canvas, dotsNow) {
     canvas.style.cursor = dot ? "pointer" : "";
     if (!dot) return;
     patch(tip, described(dot));
-    const left = Math.max(0, Math.min(dot.x - tip.offsetWidth / 2, plot.clientWidth - tip.offsetWidth));
+    const left = Math.max(
+      0,
+      Math.min(dot.x - tip.offsetWidth / 2, plot.clientWidth - tip.offsetWidth),
+    );
     tip.style.translate = `${left}px ${dot.y - tip.offsetHeight - 12}px`;
   };
   canvas.onpointerleave = () => (tip.hidden = true);
@@ -45,7 +48,8 @@ function nearest(dots, { offsetX, offsetY }) {
   let least = REACH_PX;
   for (const dot of dots) {
     // The highlighted ones are drawn larger and on top.
-    const distance = Math.hypot(dot.x - offsetX, dot.y - offsetY) - (dot.pilot === state.pilot ? 4 : 0);
+    const distance =
+      Math.hypot(dot.x - offsetX, dot.y - offsetY) - (dot.pilot === state.pilot ? 4 : 0);
     if (distance < least) [best, least] = [dot, distance];
   }
   return best;

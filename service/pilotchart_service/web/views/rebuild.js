@@ -10,7 +10,12 @@ import { set, state, view, watch } from "../state.js";
 
 const TYPING_MS = 400;
 
-const [dialog, form, preview, fault] = ["#rebuild", "#rebuild form", "#preview", "#rebuild .fault"].map($);
+const [dialog, form, preview, fault] = [
+  "#rebuild",
+  "#rebuild form",
+  "#preview",
+  "#rebuild .fault",
+].map($);
 const fields = form.elements;
 let trial = new AbortController();
 let tried = null;
@@ -18,7 +23,8 @@ let working = "";
 
 const redraw = view(["version", "expected"], () => {
   fields.confirm.disabled = !tried || Boolean(working) || state.readOnly;
-  if (dialog.open) patch(preview, working ? h("p", { class: "working" }, working) : tried && outcome());
+  if (dialog.open)
+    patch(preview, working ? h("p", { class: "working" }, working) : tried && outcome());
 });
 
 function outcome() {
@@ -29,13 +35,17 @@ function outcome() {
   return [
     h("p", null, h("strong", { class: "headline" }, whole(moved)), ` of ${all} would change pilot`),
     h("p", null, `${label}: ${before}${db(expected[key])} afterwards`),
-    version !== state.version && h("p", { class: "muted" }, "The cell has changed since, so the result may differ."),
+    version !== state.version &&
+      h("p", { class: "muted" }, "The cell has changed since, so the result may differ."),
     state.readOnly && h("p", { class: "muted" }, "This token may only read, so it cannot rebuild."),
   ];
 }
 
 function options() {
-  return { method: fields.algorithm.value, max_moves: fields.moves.value ? fields.moves.valueAsNumber : null };
+  return {
+    method: fields.algorithm.value,
+    max_moves: fields.moves.value ? fields.moves.valueAsNumber : null,
+  };
 }
 
 function progress(words, failure = "") {
@@ -52,7 +62,8 @@ async function tryOut(prepare) {
   try {
     await prepare(signal);
     signal.throwIfAborted();
-    if (!fields.moves.validity.valid) return progress("", "Give a whole number of UEs, or leave it empty.");
+    if (!fields.moves.validity.valid)
+      return progress("", "Give a whole number of UEs, or leave it empty.");
     tried = await rebuild({ ...options(), dry_run: true }, signal);
     progress("");
   } catch (error) {
@@ -65,7 +76,10 @@ export function openRebuild(method) {
   dialog.showModal();
   tryOut(async (signal) => {
     const names = (await methods(signal)).filter((name) => name === method || suits(name));
-    patch(fields.algorithm, names.map((name) => h("option", null, name)));
+    patch(
+      fields.algorithm,
+      names.map((name) => h("option", null, name)),
+    );
     fields.algorithm.value = method;
   });
 }
@@ -83,7 +97,12 @@ form.onsubmit = async (event) => {
   set({ busy: `Rebuilding with ${asked.method}…`, notice: null });
   try {
     const { moved, method } = await rebuild(asked);
-    set({ notice: { kind: "done", text: `Rebuilt with ${method}: ${counted(moved, "UE")} changed pilot.` } });
+    set({
+      notice: {
+        kind: "done",
+        text: `Rebuilt with ${method}: ${counted(moved, "UE")} changed pilot.`,
+      },
+    });
     if (!open.aborted) refresh("now");
   } catch (error) {
     set({ notice: { kind: "error", text: explained(error) } });

@@ -24,23 +24,36 @@ function plot({ residual_variances: values, residual_variance, dimensions }) {
   const levels = multiples(rise, Math.ceil(peak / rise));
   const run = Math.max(1, stepFor(most));
   const counts = new Set([1, ...multiples(run, Math.floor(most / run)).slice(1)]);
-  const x = (count) => LEFT + (RIGHT - LEFT) * (most > 1 ? 0.03 + (0.94 * (count - 1)) / (most - 1) : 0.5);
+  const x = (count) =>
+    LEFT + (RIGHT - LEFT) * (most > 1 ? 0.03 + (0.94 * (count - 1)) / (most - 1) : 0.5);
   const y = (value) => BOTTOM - ((BOTTOM - TOP) * value) / levels.at(-1);
   const text = (words, props) => svg("text", { "text-anchor": "middle", ...props }, words);
   const [markX, markY] = [x(dimensions), y(residual_variance)];
   return svg(
     "svg",
-    { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": "Residual variance against dimensions" },
+    {
+      viewBox: `0 0 ${WIDTH} ${HEIGHT}`,
+      role: "img",
+      "aria-label": "Residual variance against dimensions",
+    },
     levels.map((level) => [
       svg("line", { class: "grid", x1: LEFT, x2: RIGHT, y1: y(level), y2: y(level) }),
       text(short(level), { x: LEFT - 6, y: y(level) + 4, "text-anchor": "end" }),
     ]),
     [...counts].map((count) => text(count, { x: x(count), y: BOTTOM + 16 })),
     text("Dimensions", { x: (LEFT + RIGHT) / 2, y: HEIGHT - 4 }),
-    svg("polyline", { class: "curve", points: values.map((value, index) => [x(index + 1), y(value)]).join(" ") }),
+    svg("polyline", {
+      class: "curve",
+      points: values.map((value, index) => [x(index + 1), y(value)]).join(" "),
+    }),
     svg("line", { class: "rule", x1: markX, x2: markX, y1: TOP, y2: BOTTOM }),
     svg("circle", { class: "mark", cx: markX, cy: markY, r: 4.5 }),
-    text(`${dimensions} chosen`, { class: "chosen", x: markX - 8, y: Math.max(TOP + 16, markY - 14), "text-anchor": "end" }),
+    text(`${dimensions} chosen`, {
+      class: "chosen",
+      x: markX - 8,
+      y: Math.max(TOP + 16, markY - 14),
+      "text-anchor": "end",
+    }),
   );
 }
 

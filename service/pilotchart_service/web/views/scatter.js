@@ -21,12 +21,23 @@ export function scatter(plot, keys, arrange) {
   const canvas = plot.querySelector("canvas");
   const context = canvas.getContext("2d");
   let dots = [];
+  // Thousands of dots are painted once, and not again for each new choice.
+  const crowd = document.createElement("canvas");
+  let crowdOf = [];
 
   const redraw = view([...keys, "pilots", "info", "ue", "pilot", "interference", "active"], () => {
     const pen = freshPen(canvas, context);
     const before = dots;
     dots = pen.width && state.pilots && state.info ? arrange(pen) : [];
-    paint(pen, dots);
+    if (!dots.length) return;
+    const radius = Math.max(1.3, Math.min(6, pen.width / (5.5 * Math.sqrt(dots.length))));
+    const sources = [...keys, "pilots", "info"].map((key) => state[key]);
+    sources.push(canvas.width, canvas.height);
+    if (sources.some((source, index) => source !== crowdOf[index])) {
+      crowdOf = sources;
+      paintCrowd(crowd, canvas, dots, radius);
+    }
+    paint(pen, crowd, dots, radius);
     ripple(plot, before, dots);
   });
   new ResizeObserver(redraw).observe(plot);
@@ -75,20 +86,24 @@ function freshPen(canvas, context) {
   };
 }
 
-function paint(pen, dots) {
-  const { context } = pen;
-  const radius = Math.max(1.3, Math.min(6, pen.width / (5.5 * Math.sqrt(dots.length))));
-  const fill = ({ x, y }, size) => {
-    pen.arc(x, y, size);
-    context.fill();
-  };
-  const byPilot = Map.groupBy(dots, (dot) => dot.pilot);
-  const sharers = byPilot.get(state.pilot) ?? [];
-  context.globalAlpha = sharers.length ? 0.5 : 0.9;
-  for (const [pilot, group] of byPilot) {
+function paintCrowd(crowd, { width, height }, dots, radius) {
+  const context = Object.assign(crowd, { width, height }).getContext("2d");
+  context.scale(devicePixelRatio, devicePixelRatio);
+  for (const [pilot, group] of Map.groupBy(dots, (dot) => dot.pilot)) {
     context.fillStyle = colorOf(pilot);
-    for (const dot of group) fill(dot, radius);
+    for (const { x, y } of group) {
+      context.beginPath();
+      context.arc(x, y, radius, 0, TURN);
+      context.fill();
+    }
   }
+}
+
+function paint(pen, crowd, dots, radius) {
+  const { context } = pen;
+  const sharers = dots.filter((dot) => dot.pilot === state.pilot);
+  context.globalAlpha = sharers.length ? 0.5 : 0.95;
+  context.drawImage(crowd, 0, 0, pen.width, pen.height);
 
   context.globalAlpha = sharers.length ? 0.45 : 0.85;
   const side = 2 * radius + 3;
@@ -104,7 +119,8 @@ function paint(pen, dots) {
   context.fillStyle = colorOf(state.pilot ?? 0);
   const large = radius + (sharers.length > 200 ? 0.5 : 2.5);
   for (const dot of chosen ? [...sharers, chosen] : sharers) {
-    fill(dot, large);
+    pen.arc(dot.x, dot.y, large);
+    context.fill();
     pen.stroke("ink", 1.2);
   }
   if (chosen) {
@@ -132,7 +148,10 @@ function ripple(plot, before, dots) {
   const changed = dots.filter(({ id, pilot }) => was.get(id) !== pilot);
   if (changed.length + plot.querySelectorAll(".ripple").length > MOST_RIPPLES) return;
   for (const { x, y, pilot } of changed) {
-    const ring = h("span", { class: "ripple", style: `left: ${x}px; top: ${y}px; color: ${colorOf(pilot)}` });
+    const ring = h("span", {
+      class: "ripple",
+      style: `left: ${x}px; top: ${y}px; color: ${colorOf(pilot)}`,
+    });
     ring.onanimationend = ring.onanimationcancel = () => ring.remove();
     plot.append(ring);
   }

@@ -4,7 +4,17 @@ import { choosePilot, chooseUE, holdersOf, pairCosts, toggleActive } from "../ch
 import { $, h, patch } from "../dom.js";
 import { counted, db, degrees, share, toDb } from "../format.js";
 import { set, state, view } from "../state.js";
-import { button, caption, colorOf, fault, meter, name, pilotTag, table, ueButton } from "./parts.js";
+import {
+  button,
+  caption,
+  colorOf,
+  fault,
+  meter,
+  name,
+  pilotTag,
+  table,
+  ueButton,
+} from "./parts.js";
 import { COST_DB } from "./scatter.js";
 
 const MOST_SUGGESTIONS = 20;
@@ -18,7 +28,10 @@ view(["info", "pilot"], () => {
   const count = state.info?.pilots ?? 0;
   if (count !== pilotCount) {
     pilotCount = count;
-    patch(grid, Array.from({ length: count }, (_, pilot) => swatch(pilot)));
+    patch(
+      grid,
+      Array.from({ length: count }, (_, pilot) => swatch(pilot)),
+    );
     grid.classList.toggle("many", count > 100);
   }
   grid.querySelectorAll("input").forEach((radio, pilot) => (radio.checked = pilot === state.pilot));
@@ -63,18 +76,28 @@ view(["pilots", "ue", "pilot", "interference", "directions", "active", "faults"]
     pilot !== null &&
       (ue === null
         ? ["Pilot ", pilotTag(pilot), ` has ${counted(holders.length, "UE")}`]
-        : ["UE ", h("strong", null, name(ue)), others.length ? " shares pilot " : " has pilot ", pilotTag(pilot), ` ${company}`]),
+        : [
+            "UE ",
+            h("strong", null, name(ue)),
+            others.length ? " shares pilot " : " has pilot ",
+            pilotTag(pilot),
+            ` ${company}`,
+          ]),
   );
   patch(
     $("#sharers"),
     ue !== null && others.length > 0 && sharers(others),
-    ue === null && holders.length > 0 && table("UEs on the pilot", ["UE"], holders, (id) => [ueButton(id)]),
+    ue === null &&
+      holders.length > 0 &&
+      table("UEs on the pilot", ["UE"], holders, (id) => [ueButton(id)]),
     pilot !== null &&
       h(
         "div",
         { key: "actions", class: "row" },
         ue !== null &&
-          button(active.has(ue) ? "Make inactive" : "Make active", () => toggleActive(ue), { key: "toggle" }),
+          button(active.has(ue) ? "Make inactive" : "Make active", () => toggleActive(ue), {
+            key: "toggle",
+          }),
         holders.length > 1 &&
           button("Make all active", () => set({ active: new Set([...active, ...holders]) })),
         button("Clear", () => chooseUE(null), { "aria-label": "Clear the choice" }),
@@ -92,7 +115,10 @@ function matches() {
 input.oninput = (event) => {
   input.setCustomValidity("");
   const suggested = matches().slice(0, MOST_SUGGESTIONS);
-  patch($("#find-options"), suggested.map((value) => h("option", { value })));
+  patch(
+    $("#find-options"),
+    suggested.map((value) => h("option", { value })),
+  );
   const picked = !event.inputType || event.inputType === "insertReplacementText";
   if (picked && state.pilots.has(input.value)) chooseUE(input.value);
 };
