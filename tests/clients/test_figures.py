@@ -106,11 +106,11 @@ def test_nothing_beats_exhaustive_search_on_its_objective(drawings):
     assert (shares[0], shares[-1]) == (0, 1)
 
 
-def test_a_file_without_positions_leaves_out_the_methods_that_need_them():
-    city = City.load(ROOT / "tests" / "data" / "inputs" / "clean.npz", None)
-    rows = FIGURES["rates"](study(city=city, paper=replace(CELL, ues=12))).rows
-    in_file = {row["method"] for row in rows if row["cell"] == "clean"}
-    assert {row["method"] for row in rows} - in_file == {"position", "aoa"}
+def test_without_power_control_the_median_ue_keeps_the_snr(drawings):
+    # Munich's median path loss is 124 dB, and the sectors' pattern takes about 7 dB more.
+    *_, name = dict.fromkeys(row["cell"] for row in drawings["rates"].rows)
+    assert name.startswith("=a $^$ city, no power control")
+    assert int(name.split()[-2]) == pytest.approx(10 + 124 + 7, abs=2)
 
 
 def test_an_interrupted_run_resumes_with_the_same_numbers(drawings, tmp_path, monkeypatch):

@@ -3,13 +3,15 @@
 import math
 import statistics
 
+from pilotchart.settings import Method
 from pilotchart_clients.experiments import intervals, style
 from pilotchart_clients.experiments.intervals import Row
 from pilotchart_clients.experiments.runner import Experiment
-from pilotchart_clients.experiments.study import CONTENDERS, Drawing, Study
+from pilotchart_clients.experiments.study import Drawing, Study
 from pilotchart_clients.experiments.trial import Contender
 
-_CONTENDERS = (*CONTENDERS[:3], Contender("pca", "pca"), *CONTENDERS[3:])
+_METHODS: tuple[Method, ...] = ("random", "pca", "sgps", "isomap", "refined")
+_CONTENDERS = tuple(Contender(method, method) for method in _METHODS)
 _MEASURES = ("nmse_db", "sum_rate", "worst_ues_rate")
 
 
@@ -23,11 +25,7 @@ def rates(study: Study) -> Drawing:
         snr_db = round(city.settings.snr_db - 10 * math.log10(statistics.median(gains)))
         name = f"{study.city.name}, no power control, {snr_db} dB"
         cells[name] = city.having(power_control=False, snr_db=snr_db)
-    experiments = []
-    for scenario in cells.values():
-        blind = scenario.city and any(ue.azimuth_deg is None for ue in scenario.city.ues.values())
-        able = [one for one in _CONTENDERS if not (blind and one.method in ("aoa", "position"))]
-        experiments.append(Experiment(scenario, tuple(able), study.mode.rates))
+    experiments = [Experiment(cell, _CONTENDERS, study.mode.rates) for cell in cells.values()]
 
     figure, axes = style.panels(len(cells), len(_MEASURES), sharey="row")
     rows: list[Row] = []

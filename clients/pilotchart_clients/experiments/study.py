@@ -49,7 +49,7 @@ FULL = Mode(
     pilots=(32, 48, 64, 80, 128),
     sweeps=Sampling(drops=4, active_sets=8),
     rates=Sampling(drops=4, active_sets=48),
-    small_cell=Sampling(drops=100, active_sets=1, realizations=100),
+    small_cell=Sampling(drops=60, active_sets=1, realizations=50),
 )
 QUICK = replace(
     FULL,
