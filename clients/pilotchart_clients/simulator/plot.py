@@ -19,6 +19,7 @@ def draw(study: Study, title: str, step_label: str, file: Path) -> None:
         outcome.plot(run.moves, run.nmse_db[-1], marker=marker, color=line.get_color())
     outcome.axhline(study.fresh_db, color="black", linestyle="--", label="Fresh assignment")
     course.set(xlabel=step_label, ylabel="Expected NMSE (dB)", title="On the way")
+    outcome.update_datalim([(0, study.fresh_db)])
     outcome.set(xlabel="Pilot changes", title="At the end")
     for axes in (course, outcome):
         axes.grid(color="0.9")
