@@ -23,7 +23,7 @@ ModelT = TypeVar("ModelT", bound=BaseModel)
 
 def describe(faults: Iterable[Mapping[str, Any]]) -> str:
     """Word pydantic's faults as `field: cause`, without echoing the input."""
-    lines = []
+    lines: list[str] = []
     for fault in faults:
         if len(lines) == _MOST_FAULTS_SHOWN:
             lines.append("and more")

@@ -52,13 +52,17 @@ class Prepared:
         return stand_in.ladder(self.modes)
 
     @lazy
-    def short_ladder(self) -> tuple[Floats, Floats]:
+    def short_ladder(self) -> Floats:
         return stand_in.short_ladder(self.modes)
+
+    @lazy
+    def sketch(self) -> Floats:
+        return stand_in.sketch(self.modes)
 
 
 def each(members: Sequence[Prepared], part: str) -> list[Any]:
     """The attribute `part` of every member, computing the missing ones on all cores."""
-    missing = [one for one in members if part not in vars(one)]
+    missing = [one for one in members if part not in one.__dict__]
     in_parallel(
         lambda start: [getattr(one, part) for one in missing[start : start + _UES_A_TASK]],
         range(0, len(missing), _UES_A_TASK),

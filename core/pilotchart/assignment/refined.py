@@ -39,37 +39,35 @@ def refined(population: Population, current: Ints | None = None, most: int | Non
     count, pilots = len(population), population.usable_pilots
     if pilots in (1, count):
         fresh = np.arange(count) % pilots
-        if current is None or moved(fresh := relabelled(fresh, current), current) <= (
-            count if most is None else most
-        ):
+        if current is None:
             return fresh
+        if most is None or moved(relabelled(fresh, current), current) <= most:
+            return relabelled(fresh, current)
     judge = _Judge(population)
-    optimum = least_expected_error(population)
-    candidates = _candidates(population) if optimum is None else [optimum]
+    if (optimum := least_expected_error(population)) is not None:
+        return (
+            optimum if current is None else _settle(judge, current, optimum, most, _WORTH_A_REPAIR)
+        )
+    candidates = _candidates(population)
     best = min(candidates, key=judge.pair_sum)
     for candidate in candidates:
         best = candidate if judge.beats(candidate, best, 1) else best
-    if current is None:
-        return _settle(population, judge, best, best, None) if optimum is None else best
-    margin = _WORTH_A_REBUILD if optimum is None else _WORTH_A_REPAIR
-    return _settle(population, judge, current, best, most, margin)
+    return _settle(judge, best if current is None else current, best, most, _WORTH_A_REBUILD)
 
 
-def _settle(
-    population: Population,
-    judge: "_Judge",
-    current: Ints,
-    fresh: Ints,
-    most: int | None,
-    margin: float = _WORTH_A_REBUILD,
-) -> Ints:
-    left = len(current) if most is None else most
+def adopted(population: Population, current: Ints, offered: Ints, most: int | None) -> Ints:
+    """The best of `offered`, `current` and its repairs that changes at most `most` UEs."""
+    return _settle(_Judge(population), current, offered, most, _WORTH_A_REBUILD)
+
+
+def _settle(judge: "_Judge", current: Ints, fresh: Ints, most: int | None, margin: float) -> Ints:
+    allowed = len(current) if most is None else most
     fresh, best = relabelled(fresh, current), current
     for _ in range(_ROUNDS):
-        repaired = repair(population, best, left - moved(best, current))
+        repaired = repair(judge.population, best, allowed - moved(best, current))
         improved = judge.beats(repaired, best, _WORTH_A_REPAIR)
         best = repaired if improved else best
-        if moved(fresh, current) <= left and judge.beats(fresh, best, margin):
+        if moved(fresh, current) <= allowed and judge.beats(fresh, best, margin):
             best = fresh
         elif not improved:
             break
@@ -124,12 +122,12 @@ class _Judge:
     """Compares assignments by their expected mean NMSE, each estimated once."""
 
     def __init__(self, population: Population) -> None:
-        self._population, self._collisions = population, population.collisions()
+        self.population, self._collisions = population, population.collisions()
         self._samples = _SAMPLES if population.costs.exact else 4 * _SAMPLES
         self._verdicts: dict[bytes, float] = {}
 
     def pair_sum(self, pilots: Ints) -> float:
-        population, rows = self._population, np.arange(len(pilots))
+        population, rows = self.population, np.arange(len(pilots))
         own = population.costs.by_pilot(rows, pilots, pilots.max() + 1)[pilots, rows]
         return population.floor + population.overlap * float(own.mean()) / 2
 
@@ -143,7 +141,7 @@ class _Judge:
     def _error(self, pilots: Ints) -> float:
         _, first, group = np.unique(pilots, return_index=True, return_inverse=True)
         if (key := first[group].tobytes()) not in self._verdicts:
-            population = self._population
+            population = self.population
             excess = expected_excess(
                 pilots, population.active, population.costs, self._collisions, self._samples
             )

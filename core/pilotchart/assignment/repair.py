@@ -30,8 +30,8 @@ def repair(population: Population, pilots: Ints, budget: int, exempt: Bools | No
     before, pilots = pilots, _place(population, pilots, count)
     if not budget and not exempt.any():
         return pilots
-    rows = np.arange(len(pilots))
-    rng = np.random.default_rng([population.settings.seed, np.sum(np.bincount(pilots) ** 2)])
+    rows: Ints = np.arange(len(pilots))
+    rng = np.random.default_rng([population.settings.seed, int(np.sum(np.bincount(pilots) ** 2))])
     if len(rows) > _LONGLIST:
         rows = _best(rng.random(len(rows)) + exempt, _LONGLIST)
     table = population.costs.by_pilot(rows, pilots, count)

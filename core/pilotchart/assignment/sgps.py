@@ -26,7 +26,7 @@ def sgps(population: Population) -> Ints:
         if small:
             loads = sums[0][:, ue]
         else:
-            loads = sum(total @ part[ue] for total, part in zip(sums, parts, strict=True))
+            loads = np.sum([total @ part[ue] for total, part in zip(sums, parts, strict=True)], 0)
         pilots[ue] = pilot = int(np.argmin(loads))
         for total, part in zip(sums, parts, strict=True):
             total[pilot] += part[ue]

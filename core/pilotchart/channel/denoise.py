@@ -26,14 +26,16 @@ def denoised(sample: Complexes, count: float, noise_power: float, rows: int) -> 
     sample, noise = sample / scale, noise_power / scale
     regular = _regular(sample, count, rows)
     if regular and count < _PLENTY * antennas:
-        noise = max(noise, _LEAST_NOISE)
-        fitted = _most_likely(mirrored(sample).real, count, noise, _beams(antennas, rows))
-        return scale * unmirrored(_above(fitted, noise, 1 + 2 / count**0.5))
+        noise, real = max(noise, _LEAST_NOISE), mirrored(sample).real
+        vectors = np.linalg.eigh(_most_likely(real, count, noise, _beams(antennas, rows)))[1]
+        # The fit finds the modes, but its grid biases their powers; the sample's are unbiased.
+        values = np.sum(vectors * (real @ vectors), axis=1)
+        return scale * unmirrored(_above(values, vectors, noise, 1 + 2 / count**0.5))
     if regular:
         # Reversed and conjugated, each snapshot is as likely as itself.
         sample, count = unmirrored(mirrored(sample).real), 2 * count
     # Marchenko and Pastur's edge: the largest eigenvalue of a sample of white noise.
-    return scale * _above(sample, noise, (1 + (antennas / count) ** 0.5) ** 2)
+    return scale * _above(*np.linalg.eigh(sample), noise, (1 + (antennas / count) ** 0.5) ** 2)
 
 
 def _regular(sample: Complexes, count: float, rows: int) -> bool:
@@ -65,9 +67,8 @@ def _most_likely(sample: Floats, count: float, noise: float, beams: Floats) -> F
     return (beams * power) @ beams.T + white
 
 
-def _above(received: Numbers, noise: float, factor: float) -> Numbers:
+def _above(values: Floats, vectors: Numbers, noise: float, factor: float) -> Numbers:
     """Less the noise, and without the modes under `factor` times it. The strongest one stays."""
-    values, vectors = np.linalg.eigh(received)
     kept = values >= min(factor * noise, values.max())
     values = np.where(kept, np.maximum(values - noise, 1e-3 * noise), 0)
     return (vectors * values[:, None]) @ vectors.conj().mT

@@ -51,9 +51,9 @@ def integral(
 ) -> Covariance:
     """The limit of infinitely many paths, by Gauss-Legendre panels that end at every kink."""
     azimuth, spread = math.radians(azimuth_deg), math.radians(spread_deg)
-    if spread < 1e-12:
-        offsets, weights = np.zeros(1), np.ones(1)
-    else:
+    offsets: Floats = np.zeros(1)
+    weights: Floats = np.ones(1)
+    if spread > 1e-12:
         offsets, weights = _quadrature(array, azimuth, spread, _REACH[distribution] * spread)
         if distribution == "gaussian":
             weights = weights * np.exp(-0.5 * (offsets / spread) ** 2)

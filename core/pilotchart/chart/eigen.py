@@ -18,7 +18,7 @@ class Spectrum:
         self._reflectors = np.asfortranarray(reflectors[1:, :-1])
 
     def leading(self, count: int) -> tuple[Floats, Floats]:
-        """Of the `count` largest eigenvalues the positive ones, falling, and their vectors as rows."""
+        """The positive ones of the `count` largest eigenvalues, falling, and vectors as rows."""
         size, bands = len(self._diagonal), (self._diagonal, self._off_diagonal)
         first = max(0, size - count)
         try:

@@ -26,6 +26,8 @@ class Signature:
     """(2·S·M,): all there is for a linear array under uncorrelated scattering."""
     rest: Floats | None
     """(S·M²,) in single precision."""
+    rest_share: float = 0.0
+    """Of the squared norm."""
 
 
 def signature(covariance: Covariance) -> Signature:
@@ -37,7 +39,7 @@ def signature(covariance: Covariance) -> Signature:
         rest = packed(values - toeplitz(columns)).ravel()
         if (left := rest @ rest) > 1e-12 * energy:
             norm = np.sqrt(energy + left)
-            return Signature(part / norm, (rest / norm).astype(np.float32))
+            return Signature(part / norm, (rest / norm).astype(np.float32), left / norm**2)
     return Signature(part / np.sqrt(energy), None)
 
 

@@ -19,6 +19,8 @@ from pilotchart.settings import Settings
 _EXACT_WORK = 8e10
 _LADDER_BYTES = 1 << 29
 _LOOSE_UES = 48
+# The share of the covariances that may lie off their Toeplitz parts before it is sketched.
+_WORTH_A_SKETCH = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,9 +118,10 @@ def costs_of(members: Sequence[Prepared], settings: Settings, earlier: Costs | N
         exact = pairs.work(modes) <= _EXACT_WORK
         if exact or len(members) * members[0].ladder.nbytes <= _LADDER_BYTES:
             return Table(members, stakes, exact, *_table(members, earlier, exact))
-    return Sums(
-        members, stand_in.stacked(*zip(*each(members, "short_ladder"), strict=True)), stakes
-    )
+    parts = [each(members, "short_ladder")]
+    if np.mean([one.rest_share for one in each(members, "signature")]) > _WORTH_A_SKETCH:
+        parts.append(each(members, "sketch"))
+    return Sums(members, stand_in.stacked(*parts), stakes)
 
 
 def _table(
@@ -129,7 +132,7 @@ def _table(
         new = np.flatnonzero(before < 0)
         if 3 * len(new) < len(members):
             suffers = _gather(earlier.suffers, before.clip(0))
-            newcomers = [members[ue] for ue in new]
+            newcomers = [members[ue] for ue in new.tolist()]
             if exact:
                 rows, shelf = _exact_rows(newcomers, members, earlier.shelf)
             else:
@@ -156,7 +159,8 @@ def _exact_rows(
     modes = [one.modes for one in newcomers]
     rows = pairs.with_others(modes, shelf.banks)[:, :, place]
     if len(loose):
-        rows[:, :, loose] = pairs.with_others(modes, _Shelf.of([members[k] for k in loose]).banks)
+        others = _Shelf.of([members[ue] for ue in loose.tolist()])
+        rows[:, :, loose] = pairs.with_others(modes, others.banks)
     return rows, shelf
 
 

@@ -24,7 +24,7 @@ _RARE = 1e-4
 def expected_excess(
     pilots: Ints, active: int, costs: Costs, collisions: Collisions, samples: int
 ) -> Floats:
-    """(N,) NMSE that sharing adds for each UE when it is active. Equal groups give equal results."""
+    """(N,) NMSE that sharing adds for each UE when active. Equal groups give equal results."""
     count = len(pilots)
     shared = [group for group in groups(pilots) if len(group) > 1]
     excess = np.zeros(count)

@@ -10,6 +10,8 @@ from pilotchart.channel.packing import mirrored
 
 # A mode this far under the noise changes nobody's error by more than this share of one mode's.
 _NEGLIGIBLE = 0.02
+# A UE whose best mode is weaker than this keeps fainter modes in proportion.
+_STRONG = 50
 # Past this SNR double precision cannot tell a mode's noise from rounding.
 _HIGHEST_SNR = 1e10
 
@@ -40,7 +42,7 @@ def decompose(blocks: Complexes, noise: float) -> Modes:
     values = values.clip(0) / noise
     alone = float((values / (values + 1)).sum() / values.sum())
     values *= min(1, _HIGHEST_SNR / values.max())
-    kept = values > _NEGLIGIBLE * min(1, values.max())
+    kept = values > _NEGLIGIBLE * min(1, values.max() / _STRONG)
     vectors = vectors * np.sqrt(values / (values + 1))[:, None]
     return Modes(
         vectors=tuple(np.ascontiguousarray(v.T[k]) for v, k in zip(vectors, kept, strict=True)),

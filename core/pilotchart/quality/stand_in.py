@@ -18,8 +18,6 @@ from pilotchart.quality.modes import Modes
 
 _STEP = 20.0
 _SKETCH_WIDTH = 1024
-# A covariance with less than this share of its ladder off the Toeplitz part goes without a sketch.
-_WORTH_A_SKETCH = 0.25
 
 
 def ladder(modes: Modes) -> Floats:
@@ -27,22 +25,18 @@ def ladder(modes: Modes) -> Floats:
     return packed(_levels(modes)).astype(np.float32).ravel()
 
 
-def short_ladder(modes: Modes) -> tuple[Floats, Floats]:
-    """The ladder's Toeplitz part, and a count sketch of the rest if that is large."""
-    antennas = modes.vectors[0].shape[1]
-    spectra, energy = [], 0.0
-    for (vectors, weights), values in zip(_sectors(modes), modes.values, strict=True):
-        spectra.append(weights @ np.abs(np.fft.fft(vectors, 2 * antennas)) ** 2)
-        energy += np.sum((weights * values / (values + 1)) ** 2)
-    # The diagonals of v·vᴴ sum to v's autocorrelation.
-    columns = np.fft.ifft(np.stack(spectra, 1))[..., :antennas] / np.arange(antennas, 0, -1)
-    part = packed_toeplitz(columns).ravel()
-    if part @ part >= (1 - _WORTH_A_SKETCH) * energy:
-        return part.astype(np.float32), np.zeros(0, np.float32)
-    rests = packed(_levels(modes) - toeplitz(columns)).reshape(len(columns), -1)
+def short_ladder(modes: Modes) -> Floats:
+    """The ladder's Toeplitz part, which is most of it for a linear array."""
+    return packed_toeplitz(_columns(modes)).astype(np.float32).ravel()
+
+
+def sketch(modes: Modes) -> Floats:
+    """A count sketch of the rest of the ladder, for any other array."""
+    levels = _levels(modes)
+    rests = packed(levels - toeplitz(_columns(modes))).reshape(len(levels), -1)
     bins, signs = _hashing(rests.shape[1])
-    sketch = np.concatenate([np.bincount(bins, signs * rest, _SKETCH_WIDTH) for rest in rests])
-    return part.astype(np.float32), sketch.astype(np.float32)
+    sums = [np.bincount(bins, signs * rest, min(_SKETCH_WIDTH, len(rest))) for rest in rests]
+    return np.concatenate(sums).astype(np.float32)
 
 
 def stacked(*parts: Sequence[Floats]) -> Floats:
@@ -51,8 +45,7 @@ def stacked(*parts: Sequence[Floats]) -> Floats:
     features = np.zeros((len(parts[0]), sum(widths)), np.float32)
     for rows, start in zip(parts, np.cumsum([0, *widths]).tolist(), strict=False):
         for ue, row in enumerate(rows):
-            if len(row):
-                features[ue, start : start + len(row)] = row
+            features[ue, start : start + len(row)] = row
     return features
 
 
@@ -70,6 +63,13 @@ def _levels(modes: Modes) -> Complexes:
     """(levels, S, M, M) matrices f(R)."""
     blocks = [(v.T * weights[:, None]) @ v.conj() for v, weights in _sectors(modes)]
     return np.stack(blocks, axis=1)
+
+
+def _columns(modes: Modes) -> Complexes:
+    """(levels, S, M) means of the diagonals of f(R). Those of v·vᴴ sum to v's autocorrelation."""
+    size = modes.vectors[0].shape[1]
+    spectra = [weights @ np.abs(np.fft.fft(v, 2 * size)) ** 2 for v, weights in _sectors(modes)]
+    return np.fft.ifft(np.stack(spectra, 1))[..., :size] / np.arange(size, 0, -1)
 
 
 @cache

@@ -1,0 +1,40 @@
+"""Print the quality, speed and scale tables as Markdown.
+
+    python -m benchmarks [TABLE ...]
+
+`largest` runs only when it is named. The service runs on loopback.
+"""
+
+import argparse
+
+from benchmarks import live, quality, speed
+from pilotchart.cell import warm_up
+
+TABLES = {
+    "quality": quality.scenarios,
+    "regimes": quality.regimes,
+    "churn": live.churn,
+    "snapshots": live.snapshots,
+    "speed": speed.rebuilds,
+    "joins": speed.joins,
+    "scale": speed.scale,
+    "largest": speed.largest,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(TABLES))
+    names = parser.parse_args().tables or [name for name in TABLES if name != "largest"]
+    if unknown := set(names) - set(TABLES):
+        parser.error(f"there is no table {unknown.pop()!r}; choose from {', '.join(TABLES)}")
+    warm_up()
+    for name in names:
+        print(f"\n## {name}\n")
+        for number, row in enumerate(TABLES[name]()):
+            if number == 0:
+                print("|", " | ".join(row), "|\n" + "|---" * len(row) + "|")
+            print("|", " | ".join(row.values()), "|", flush=True)
+
+
+main()

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+
+from pilotchart import Array, InputError
+from pilotchart.channel.covariance import checked
+from pilotchart.codec import decode_ue, encode_ue
+from pilotchart.ue import Geometry, from_covariances, from_geometry, from_paths, from_snapshots
+from tests.core.plain import KINDS, gaussian, stack_of
+
+IDS = list("abc")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("dtype", ["<c16", ">c16", "<c8"])
+def test_a_covariance_is_stored_to_the_last_bit(kind, dtype):
+    stack = (stack_of(3, kind) * 1e-18).astype(dtype)
+    for ue, sent in zip(from_covariances(IDS, stack), stack, strict=True):
+        assert np.array_equal(decode_ue(encode_ue(ue)).source.dense(), sent)
+
+
+def test_every_kind_of_ue_has_the_same_bytes_after_a_reload():
+    snapshots = gaussian(np.random.default_rng(0), 5, 3, 4)
+    for ue in (
+        from_geometry(Geometry(azimuth_deg=3)),
+        from_paths("a", [1, 2], [3, 4]),
+        from_snapshots("a", snapshots, Array(antennas=4), noise_power=0.1),
+    ):
+        again = decode_ue(encode_ue(ue))
+        assert (again.kind, encode_ue(again)) == (ue.kind, encode_ue(ue))
+
+
+@pytest.mark.parametrize("kind", ["linear", "irregular"])
+@pytest.mark.parametrize("scale", [1, 1e-18])
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda r: r * np.nan, "NaN"),
+        (lambda r: r * 0, "zero"),
+        (lambda r: -r, "not positive semidefinite"),
+        (lambda r: r - 0.01 * np.eye(8), "not positive semidefinite"),
+        (lambda r: r + 0.01 * np.eye(8, k=1), "not Hermitian"),
+        (lambda r: r + 0.01j * np.eye(8), "not Hermitian"),
+        (lambda r: r * 1e200, "linear power gains"),
+    ],
+)
+def test_a_bad_matrix_is_refused_by_name_at_any_gain(kind, scale, spoil, words):
+    stack = stack_of(3, kind, spread_deg=2)
+    stack[1] = spoil(stack[1])
+    with pytest.raises(InputError, match=f"UE 'b'.*{words}"):
+        checked(stack * scale, IDS)
+
+
+@pytest.mark.parametrize("kind", ["linear", "irregular"])
+def test_six_printed_digits_are_only_rounding(kind):
+    stack = np.round(stack_of(3, kind, antennas=64, spread_deg=1), 5)
+    assert np.linalg.eigvalsh(stack).min() < -1e-6
+    assert [one.shape for one in checked(stack, IDS)] == [(3, 64)] * 3

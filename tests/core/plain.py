@@ -1,0 +1,90 @@
+"""Test cells, and the textbook formulas in plain float64 to hold the fast paths against."""
+
+from itertools import combinations
+
+import numpy as np
+
+from pilotchart import Array, Settings
+from pilotchart.cell import Cell
+from pilotchart.ue import from_covariances, from_paths
+
+KINDS = ("linear", "planar", "irregular", "full rank", "mixed")
+
+
+def gaussian(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def stack_of(count, kind="linear", seed=0, antennas=8, sectors=3, spread_deg=8):
+    """(N, S, M, M) covariances of unit mean gain."""
+    rng = np.random.default_rng(seed)
+    array = Array(antennas=antennas, sectors=sectors, rows=2 if kind == "planar" else 1)
+    stack = np.zeros((count, sectors, antennas, antennas), complex)
+    for ue in range(count):
+        azimuths = rng.uniform(-180, 180) + spread_deg * rng.standard_normal(12)
+        paths = from_paths("ue", azimuths, rng.exponential(size=12), rng.normal(95, 4, 12))
+        stack[ue] = paths.covariance(array).dense()
+    if kind in ("irregular", "mixed"):
+        errors = 1 + 0.3 * gaussian(rng, antennas)
+        stack[:: 3 if kind == "mixed" else 1] *= np.outer(errors, errors.conj())
+    if kind == "full rank":
+        scatter = gaussian(rng, count, sectors, antennas, 2 * antennas)
+        stack += 0.01 * scatter @ scatter.conj().mT
+    return stack / gains(stack)[:, None, None, None]
+
+
+def gains(stack):
+    return np.einsum("nsii->n", stack).real / (stack.shape[1] * stack.shape[2])
+
+
+def ues_of(stack, first=0):
+    ids = [str(first + row) for row in range(len(stack))]
+    return dict(zip(ids, from_covariances(ids, stack), strict=True))
+
+
+def cell_of(stack, pilots=4, **settings):
+    """With no pilots handed out yet."""
+    array = Array(sectors=stack.shape[1], antennas=stack.shape[2])
+    return Cell(Settings(pilots=pilots, array=array, **settings)).synced(ues_of(stack))
+
+
+def pilots_of(cell):
+    return np.array([cell.pilots[ue] for ue in cell.ues])
+
+
+def delta(stack):
+    products = np.einsum("asij,bsij->ab", stack.conj(), stack, optimize=True).real
+    return products / np.sqrt(np.outer(products.diagonal(), products.diagonal()))
+
+
+def colliding(stack, noise):
+    """Each UE's NMSE when all of `stack` share a pilot."""
+    inverse = np.linalg.inv(stack.sum(0) + noise * np.eye(stack.shape[-1]))
+    return (
+        np.einsum("nsii->n", stack - stack @ inverse @ stack).real
+        / np.einsum("nsii->n", stack).real
+    )
+
+
+def nmse(stack, pilots, noise):
+    errors = np.empty(len(stack))
+    for pilot in set(pilots):
+        errors[pilots == pilot] = colliding(stack[pilots == pilot], noise)
+    return errors
+
+
+def enumerated(stack, pilots, noise, active):
+    """Each UE's NMSE averaged over every active set that holds it."""
+    total, times = np.zeros((2, len(stack)))
+    for chosen in map(list, combinations(range(len(stack)), active)):
+        total[chosen] += nmse(stack[chosen], pilots[chosen], noise)
+        times[chosen] += 1
+    return total / times
+
+
+def partitions(count, most):
+    """Every assignment of `count` UEs to at most `most` pilots, without relabelled duplicates."""
+    found = [[]]
+    for _ in range(count):
+        found = [[*p, k] for p in found for k in range(min(max(p, default=-1) + 2, most))]
+    return np.array(found)
