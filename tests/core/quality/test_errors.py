@@ -120,8 +120,8 @@ def test_pilot_sums_match_the_ladder_of_matrix_functions(kind, monkeypatch):
         )
         plain += 20**level * np.einsum("axsij,bxsji->ab", f, f).real
     plain *= np.log(20) * (1 - np.eye(40)) / np.einsum("sii->", snrs[0]).real
-    # A linear array's UEs keep only the ladder's Toeplitz part.
-    assert np.abs(mutual - plain).max() < (0.1 if kind == "linear" else 0.005) * plain.max()
+    # Modes under 2% of the noise are dropped, and a linear array keeps only the Toeplitz part.
+    assert np.abs(mutual - plain).max() < (0.1 if kind == "linear" else 0.02) * plain.max()
 
 
 @pytest.mark.parametrize("kind", ["linear", "planar", "full rank"])
