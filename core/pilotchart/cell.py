@@ -235,11 +235,9 @@ class Cell:
     @property
     def nbytes(self) -> int:
         """Roughly the memory held once warm."""
-        count, array = len(self.population), self.settings.array
-        block = array.sectors * array.antennas**2
-        dense = sum(one.ue.dense for one in self.population.by_id.values())
-        tables = 16 * count**2 if count <= EXACT_UP_TO else 0
-        return count * (4096 + 8 * block) + dense * 48 * block + tables
+        count = len(self.population)
+        tables = 20 * count**2 if count <= EXACT_UP_TO else 0
+        return tables + sum([one.nbytes for one in self.population.by_id.values()])
 
     def _repaired(self, exempt: Collection[str]) -> "Cell":
         if self.settings.move_budget is None:

@@ -19,6 +19,9 @@ _UES_A_TASK = 32
 class Prepared:
     def __init__(self, ue: UE, settings: Settings) -> None:
         self.ue, self._settings = ue, settings
+        block = settings.array.sectors * settings.array.antennas**2
+        self.nbytes = 4096 + block * (56 if ue.dense else 8)
+        """Roughly the memory held once every part is there."""
 
     @staticmethod
     def carries_over(old: Settings, new: Settings) -> bool:
@@ -62,9 +65,12 @@ class Prepared:
 
 def each(members: Sequence[Prepared], part: str) -> list[Any]:
     """The attribute `part` of every member, computing the missing ones on all cores."""
-    missing = [one for one in members if part not in one.__dict__]
-    in_parallel(
-        lambda start: [getattr(one, part) for one in missing[start : start + _UES_A_TASK]],
-        range(0, len(missing), _UES_A_TASK),
-    )
-    return [getattr(one, part) for one in members]
+    values = [one.__dict__.get(part) for one in members]
+    missing = [row for row, value in enumerate(values) if value is None]
+
+    def compute(start: int) -> None:
+        for row in missing[start : start + _UES_A_TASK]:
+            values[row] = getattr(members[row], part)
+
+    in_parallel(compute, range(0, len(missing), _UES_A_TASK))
+    return values

@@ -100,10 +100,13 @@ def _improve(
         best, step = 0.0, (-1, -1, -1, -1, 0)
         for ue in range(count):
             here = pilots[ue]
+            paid = counted[ue] and here == before[ue]
+            if paid and not budget:
+                continue
             for pilot in range(len(table)):
                 column[pilot] = own[ue] - table[pilot, ue]
             # Most UEs have no step that gains, which a loop without branches tells quickly.
-            least = np.float32(max(0.1 * worth, 0.25 * best))
+            least = np.float32(max(0.1 * worth, best if paid else 0.25 * best))
             promising = int(-leaving[ue] > least)
             column[here] = -np.inf
             for other in range(count):

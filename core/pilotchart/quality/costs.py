@@ -18,7 +18,7 @@ from pilotchart.settings import Settings
 # Multiplications allowed for an exact table: about 1,200 UEs of the paper's cell.
 _EXACT_WORK = 8e10
 _LADDER_BYTES = 1 << 29
-_LOOSE_UES = 48
+_LOOSE_UES = 32
 # The share of the covariances that may lie off their Toeplitz parts before it is sketched.
 _WORTH_A_SKETCH = 0.01
 
@@ -43,12 +43,13 @@ class Table:
     stakes: Stakes
     exact: bool
     suffers: Floats
+    causes: Floats
+    """The transpose, which is quicker to keep up than to take."""
     shelf: _Shelf | None
 
     @lazy
     def _mutual(self) -> Floats:
-        weighed = self.stakes.weighed(self.suffers)
-        return weighed + weighed.T
+        return self.stakes.mutual(self.suffers, self.causes)
 
     def mutual(self, rows: Ints) -> Floats:
         """(n, n) summed cost of each pair among the ascending `rows`. Not to be written to."""
@@ -56,7 +57,8 @@ class Table:
 
     def by_pilot(self, rows: Ints, pilots: Ints, count: int) -> Floats:
         """(count, n) mutual cost of `rows` with each pilot's other holders. -1 holds none."""
-        return np.take(_holders(pilots, count) @ self._mutual, rows, axis=1)
+        whole = len(rows) == len(pilots)
+        return _pilot_sums(self._mutual if whole else self._mutual[rows].T.copy(), pilots, count)
 
     def within(self, sets: Ints) -> Floats:
         """(k, m): what each UE of k sets suffers from the rest of its set, pair by pair."""
@@ -126,35 +128,40 @@ def costs_of(members: Sequence[Prepared], settings: Settings, earlier: Costs | N
 
 def _table(
     members: Sequence[Prepared], earlier: Costs | None, exact: bool
-) -> tuple[Floats, _Shelf | None]:
+) -> tuple[Floats, Floats, _Shelf | None]:
     if isinstance(earlier, Table) and earlier.exact == exact:
         before = _places(members, earlier.members)
         new = np.flatnonzero(before < 0)
         if 3 * len(new) < len(members):
-            suffers = _gather(earlier.suffers, before.clip(0))
-            newcomers = [members[ue] for ue in new.tolist()]
-            if exact:
-                rows, shelf = _exact_rows(newcomers, members, earlier.shelf)
-            else:
-                rows, shelf = _ladder_rows(newcomers, members), None
-            suffers[new], suffers[:, new] = _rounded(rows[0]), _rounded(rows[1]).T
-            suffers[new, new] = 0
-            return suffers, shelf
-    if exact:
-        shelf = _Shelf.of(members)
-        return _rounded(pairs.all_pairs(shelf.banks)), shelf
-    features = stand_in.stacked(each(members, "ladder"))
-    suffers = features @ features.T / np.array([[one.modes.power] for one in members])
-    np.fill_diagonal(suffers, 0)
-    return _rounded(suffers), None
+            suffers, causes = (
+                _gather(old, before.clip(0)) for old in (earlier.suffers, earlier.causes)
+            )
+            shelf = earlier.shelf
+            if newcomers := [members[ue] for ue in new.tolist()]:
+                if shelf:
+                    rows, shelf = _exact_rows(newcomers, members, shelf)
+                else:
+                    rows = _ladder_rows(newcomers, members)
+                suffers[new], suffers[:, new] = _rounded(rows[0]), _rounded(rows[1]).T
+                suffers[new, new] = 0
+                causes[new], causes[:, new] = suffers[:, new].T, suffers[new].T
+            return suffers, causes, shelf
+    shelf = _Shelf.of(members) if exact else None
+    if shelf:
+        suffers = _rounded(pairs.all_pairs(shelf.banks))
+    else:
+        features = stand_in.stacked(each(members, "ladder"))
+        suffers = _rounded(features @ features.T / np.array([[one.modes.power] for one in members]))
+        np.fill_diagonal(suffers, 0)
+    return suffers, suffers.T.copy(), shelf
 
 
 def _exact_rows(
-    newcomers: Sequence[Prepared], members: Sequence[Prepared], shelf: _Shelf | None
+    newcomers: Sequence[Prepared], members: Sequence[Prepared], shelf: _Shelf
 ) -> tuple[Floats, _Shelf]:
-    place = _places(members, shelf.members if shelf else [])
+    place = _places(members, shelf.members)
     loose = np.flatnonzero(place < 0)
-    if not shelf or len(loose) + abs(len(shelf.members) - len(members)) > _LOOSE_UES:
+    if len(loose) + abs(len(shelf.members) - len(members)) > _LOOSE_UES:
         shelf, place, loose = _Shelf.of(members), np.arange(len(members)), loose[:0]
     modes = [one.modes for one in newcomers]
     rows = pairs.with_others(modes, shelf.banks)[:, :, place]
@@ -196,5 +203,15 @@ def _gather(matrix: Floats, rows: Ints) -> Floats:
     part = np.empty((len(rows), len(rows)), matrix.dtype)
     for row in range(len(rows)):
         for column in range(len(rows)):
-            part[row, column] = matrix[rows[row], rows[column]]
+            part[row, column] = matrix[rows[row], np.uint64(rows[column])]
     return part
+
+
+@kernel
+def _pilot_sums(matrix: Floats, pilots: Ints, count: int) -> Floats:
+    sums = np.zeros((count, matrix.shape[1]), matrix.dtype)
+    for row in range(len(pilots)):
+        if pilots[row] >= 0:
+            for column in range(matrix.shape[1]):
+                sums[pilots[row], column] += matrix[row, column]
+    return sums

@@ -31,9 +31,9 @@ def by_rank(modes: Sequence[Modes]) -> Banks:
 
 def work(modes: Sequence[Modes]) -> float:
     """About how many real multiplications `all_pairs` takes."""
-    ranks = np.array([one.ranks for one in modes], float)
+    ranks = np.concatenate([one.ranks for one in modes]).reshape(len(modes), -1).astype(float)
     antennas = modes[0].vectors[0].shape[1]
-    pair = antennas * ranks.mean(0) ** 2 + 2 * (ranks**3).mean(0)
+    pair = antennas * ranks.mean(0) ** 2 + 2 * (ranks * ranks * ranks).mean(0)
     return (1 if all(one.real for one in modes) else 4) * pair.sum() * len(modes) ** 2 / 2
 
 
@@ -51,33 +51,37 @@ def all_pairs(banks: Banks) -> Floats:
 def with_others(ues: Sequence[Modes], banks: Banks) -> Floats:
     """(2, len(ues), N): what each UE suffers from, and what it causes, each UE of `banks`."""
 
-    def in_sector(sector: int) -> Floats:
-        order, bank = banks[sector]
-        both = np.zeros((2, len(ues), len(order)))
-        for row, ue in enumerate(ues):
-            both[:, row, order] = _against(ue.vectors[sector], ue.values[sector], ue.power, bank, 0)
-        return both
+    count = len(banks[0][0])
+    both = np.zeros((len(banks), 2, len(ues), count))
 
-    worth_threads = len(ues) * len(banks[0][0]) > 8 * LANES
-    sectors = range(len(banks))
-    return np.sum(
-        in_parallel(in_sector, sectors) if worth_threads else [*map(in_sector, sectors)], 0
-    )
+    def fill(task: tuple[int, int, int]) -> None:
+        sector, first, last = task
+        order, bank = banks[sector]
+        for row, ue in enumerate(ues):
+            both[sector][:, row, order[first:last]] = _against(
+                ue.vectors[sector], ue.values[sector], ue.power, bank, first, last
+            )
+
+    # The higher ranks first, so that the threads finish together.
+    cut = count * 5 // 8 if count > 8 * LANES else 0
+    parts = [(cut, count), (0, cut)] if cut else [(0, count)]
+    in_parallel(fill, [(sector, *part) for part in parts for sector in range(len(banks))])
+    return both.sum(0)
 
 
 def _fill(bank: Bank, table: Floats, share: int) -> None:
     for ue in range(share, len(table) - 1, _SHARES):
         rows = slice(*bank.starts[ue : ue + 2])
         table[ue, ue + 1 :], table[ue + 1 :, ue] = _against(
-            bank.vectors[rows], bank.values[rows], bank.powers[ue], bank, ue + 1
+            bank.vectors[rows], bank.values[rows], bank.powers[ue], bank, ue + 1, len(table)
         )
 
 
 def _against(
-    vectors: Numbers, values: Floats, power: float, bank: Bank, first: int
+    vectors: Numbers, values: Floats, power: float, bank: Bank, first: int, last: int
 ) -> tuple[Floats, Floats]:
-    """One UE's modes against those of the bank's UEs from `first` on."""
-    starts = bank.starts[first:]
+    """One UE's modes against those of the bank's UEs from `first` up to `last`."""
+    starts = bank.starts[first : last + 1]
     suffers, causes = np.zeros((2, len(starts) - 1))
     rank, most = len(values), starts[-1] - starts[-2]
     if rank and most:
@@ -94,7 +98,7 @@ def _against(
         shares = values / (values + 1)
         others = bank.vectors.view(float)
         _solve(own.T.copy(), shares, others, bank.values, starts, memory, suffers, causes)
-    return suffers.clip(0) / power, causes / bank.powers[first:]
+    return suffers.clip(0) / power, causes / bank.powers[first:last]
 
 
 @kernel
@@ -125,11 +129,13 @@ def _solve(
         cross = np.dot(vectors[starts[first] : starts[first + lanes]], own)
         for entry in range(planes * rank * width * LANES):
             memory[entry] = 0
-        for lane in range(lanes):
-            begin = starts[first + lane] - starts[first]
-            for b in range(starts[first + lane + 1] - starts[first + lane]):
-                for a in range(planes * rank):
-                    memory[np.uint64((a * width + rank + b) * LANES + lane)] = cross[begin + b, a]
+        for b in range(wide):
+            for lane in range(lanes):
+                mode = starts[first + lane] + b
+                if mode < starts[first + lane + 1]:
+                    source = np.uint64(mode - starts[first])
+                    for a in range(planes * rank):
+                        memory[np.uint64((a * width + rank + b) * LANES + lane)] = cross[source, a]
         for a in range(rank):
             row = a * width
             for lane in range(LANES):

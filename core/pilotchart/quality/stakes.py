@@ -35,14 +35,15 @@ class Stakes:
         snr_db = (gains_db + settings.snr_db).clip(-100, 100)
         return cls(10 ** (snr_db / 10), float(np.interp(span_db, _SPAN_DB, (0, 1))))
 
-    def weighed(self, suffers: Floats) -> Floats:
-        """(N, N) extra NMSEs, row i being UE i's, plus about the rate that each costs."""
+    def mutual(self, suffers: Floats, causes: Floats) -> Floats:
+        """(N, N) extra NMSE of both UEs in each pair, plus about the rate that it costs them."""
         if not self.share:
-            return suffers
-        lost_nats = np.log1p(3 * self.snr[:, None].astype(np.float32) * suffers)
-        return suffers + self.share * _RATE_WEIGHT * lost_nats
+            return suffers + causes
+        snr = 3 * self.snr.astype(np.float32)
+        lost_nats = np.log1p(snr[:, None] * suffers) + np.log1p(snr * causes)
+        return suffers + causes + self.share * _RATE_WEIGHT * lost_nats
 
     def factors(self) -> Floats:
-        """The nearest to `weighed` that only scales each UE's errors."""
+        """The nearest to `mutual` that only scales each UE's errors."""
         factors = (1 + self.snr) ** (self.share / 2)
         return (factors / np.median(factors)).astype(np.float32)
