@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 import typer
 
 from pilotchart.errors import InputError
-from pilotchart.limits import Limits
 from pilotchart.model import validated
 from pilotchart.settings import Array, Method, Settings
+from pilotchart_clients.cli.options import limits_from_environment, option
 
 if TYPE_CHECKING:
     from pilotchart import Assignment
@@ -20,10 +20,6 @@ if TYPE_CHECKING:
 _DEFAULT = {name: field.default for name, field in Settings.model_fields.items()}
 _OUTPUTS = {".csv": "csv", ".json": "json", ".mat": "mat", ".npz": "npz", ".txt": "table"}
 _PLOTS = (".png", ".pdf", ".svg")
-
-
-def _option(panel: str, text: str, *names: str, **more: Any) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel=panel, **more)
 
 
 def assign(
@@ -36,50 +32,48 @@ def assign(
     ],
     pilots: Annotated[int, typer.Option(help="Orthogonal pilots to share.")],
     variable: Annotated[
-        str | None, _option("Input", "The array to read, such as sim.R, if several could be meant.")
+        str | None, option("Input", "The array to read, such as sim.R, if several could be meant.")
     ] = None,
     sectors: Annotated[
-        int | None, _option("Input", "Sectors. From the file where it can be, else 3.")
+        int | None, option("Input", "Sectors. From the file where it can be, else 3.")
     ] = None,
     antennas: Annotated[
         int | None,
-        _option("Input", "Antennas in a sector. From the file where it can be, else 64."),
+        option("Input", "Antennas in a sector. From the file where it can be, else 64."),
     ] = None,
-    rows: Annotated[int | None, _option("Input", "Rows of a planar array.")] = None,
+    rows: Annotated[int | None, option("Input", "Rows of a planar array.")] = None,
     spacing: Annotated[
-        float | None, _option("Input", "Distance between antennas, in wavelengths.")
+        float | None, option("Input", "Distance between antennas, in wavelengths.")
     ] = None,
     method: Annotated[
-        Method, _option("Cell", f"One of {', '.join(get_args(Method))}.", metavar="<name>")
+        Method, option("Cell", f"One of {', '.join(get_args(Method))}.", metavar="<name>")
     ] = _DEFAULT["method"],
     snr_db: Annotated[
         float,
-        _option("Cell", "SNR per antenna; without power control, transmit over noise power."),
+        option("Cell", "SNR per antenna; without power control, transmit over noise power."),
     ] = _DEFAULT["snr_db"],
     power_control: Annotated[
-        bool, _option("Power control", "Scale each UE to a mean gain of 1 per antenna.")
+        bool, option("Power control", "Scale each UE to a mean gain of 1 per antenna.")
     ] = _DEFAULT["power_control"],
     activity: Annotated[
-        float, _option("Cell", "Share of the UEs that is active at a time.")
+        float, option("Cell", "Share of the UEs that is active at a time.")
     ] = _DEFAULT["activity"],
     pilot_length: Annotated[
-        int | None, _option("Cell", "Symbols in a pilot. As many as pilots by default.")
+        int | None, option("Cell", "Symbols in a pilot. As many as pilots by default.")
     ] = None,
     effort: Annotated[
-        float, _option("Cell", "Work that refined spends, as a multiple of the usual.")
+        float, option("Cell", "Work that refined spends, as a multiple of the usual.")
     ] = _DEFAULT["effort"],
-    seed: Annotated[int, _option("Cell", "The same seed gives the same pilots.")] = _DEFAULT[
-        "seed"
-    ],
+    seed: Annotated[int, option("Cell", "The same seed gives the same pilots.")] = _DEFAULT["seed"],
     form: Annotated[
         Literal["table", "csv", "json"] | None,
-        _option("Output", "What to print. A table, unless there is --output.", "--format"),
+        option("Output", "What to print. A table, unless there is --output.", "--format"),
     ] = None,
     output: Annotated[
         Path | None,
-        _option("Output", "Write .csv, .json, .npz, or .mat (there pilots count from 1)."),
+        option("Output", "Write .csv, .json, .npz, or .mat (there pilots count from 1)."),
     ] = None,
-    plot: Annotated[Path | None, _option("Output", "Draw the chart to .png, .pdf or .svg.")] = None,
+    plot: Annotated[Path | None, option("Output", "Draw the chart to .png, .pdf or .svg.")] = None,
 ) -> None:
     """Assign pilots to the UEs in a file, with no server."""
     chosen: dict[str, Any] = {
@@ -91,7 +85,7 @@ def assign(
         "effort": effort,
         "seed": seed,
     }
-    limits = _limits()
+    limits = limits_from_environment()
     # Before a long read, so the array is not known yet.
     limits.check_settings(
         validated(Settings, {"pilots": pilots, "array": {"antennas": 1}} | chosen)
@@ -123,11 +117,6 @@ def assign(
     if form or not output:
         typer.echo(WRITERS[form or "table"](result), nl=False)
     print(_summary(result, dataset.array), file=sys.stderr)
-
-
-def _limits() -> Limits:
-    variables = {name: os.environ.get(f"PILOTCHART_{name.upper()}") for name in Limits.model_fields}
-    return validated(Limits, {name: value for name, value in variables.items() if value})
 
 
 def _check_target(flag: str, target: Path | None, source: Path, suffixes: tuple[str, ...]) -> None:

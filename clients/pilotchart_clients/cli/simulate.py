@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Option
 
-from pilotchart_clients.cli.assign import _limits, _option
+from pilotchart_clients.cli.options import limits_from_environment, option
 from pilotchart_clients.simulator import plan
 from pilotchart_clients.simulator.plan import Plan, Scenario
 
@@ -24,39 +24,37 @@ def simulate(
     ] = Plan.cell,
     seed: Annotated[int, Option(min=0, help="The same seed gives the same NMSE.")] = Plan.seed,
     file: Annotated[
-        Path | None, _option("UEs", "Any file that `assign` reads. The paper's cell by default.")
+        Path | None, option("UEs", "Any file that `assign` reads. The paper's cell by default.")
     ] = None,
     variable: Annotated[
-        str | None, _option("UEs", "The array to read, if there are several.")
+        str | None, option("UEs", "The array to read, if there are several.")
     ] = None,
     tracks: Annotated[
-        Path | None, _option("UEs", "For mobility: a .npz of UEs with ue_track and ue_step.")
+        Path | None, option("UEs", "For mobility: a .npz of UEs with ue_track and ue_step.")
     ] = None,
     ues: Annotated[
-        int | None, _option("UEs", f"{plan.UES} by default, or all of a smaller file.", min=1)
+        int | None, option("UEs", f"{plan.UES} by default, or all of a smaller file.", min=1)
     ] = None,
     snapshots: Annotated[
         int | None,
-        _option(
+        option(
             "UEs", "Report this many noisy snapshots in place of a covariance.", min=1, max=4096
         ),
     ] = None,
     forgetting: Annotated[
-        float | None, _option("UEs", "For mobility: what a snapshot multiplies older weights by.")
+        float | None, option("UEs", "For mobility: what a snapshot multiplies older weights by.")
     ] = None,
     pilots: Annotated[
-        int | None, _option("Cell", f"One for 8 UEs by default, up to {plan.PILOTS}.", min=1)
+        int | None, option("Cell", f"One for 8 UEs by default, up to {plan.PILOTS}.", min=1)
     ] = None,
-    sectors: Annotated[int | None, _option("Cell", "The file's, or else 3.", min=1)] = None,
+    sectors: Annotated[int | None, option("Cell", "The file's, or else 3.", min=1)] = None,
     antennas: Annotated[
-        int | None, _option("Cell", f"In a sector. The file's, or else {plan.ANTENNAS}.", min=1)
+        int | None, option("Cell", f"In a sector. The file's, or else {plan.ANTENNAS}.", min=1)
     ] = None,
-    snr_db: Annotated[
-        float | None, _option("Cell", "Per antenna, of pilots and snapshots.")
-    ] = None,
+    snr_db: Annotated[float | None, option("Cell", "Per antenna, of pilots and snapshots.")] = None,
     steps: Annotated[
         int | None,
-        _option(
+        option(
             "Scenario",
             f"UEs to replace ({plan.REPLACEMENTS}, or all for churn), or steps to walk.",
             min=0,
@@ -64,30 +62,28 @@ def simulate(
     ] = None,
     method: Annotated[
         list[str] | None,
-        _option(
-            "Scenario", f"Repeat it for each to compare: {', '.join(plan.METHODS)} by default."
-        ),
+        option("Scenario", f"Repeat it for each to compare: {', '.join(plan.METHODS)} by default."),
     ] = None,
     budget: Annotated[
         list[int] | None,
-        _option("Scenario", f"Repeat it for each move budget: {plan.BUDGETS} by default.", min=0),
+        option("Scenario", f"Repeat it for each move budget: {plan.BUDGETS} by default.", min=0),
     ] = None,
     plot: Annotated[
-        Path | None, _option("Scenario", "Draw the budgets to .png, .pdf or .svg.")
+        Path | None, option("Scenario", "Draw the budgets to .png, .pdf or .svg.")
     ] = None,
     keep: Annotated[
-        bool, _option("Scenario", "Then keep UEs coming and going, until Ctrl-C.", "--keep")
+        bool, option("Scenario", "Then keep UEs coming and going, until Ctrl-C.", "--keep")
     ] = False,
     token_file: Annotated[
-        Path | None, _option("Access", "Holds the token, in place of PILOTCHART_TOKEN.")
+        Path | None, option("Access", "Holds the token, in place of PILOTCHART_TOKEN.")
     ] = None,
-    tls_ca: Annotated[Path | None, _option("Access", "Trust this PEM authority for https.")] = None,
-    tls_cert: Annotated[Path | None, _option("Access", "A client certificate to show.")] = None,
-    tls_key: Annotated[Path | None, _option("Access", "Its key, unless in the same file.")] = None,
+    tls_ca: Annotated[Path | None, option("Access", "Trust this PEM authority for https.")] = None,
+    tls_cert: Annotated[Path | None, option("Access", "A client certificate to show.")] = None,
+    tls_key: Annotated[Path | None, option("Access", "Its key, unless in the same file.")] = None,
 ) -> None:
     """Drive a running service with simulated UEs, in a new cell, and print how well it does."""
     flags = {name: value for name, value in locals().items() if name in vars(Plan())}
-    asked = Plan(**flags, limits=_limits())
+    asked = Plan(**flags, limits=limits_from_environment())
     interrupt_on_signals()
 
     from pilotchart_clients.http.client import Client
