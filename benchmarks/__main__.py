@@ -2,12 +2,12 @@
 
     python -m benchmarks [TABLE ...]
 
-`largest` runs only when it is named. The service runs on loopback.
+`largest` and `page` run only when they are named. The service runs on loopback.
 """
 
 import argparse
 
-from benchmarks import live, quality, speed
+from benchmarks import live, page, quality, speed
 from pilotchart.cell import warm_up
 
 TABLES = {
@@ -19,13 +19,16 @@ TABLES = {
     "joins": speed.joins,
     "scale": speed.scale,
     "largest": speed.largest,
+    "page": page.frames,
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(TABLES))
-    names = parser.parse_args().tables or [name for name in TABLES if name != "largest"]
+    names = parser.parse_args().tables or [
+        name for name in TABLES if name not in ("largest", "page")
+    ]
     if unknown := set(names) - set(TABLES):
         parser.error(f"there is no table {unknown.pop()!r}; choose from {', '.join(TABLES)}")
     warm_up()

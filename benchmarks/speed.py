@@ -1,5 +1,6 @@
 """Times over HTTP as ratios to the plain peer in the same run, and how they grow. Linux only."""
 
+import io
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -50,7 +51,10 @@ def _upload(server: Server, ues: list[UE]) -> float:
     seconds = 0.0
     for start in range(0, len(ues), BATCH):
         stack = dense(ues[start : start + BATCH], ARRAY)
-        body = npz(covariances=stack, ids=np.arange(start, start + len(stack)).astype(str))
+        # As a file: httpx copies what is left of a bytes body after each write to the socket.
+        body = io.BytesIO(
+            npz(covariances=stack, ids=np.arange(start, start + len(stack)).astype(str))
+        )
         seconds += _seconds(lambda body=body: ok(server.http.post(f"{CELL}/ues", content=body)))
     return seconds
 

@@ -1,0 +1,62 @@
+"""The examples in the README and the library's page run as written, and links lead somewhere."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "examples/README.md"]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def shell(script):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    environment = os.environ | {"PATH": path, "no_proxy": "127.0.0.1"}
+    command = ["bash", "-euc", script.replace(".venv/bin/", "")]
+    return subprocess.check_output(command, cwd=ROOT, env=environment, text=True)
+
+
+def test_the_readmes_curl_example_gives_what_it_shows(server):
+    [script] = [block for block in blocks("README.md", "sh") if "curl" in block]
+    shown = re.search(r"^# (\{.*\})$", script, re.MULTILINE)[1]
+    requests = "\n".join(line for line in script.splitlines() if "pilotchart serve" not in line)
+    output = shell(requests.replace("http://127.0.0.1:8000", server.url))
+    assert '"detail"' not in output
+    assert output.endswith(shown)
+
+
+def test_the_readmes_command_assigns_the_city():
+    [script] = [block for block in blocks("README.md", "sh") if "pilotchart assign" in block]
+    assert len(shell(script).splitlines()) == 1 + 600
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/library.md"])
+def test_python_examples_run(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    [source] = blocks(page, "python")
+    exec(source, names := {})
+    result = names["result"]
+    assert result.expected.floor_db < result.expected.nmse_db < -10
+
+
+def test_the_readmes_make_targets_exist():
+    targets = set(re.findall(r"\bmake (\w+)", "".join(blocks("README.md", "sh"))))
+    assert {"demo", "test"} <= targets
+    assert targets <= set(re.findall(r"^(\w+):", (ROOT / "Makefile").read_text(), re.MULTILINE))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_to_files_and_headings(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
