@@ -12,11 +12,11 @@ from tests.servers import Server
 
 UES = 5000
 _MEDIAN_FRAME_MS = """async (canvas, action) => {
-    const box = canvas.getBoundingClientRect(), times = [];
+    const box = canvas.getBoundingClientRect(), times = [], arrow = {key: "ArrowRight"};
     for (let frame = 0, last = await new Promise(requestAnimationFrame); frame < 60; frame++) {
         const place = {clientX: box.x + box.width * frame / 60, clientY: box.y + box.height / 2};
         if (action == "pointer") canvas.dispatchEvent(new PointerEvent("pointermove", place));
-        if (action == "key") canvas.dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowRight"}));
+        if (action == "key") canvas.dispatchEvent(new KeyboardEvent("keydown", arrow));
         const now = await new Promise(requestAnimationFrame);
         times.push(now - last);
         last = now;
