@@ -255,11 +255,11 @@ def measure(network, minutes, costs):
     ours, bare = read_rates(network, turn_s)
     yield "Assignment reads, 32 connections", f"{ours:,.0f}/s"
     yield "A bare FastAPI route with the same bytes", f"{bare:,.0f}/s"
-    yield "Ratio (target: at least 0.5)", f"{ours / bare:.2f}"
+    yield "Ratio", f"{ours / bare:.2f}"
     if network.postgres:
         one, two = rebuild_rate(network, 1), rebuild_rate(network, 2)
         yield "Rebuilds by one and by two single-threaded workers", f"{one:.1f}/s, {two:.1f}/s"
-        yield "Ratio (target: at least 1.6)", f"{two / one:.2f}"
+        yield "Ratio", f"{two / one:.2f}"
         costs["read"] = network.cost("read", 2 * turn_s, 32)
         log = "SELECT pg_wal_lsn_diff(pg_current_wal_lsn(), '0/0')"
         # A few cells, so that they are in the cache, as on a replica that is large enough.

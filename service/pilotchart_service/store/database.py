@@ -33,7 +33,7 @@ def parse_url(url: str) -> URL:
         raise InputError(f"the database is not a URL; {usage}") from None
     if parsed.get_backend_name() in ("postgresql", "postgres"):
         if not (find_spec("psycopg") and find_spec("procrastinate")):
-            raise InputError("PostgreSQL needs more packages: pip install 'pilotchart[postgres]'")
+            raise InputError("PostgreSQL needs the postgres extra; run pip install '.[postgres]'")
         return parsed.set(drivername="postgresql")
     if parsed.get_backend_name() != "sqlite":
         raise InputError(f"the database {parsed.get_backend_name()!r} is not supported; {usage}")
