@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pilotchart.arrays import Complexes, Numbers
+from pilotchart.channel.packing import nearest_toeplitz, off_toeplitz
 from pilotchart.compiled import in_parallel, kernel
 from pilotchart.errors import InputError
 
@@ -105,7 +106,7 @@ def _check(blocks: Complexes, ue: str) -> Complexes:
     if exact:
         definite = _toeplitz_definite(values / peak, _ROUNDING)
     else:
-        definite = _dense_definite(blocks / peak, ue)
+        definite = _dense_definite(blocks * (1 / peak), ue)
     if not definite or Covariance(values).gain <= 0:
         spectrum = np.linalg.eigvalsh(blocks / peak)
         raise InputError(
@@ -117,17 +118,38 @@ def _check(blocks: Complexes, ue: str) -> Complexes:
 
 
 def _dense_definite(blocks: Complexes, ue: str) -> bool:
-    skew = np.abs(blocks - blocks.conj().swapaxes(1, 2)).max()
+    """Overwrites `blocks`, whose largest entry is about 1."""
+    # A linear array's h·hᴴ is Toeplitz but for rounding, and needs no factorisation.
+    columns = nearest_toeplitz(blocks)
+    if _energy(off_toeplitz(blocks, columns)) <= (_ROUNDING / 10) ** 2:
+        return _toeplitz_definite(columns, _ROUNDING)
+    skew = _skew(blocks)
     if skew > _ROUNDING:
         raise InputError(
             f"UE {ue!r}: the covariance is not Hermitian (it differs from its conjugate transpose "
             f"by {skew:.2g} of its largest entry); compute it as the mean of h·hᴴ, not h·hᵀ"
         )
+    np.einsum("sii->si", blocks)[:] += _ROUNDING * math.sqrt(_energy(blocks))
     try:
-        np.linalg.cholesky(blocks + _ROUNDING * np.linalg.norm(blocks) * np.eye(blocks.shape[1]))
+        np.linalg.cholesky(blocks)
     except np.linalg.LinAlgError:
         return False
     return True
+
+
+def _energy(blocks: Complexes) -> float:
+    return float(np.vdot(blocks, blocks).real)
+
+
+@kernel
+def _skew(blocks: Complexes) -> float:
+    most = 0.0
+    for block in blocks:
+        for row in range(len(block)):
+            for column in range(row + 1):
+                apart = block[row, column] - np.conj(block[column, row])
+                most = max(most, apart.real**2 + apart.imag**2)
+    return math.sqrt(most)
 
 
 @kernel

@@ -46,6 +46,22 @@ def nearest_toeplitz(blocks: Complexes) -> Complexes:
     return columns
 
 
+@kernel
+def off_toeplitz(blocks: Complexes, columns: Complexes) -> Complexes:
+    """(S, M, M) `blocks` less the Hermitian Toeplitz matrices with first columns (S, M)."""
+    rest, size = np.empty_like(blocks), blocks.shape[1]
+    for block in range(len(blocks)):
+        lags = np.empty(2 * size - 1, np.complex128)
+        for lag in range(size):
+            lags[size - 1 + lag] = np.conj(columns[block, lag])
+            lags[size - 1 - lag] = columns[block, lag]
+        for row in range(size):
+            line = lags[size - 1 - row :]
+            for column in range(size):
+                rest[block, row, column] = blocks[block, row, column] - line[column]
+    return rest
+
+
 @cache
 def _lag_weights(size: int) -> Floats:
     return np.sqrt([size, *range(2 * size - 2, 0, -2)])

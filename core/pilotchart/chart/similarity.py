@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pilotchart.arrays import Floats, Ints
-from pilotchart.channel.covariance import Covariance, toeplitz
-from pilotchart.channel.packing import nearest_toeplitz, packed, packed_toeplitz
+from pilotchart.channel.covariance import Covariance
+from pilotchart.channel.packing import nearest_toeplitz, off_toeplitz, packed, packed_toeplitz
 from pilotchart.compiled import in_parallel
 from pilotchart.lazy import lazy
 
@@ -31,12 +31,12 @@ class Signature:
 
 
 def signature(covariance: Covariance) -> Signature:
-    values = covariance.values.astype(complex) * (1 / covariance.gain)
+    values = np.multiply(covariance.values, 1 / covariance.gain, dtype=complex)
     columns = values if values.ndim == 2 else nearest_toeplitz(values)
     part = packed_toeplitz(columns).ravel()
     energy = part @ part
     if values.ndim == 3:
-        rest = packed(values - toeplitz(columns)).ravel()
+        rest = packed(off_toeplitz(values, columns)).ravel()
         if (left := rest @ rest) > 1e-12 * energy:
             norm = np.sqrt(energy + left)
             return Signature(part / norm, (rest / norm).astype(np.float32), left / norm**2)

@@ -55,3 +55,16 @@ def test_six_printed_digits_are_only_rounding(kind):
     stack = np.round(stack_of(3, kind, antennas=64, spread_deg=1), 5)
     assert np.linalg.eigvalsh(stack).min() < -1e-6
     assert [one.shape for one in checked(stack, IDS)] == [(3, 64)] * 3
+
+
+@pytest.mark.parametrize("off_toeplitz", [0, 1e-15, 1e-8, 1e-6])
+def test_the_eigenvalues_decide_however_near_to_toeplitz_a_matrix_is(off_toeplitz):
+    stack = stack_of(3, "linear", antennas=32, spread_deg=2)
+    noise = off_toeplitz * np.abs(stack).max() * gaussian(np.random.default_rng(0), *stack.shape)
+    stack = stack + noise + noise.conj().mT
+    margin = 1e-4 * np.linalg.norm(stack[1]) * np.eye(32)
+    stack[1] -= 0.8 * margin
+    assert np.array_equal(checked(stack, IDS)[1].dense(), stack[1])
+    stack[1] -= 0.4 * margin
+    with pytest.raises(InputError, match=r"UE 'b'.*not positive semidefinite"):
+        checked(stack, IDS)
