@@ -1,7 +1,7 @@
 """Cells as they are now: loading them into memory, and storing their next version."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from threading import Lock
 
@@ -119,15 +119,17 @@ class Cells:
         moves = sum(ue in before for ue in pilots)
         someone_left = len(before) + len(pilots) - moves > len(cell.pilots)
         removed = [ue for ue in before if ue not in cell.pilots] if someone_left else []
-        with rows.committing():
-            previous = old.head if old else rows.create(settings)
-            head = self._next(previous, settings, bool(written or removed))
-            head = replace(head, method=method or previous.method, size=len(cell.ues))
-            rows.advance(
-                previous, head, Change(head.version, head.method, pilots, removed), written or {}
-            )
-            yield head
-        self._keep(rows.id, State(head, cell))
+        with ExitStack() as until_cached:
+            with rows.committing():
+                previous = old.head if old else rows.create(settings)
+                head = self._next(previous, settings, bool(written or removed))
+                head = replace(head, method=method or previous.method, size=len(cell.ues))
+                change = Change(head.version, head.method, pilots, removed)
+                rows.advance(previous, head, change, written or {})
+                yield head
+                # Others see a commit before it returns, and would load a second copy of the cell.
+                until_cached.enter_context(self._loading[rows.id])
+            self._keep(rows.id, State(head, cell))
         metrics.PILOTS_MOVED.labels(cause).inc(moves)
 
     def _next(self, old: Head, settings: CellSettings, other_ues: bool) -> Head:

@@ -7,8 +7,8 @@ Never write those files again: every later version must open them.
 import json
 import shutil
 import subprocess
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
@@ -16,11 +16,12 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
 from pilotchart.errors import InputError, PilotchartError
+from pilotchart.ue import Geometry, from_geometry
 from pilotchart_service import changes, charts, listings, quality, rebuilds
 from pilotchart_service.cells import Cells
 from pilotchart_service.conditions import Condition
 from pilotchart_service.config import Config
-from pilotchart_service.schemas import QualityRequest
+from pilotchart_service.schemas import CellSettings, QualityRequest
 from pilotchart_service.store.copy import copy_database
 from pilotchart_service.store.database import Database
 from pilotchart_service.store.migrate import migrate
@@ -125,3 +126,22 @@ def test_other_urls_are_refused_without_echoing_a_password(url):
     with pytest.raises(InputError, match="sqlite:///FILE") as refusal:
         Database(url, 5)
     assert "secret" not in str(refusal.value)
+
+
+def test_a_read_during_a_slow_commit_loads_no_second_copy_of_the_ues(empty, monkeypatch):
+    with closing(Database(empty, 5)) as database, ThreadPoolExecutor() as pool:
+        migrate(database)
+        cells, reads, committing = Cells(database, Config()), [], database.committing
+        changes.put_cell(cells, "a", CellSettings(pilots=2, array={"antennas": 4}), Condition())
+
+        @contextmanager
+        def slowly(connection):
+            with committing(connection):
+                yield
+            reads.append(pool.submit(cells.now, "a"))
+            wait(reads, timeout=0.5)
+
+        monkeypatch.setattr(database, "committing", slowly)
+        ue = from_geometry(Geometry(azimuth_deg=0))
+        changes.put_ues(cells, "a", {"new": ue}, [], Condition())
+        assert reads[0].result().cell.ues["new"] is ue
