@@ -9,13 +9,18 @@ from pilotchart.compiled import in_parallel, kernel
 from pilotchart.quality.modes import Bank, Modes
 
 _SETS_A_TASK = 32
+# Past this many UEs each task gathers its own modes, to spare a second copy of them all.
+_BANKED_UP_TO = 2048
 
 
 class Collisions:
     """Evaluates sets drawn from one list of UEs."""
 
     def __init__(self, modes: Sequence[Modes]) -> None:
-        self._banks = [Bank.of(modes, sector) for sector in range(len(modes[0].ranks))]
+        self._modes = modes
+        self._banks = _banks(modes) if len(modes) <= _BANKED_UP_TO else None
+        self._mean_ranks = np.mean([one.ranks for one in modes], axis=0)
+        self._real = all(one.real for one in modes)
 
     def excess(self, batches: Sequence[Ints]) -> list[Floats]:
         """For each (sets, size) array of UEs: each one's NMSE in its set, less its NMSE alone."""
@@ -27,10 +32,13 @@ class Collisions:
 
         def evaluate(first: int) -> None:
             part = bounds[first : first + _SETS_A_TASK + 1]
-            for bank in self._banks:
-                _add_excess(
-                    bank.vectors, bank.values, bank.starts, bank.powers, members, part, excess
-                )
+            span = slice(part[0], part[-1])
+            banks, ues = self._banks, members[span]
+            if banks is None:
+                banks, ues = _banks([self._modes[ue] for ue in ues.tolist()]), np.arange(len(ues))
+            for bank in banks:
+                modes = bank.vectors, bank.values, bank.starts, bank.powers
+                _add_excess(*modes, ues, part - part[0], excess[span])
 
         in_parallel(evaluate, range(0, len(bounds) - 1, _SETS_A_TASK))
         parts = np.split(excess.clip(0), np.cumsum([sets.size for sets in batches[:-1]], dtype=int))
@@ -38,12 +46,13 @@ class Collisions:
 
     def work(self, size: float) -> float:
         """Multiplications for one set of `size` typical UEs."""
-        total = 0.0
-        for bank in self._banks:
-            rows, antennas = size * len(bank.values) / len(bank.powers), bank.vectors.shape[1]
-            weight = 3 if np.iscomplexobj(bank.vectors) else 1
-            total += weight * (rows * antennas * min(rows, antennas) + 3000)
-        return total
+        rows, antennas = size * self._mean_ranks, self._modes[0].vectors[0].shape[1]
+        products = rows * antennas * np.minimum(rows, antennas) + 3000
+        return (1 if self._real else 3) * float(products.sum())
+
+
+def _banks(modes: Sequence[Modes]) -> list[Bank]:
+    return [Bank.of(modes, sector) for sector in range(len(modes[0].ranks))]
 
 
 @kernel

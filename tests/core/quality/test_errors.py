@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from pilotchart.quality import costs
+from pilotchart.quality import collisions, costs
 from tests.core.plain import KINDS, cell_of, colliding, enumerated, gaussian, nmse, stack_of, ues_of
 from tests.reference import reference_file
 
@@ -65,7 +65,11 @@ def test_errors_stay_between_the_floor_and_one_at_any_snr(snr_db):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("snr_db", [-10, 10, 40])
-def test_the_pair_table_and_collisions_match_dense_solves(kind, snr_db):
+@pytest.mark.parametrize("large", [False, True])
+def test_the_pair_table_and_collisions_match_dense_solves(kind, snr_db, large, monkeypatch):
+    monkeypatch.setattr(collisions, "_SETS_A_TASK", 4)
+    if large:
+        monkeypatch.setattr(collisions, "_BANKED_UP_TO", 0)
     stack = stack_of(40, kind)
     population = cell_of(stack, snr_db=snr_db).population
     noise = population.settings.pilot_noise
