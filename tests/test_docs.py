@@ -1,9 +1,10 @@
-"""The examples in the README and the library's page run as written, and links lead somewhere."""
+"""The manual's examples run as written, and links lead somewhere."""
 
 import os
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -44,6 +45,25 @@ def test_python_examples_run(page, monkeypatch):
     exec(source, names := {})
     result = names["result"]
     assert result.expected.floor_db < result.expected.nmse_db < -10
+
+
+def test_the_clients_example_runs(server):
+    source = blocks("docs/clients.md", "python")[0].replace('"north"', '"snippet"')
+    exec(source.replace("http://127.0.0.1:8000", server.url), names := {})
+    assert (
+        server.http.get("/v1/cells/snippet/ues/phone%2F7").json()["pilot"] == names["joined"].pilot
+    )
+
+
+def test_the_comparisons_example_runs():
+    [source] = blocks("docs/paper.md", "python")
+    exec(source, names := {})
+    assert names["result"]["refined"]["nmse_db"].mean < names["result"]["in_turn"]["nmse_db"].mean
+
+
+def test_the_command_tells_the_projects_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert shell("pilotchart --version") == f"pilotchart {version}\n"
 
 
 def test_the_readmes_make_targets_exist():

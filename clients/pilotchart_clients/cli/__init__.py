@@ -1,6 +1,7 @@
 """The `pilotchart` command. Each command imports what it needs when it runs."""
 
 import sys
+from typing import Annotated
 
 import typer
 
@@ -23,8 +24,21 @@ app.command()(assign)
 app.command()(figures)
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print("pilotchart", version("pilotchart"))
+        raise typer.Exit
+
+
 @app.callback()
-def _pilotchart() -> None:
+def _pilotchart(
+    _version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
     """Pilot assignment for massive MIMO cells."""
 
 
