@@ -5,6 +5,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,9 @@ ARRAY = array_of("paper")
 CELL = "/v1/cells/bench"
 REPEATS = 9
 BATCH = 5120
+# Phase errors on the antennas leave every NMSE as it is, but no structure to exploit.
+_PHASES = np.random.default_rng(0).normal(0, 0.3, (ARRAY.sectors, ARRAY.antennas))
+UNCALIBRATED = np.exp(1j * (_PHASES[:, :, None] - _PHASES[:, None]))
 
 
 def _seconds(action: Callable[[], object]) -> float:
@@ -46,11 +50,12 @@ def _service(count: int, **settings: object) -> Iterator[Server]:
         yield server
 
 
-def _upload(server: Server, ues: list[UE]) -> float:
+def _upload(server: Server, ues: list[UE], errors: np.ndarray | float = 1) -> float:
     """Seconds to send full matrices, in files of at most 1 GB."""
     seconds = 0.0
     for start in range(0, len(ues), BATCH):
         stack = dense(ues[start : start + BATCH], ARRAY)
+        stack *= errors
         # As a file: httpx copies what is left of a bytes body after each write to the socket.
         body = io.BytesIO(
             npz(covariances=stack, ids=np.arange(start, start + len(stack)).astype(str))
@@ -71,18 +76,23 @@ def _join(server: Server, ue: str, covariance: np.ndarray) -> float:
 def rebuilds() -> Rows:
     ues = ues_of("paper", 512 + REPEATS)
     stack, spare = np.split(dense(ues, ARRAY), [512])
+    uncalibrated = stack * UNCALIBRATED
     for method in ("isomap", "refined"):
-        peer, warm, cold, uploads = [], [], [], []
+        peer, warm, cold, general, uploads = [], [], [], [], []
         with _service(512, method=method, auto_rebuild=False) as server:
             uploads.append(_upload(server, ues[:512]))
             for row, covariance in enumerate(spare):
                 peer.append(_peer_seconds(stack))
                 _join(server, str(row), covariance)
                 warm.append(_rebuild(server))
-                cold.append(_seconds(lambda m=method: pilotchart.assign(stack, 64, method=m)))
+                cold.append(_seconds(partial(pilotchart.assign, stack, 64, method=method)))
+                general.append(
+                    _seconds(partial(pilotchart.assign, uncalibrated, 64, method=method))
+                )
         for what, times in [
             ("Rebuild over HTTP after one UE changed", warm),
             ("`pilotchart.assign` from raw covariances", cold),
+            ("The same on an uncalibrated array", general),
             ("First upload over HTTP, 100 MB, stored and assigned", uploads),
         ]:
             yield {
@@ -117,18 +127,29 @@ def joins() -> Rows:
         }
 
 
-def scale(counts: tuple[int, ...] = (512, 5120)) -> Rows:
+def scale() -> Rows:
+    yield from _growth(5120, "linear", 1)
+    yield from _growth(5120, "uncalibrated", UNCALIBRATED)
+
+
+def largest() -> Rows:
+    """One under the limit, so that a join still fits."""
+    return _growth(pilotchart.Limits().max_ues - 1, "linear", 1)
+
+
+def _growth(most: int, array: str, errors: np.ndarray | float) -> Rows:
     first = None
-    for count in counts:
+    for count in (512, most):
         ues = ues_of("paper", count)
         with _service(count, auto_rebuild=False) as server:
-            upload, rebuild = _upload(server, ues), _rebuild(server)
+            upload, rebuild = _upload(server, ues, errors), _rebuild(server)
             pilots = ok(server.http.get(f"{CELL}/assignment"))["pilots"]
-            join = _join(server, "late", dense(ues[:1], ARRAY)[0])
+            join = _join(server, "late", dense(ues[:1], ARRAY)[0] * errors)
             status = Path(f"/proc/{server.process.pid}/status").read_text()
         cell = unassigned("paper", ues, activity=64 / count).rebuilt("sgps")
         first = first or upload + rebuild
         yield {
+            "Array": array,
             "UEs": f"{count:,}",
             "Upload, s": f"{upload:.1f}",
             "Rebuild, s": f"{rebuild:.1f}",
@@ -138,8 +159,3 @@ def scale(counts: tuple[int, ...] = (512, 5120)) -> Rows:
             "`refined`, dB": db(cell.expected(pilots).nmse_db),
             "`sgps`, dB": db(cell.expected().nmse_db),
         }
-
-
-def largest() -> Rows:
-    """One under the limit, so that a join still fits."""
-    return scale((512, pilotchart.Limits().max_ues - 1))
