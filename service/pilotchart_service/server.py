@@ -92,21 +92,23 @@ def _listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def _keep_freed_memory() -> None:
+def _tune_malloc(one_arena: bool) -> None:
     """glibc would hand a join's few megabytes back each time, and fault them in again."""
     if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_threshold = -1, -3
+        trim_threshold, mmap_threshold, arena_max = -1, -3, -8
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(trim_threshold, 32 << 20)
         mallopt(mmap_threshold, 16 << 20)
+        if one_arena:
+            mallopt(arena_max, 1)
 
 
 @contextmanager
-def opened(config: Config) -> Iterator[Cells]:
+def opened(config: Config, one_arena: bool = False) -> Iterator[Cells]:
     """The migrated database, in a process that is set up for serving."""
     # A join gives up the GIL dozens of times. Beside a rebuild, each would cost it 5 ms.
     sys.setswitchinterval(0.0005)
-    _keep_freed_memory()
+    _tune_malloc(one_arena)
     with closing(Database(config.database, config.lock_timeout_s)) as database, single_blas:
         migrate(database)
         yield Cells(database, config)
