@@ -47,8 +47,8 @@ FULL = Mode(
     epsilons=(0.5, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6),
     snrs_db=(-10, 0, 10, 20),
     pilots=(32, 48, 64, 80, 128),
-    sweeps=Sampling(drops=4, active_sets=8),
-    rates=Sampling(drops=4, active_sets=48),
+    sweeps=Sampling(drops=12, active_sets=8),
+    rates=Sampling(drops=12, active_sets=48),
     small_cell=Sampling(drops=60, active_sets=1, realizations=50),
 )
 QUICK = replace(
