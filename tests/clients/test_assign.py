@@ -91,6 +91,7 @@ def test_the_textbook_cell(result):
         (["four-snapshots.npz"], "uncertain"),
         (["tiny-gain.npz", "--no-power-control"], "snr_db"),
         (["four-close.csv"], "3 sector(s) of 64 antennas are assumed"),
+        (["four-close.csv", "--antennas", "8"], "8 antennas are assumed; set --sectors to change"),
     ],
 )
 def test_warnings_go_to_standard_error(run, arguments, warning):

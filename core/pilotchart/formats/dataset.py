@@ -63,10 +63,11 @@ class Reading:
         if self.sectors and not self.array:
             array = Array(antennas=array.antennas, sectors=self.sectors)
         self.limits.check_ues(count, array.sectors, array.antennas)
-        if not (self.sectors and self.antennas):
+        given = {"--sectors": self.sectors, "--antennas": self.antennas}
+        if unset := [flag for flag, value in given.items() if not value]:
             self.warnings.append(
                 f"the file does not describe the array, so {array.sectors} sector(s) of "
-                f"{array.antennas} antennas are assumed; set --sectors and --antennas to change it"
+                f"{array.antennas} antennas are assumed; set {' and '.join(unset)} to change it"
             )
         return array
 
