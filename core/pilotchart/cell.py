@@ -50,12 +50,10 @@ class Cell:
         settings: Settings,
         _population: Population | None = None,
         _pilots: Mapping[str, int] | None = None,
-        _method: Method | None = None,
     ) -> None:
         self.settings = settings
         self.population = Population(settings, {}) if _population is None else _population
         self.pilots: Mapping[str, int] = _pilots or {}
-        self._method = _method
 
     @lazy
     def ues(self) -> Mapping[str, UE]:
@@ -114,11 +112,17 @@ class Cell:
         """Assign anew, under the labels that change the fewest UEs, and at most `max_moves`."""
         if (method := method or self.settings.method) not in METHODS:
             raise InputError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
-        return self._holding(reassigned(self.population, method, self._array(), max_moves), method)
+        return self._holding(reassigned(self.population, method, self._array(), max_moves))
 
     @_numeric
-    def merged(self, base: "Cell", rebuilt: "Cell", max_moves: int | None = None) -> "Cell":
-        """This cell with the pilots of `rebuilt`, which was computed from the earlier `base`."""
+    def merged(
+        self,
+        base: "Cell",
+        rebuilt: "Cell",
+        max_moves: int | None = None,
+        method: Method | None = None,
+    ) -> "Cell":
+        """This cell with the pilots of `rebuilt`, which `method` made from the earlier `base`."""
         same = {
             name: rebuilt.pilots[name]
             for name, ue in self.ues.items()
@@ -132,7 +136,7 @@ class Cell:
         target = self.synced(pilots=same)._array()
         late = np.array([name not in same for name in self.population.ids])
         target = repair(self.population, target, 0, late)
-        if rebuilt._method == "refined":
+        if (method or base.settings.method) == "refined":
             # Repairs made meanwhile may have left the cell better than the rebuild would.
             target = adopted(self.population, present, target, max_moves)
         elif max_moves is not None and moved(target, present) > max_moves:
@@ -253,9 +257,9 @@ class Cell:
         by_id = self.population.by_id
         return with_excess(list(by_id.values()), excess[self._rows(by_id)])
 
-    def _holding(self, pilots: Ints, method: Method | None = None) -> "Cell":
+    def _holding(self, pilots: Ints) -> "Cell":
         held = dict(zip(self.population.ids, pilots.tolist(), strict=True))
-        return Cell(self.settings, self.population, held, method)
+        return Cell(self.settings, self.population, held)
 
     def _array(self, instead: Mapping[str, int] | None = None) -> Ints:
         """Pilots in the population's order, -1 where there is none yet."""

@@ -76,7 +76,7 @@ def _attempt(
             return None
         cell = rebuilt
         if now.head.version != base.head.version:
-            cell = now.cell.merged(base.cell, rebuilt, options.max_moves)
+            cell = now.cell.merged(base.cell, rebuilt, options.max_moves, options.method)
         answer = _answer(now, cell, options, now.head.version + 1)
         with cells.advancing(rows, now, now.head.settings, cell, "rebuild", method=answer.method):
             rows.save_map(base.head, chart)
