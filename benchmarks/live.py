@@ -7,6 +7,7 @@ import numpy as np
 from benchmarks.cells import Rows, array_of, db, dense, ues_of, unassigned
 from pilotchart.cell import Cell
 from pilotchart.ue import from_snapshots
+from pilotchart_service.cells import moved
 
 UES = 512
 SNAPSHOTS, NOISE_POWER = 16, 0.1
@@ -23,7 +24,8 @@ def churn() -> Rows:
                 waiting.append(cell.ues[leaver])
                 left = cell.remove([leaver])
                 joined = left.put({f"after-{leaver}": waiting.popleft()})
-                moves += _moved(cell, left) + _moved(left, joined)
+                moves += len(moved(cell.pilots, left.pilots))
+                moves += len(moved(left.pilots, joined.pilots))
                 cell = joined
             live = cell.expected().nmse_db
             fresh = Cell(cell.settings, cell.population).rebuilt().expected().nmse_db
@@ -63,7 +65,3 @@ def snapshots() -> Rows:
                 "Behind known covariances, dB": db(scored - best),
                 "NMSE that the cell reports, dB": db(cell.expected().nmse_db),
             }
-
-
-def _moved(before: Cell, after: Cell) -> int:
-    return sum(before.pilots.get(ue, pilot) != pilot for ue, pilot in after.pilots.items())

@@ -69,8 +69,6 @@ def put_cell(
 
 def _resettled(cell: Cell, settings: CellSettings) -> Cell:
     try:
-        for ue_id, ue in cell.ues.items():
-            ue.check_fit(ue_id, settings.array)
         return cell.with_settings(core_settings(settings))
     except InputError as error:
         raise Problem(409, f"the stored UEs do not suit these settings: {error}") from None

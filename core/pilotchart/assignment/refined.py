@@ -38,11 +38,12 @@ def refined(population: Population, current: Ints | None = None, most: int | Non
     """
     count, pilots = len(population), population.usable_pilots
     if pilots in (1, count):
-        fresh = np.arange(count) % pilots
+        fresh: Ints = np.arange(count) % pilots
         if current is None:
             return fresh
-        if most is None or moved(relabelled(fresh, current), current) <= most:
-            return relabelled(fresh, current)
+        fresh = relabelled(fresh, current)
+        if most is None or moved(fresh, current) <= most:
+            return fresh
     judge = _Judge(population)
     if (optimum := least_expected_error(population)) is not None:
         return (

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from pilotchart.arrays import Floats, Ints, Numbers
+from pilotchart.chart.similarity import EXACT_UP_TO
 from pilotchart.compiled import in_parallel, kernel
 from pilotchart.quality.modes import Bank, Modes
 
 _SETS_A_TASK = 32
-# Past this many UEs each task gathers its own modes, to spare a second copy of them all.
-_BANKED_UP_TO = 2048
 
 
 class Collisions:
@@ -18,7 +17,8 @@ class Collisions:
 
     def __init__(self, modes: Sequence[Modes]) -> None:
         self._modes = modes
-        self._banks = _banks(modes) if len(modes) <= _BANKED_UP_TO else None
+        # In a large cell each task gathers its own modes, to spare a second copy of them all.
+        self._banks = _banks(modes) if len(modes) <= EXACT_UP_TO else None
         self._mean_ranks = np.mean([one.ranks for one in modes], axis=0)
         self._real = all(one.real for one in modes)
 

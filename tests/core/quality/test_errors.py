@@ -69,7 +69,7 @@ def test_errors_stay_between_the_floor_and_one_at_any_snr(snr_db):
 def test_the_pair_table_and_collisions_match_dense_solves(kind, snr_db, large, monkeypatch):
     monkeypatch.setattr(collisions, "_SETS_A_TASK", 4)
     if large:
-        monkeypatch.setattr(collisions, "_BANKED_UP_TO", 0)
+        monkeypatch.setattr(collisions, "EXACT_UP_TO", 0)
     stack = stack_of(40, kind)
     population = cell_of(stack, snr_db=snr_db).population
     noise = population.settings.pilot_noise
