@@ -26,7 +26,7 @@ USER 10001:10001
 WORKDIR /data
 
 # Compile now, so that a container need not. On another kind of processor it compiles again.
-RUN python -c "from pilotchart.cell import warm_up; warm_up()"
+RUN python -c "from pilotchart.plan.warm_up import warm_up; warm_up()"
 
 VOLUME /data
 EXPOSE 8000

@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-WARM_UP := $(BIN)/python -c "from pilotchart.cell import warm_up; warm_up()"
+WARM_UP := $(BIN)/python -c "from pilotchart.plan.warm_up import warm_up; warm_up()"
 # The tests start Python hundreds of times.
 unexport PYTHONDONTWRITEBYTECODE
 

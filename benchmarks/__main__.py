@@ -8,7 +8,7 @@
 import argparse
 
 from benchmarks import live, page, quality, speed
-from pilotchart.cell import warm_up
+from pilotchart.plan.warm_up import warm_up
 
 TABLES = {
     "quality": quality.scenarios,

@@ -9,8 +9,8 @@ import numpy as np
 
 import pilotchart
 from pilotchart import Array, Settings
-from pilotchart.cell import Cell
-from pilotchart.ue import UE
+from pilotchart.plan.plan import Plan
+from pilotchart.ues.ue import UE
 from pilotchart_clients.drops import Spread, drop
 
 Rows = Iterator[dict[str, str]]
@@ -43,9 +43,9 @@ def dense(ues: list[UE], array: Array) -> np.ndarray:
     return stack
 
 
-def unassigned(scenario: str, ues: list[UE], **settings: Any) -> Cell:
+def unassigned(scenario: str, ues: list[UE], **settings: Any) -> Plan:
     chosen = Settings(**{"pilots": 64, "array": array_of(scenario)} | settings)
-    return Cell(chosen).synced({str(row): ue for row, ue in enumerate(ues)})
+    return Plan(chosen).synced({str(row): ue for row, ue in enumerate(ues)})
 
 
 def db(value: float) -> str:

@@ -5,9 +5,9 @@ from collections import deque
 import numpy as np
 
 from benchmarks.cells import Rows, array_of, db, dense, ues_of, unassigned
-from pilotchart.cell import Cell
-from pilotchart.ue import from_snapshots
-from pilotchart_service.cells import moved
+from pilotchart.plan.plan import Plan
+from pilotchart.ues.ue import from_snapshots
+from pilotchart_service.operations.repository import moved
 
 UES = 512
 SNAPSHOTS, NOISE_POWER = 16, 0.1
@@ -28,9 +28,9 @@ def churn() -> Rows:
                 moves += len(moved(left.pilots, joined.pilots))
                 cell = joined
             live = cell.expected().nmse_db
-            fresh = Cell(cell.settings, cell.population).rebuilt().expected().nmse_db
+            fresh = Plan(cell.settings, cell.population).rebuilt().expected().nmse_db
             yield {
-                "Cell": scenario,
+                "Plan": scenario,
                 "`move_budget`": str(budget),
                 "Moves for each leave and join": f"{moves / UES:.1f}",
                 "NMSE, dB": db(live),
@@ -59,7 +59,7 @@ def snapshots() -> Rows:
             cell = unassigned(scenario, learnt).rebuilt()
             scored = true.expected(cell.pilots).nmse_db
             yield {
-                "Cell": scenario,
+                "Plan": scenario,
                 "`noise_power`": "given" if declared else "not given",
                 "True NMSE, dB": db(scored),
                 "Behind known covariances, dB": db(scored - best),

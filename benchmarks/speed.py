@@ -13,7 +13,7 @@ import numpy as np
 import pilotchart
 from benchmarks.cells import Rows, array_of, db, dense, ues_of, unassigned
 from benchmarks.peer import plain
-from pilotchart.ue import UE
+from pilotchart.ues.ue import UE
 from tests.calls import npy, npz, ok
 from tests.servers import Server
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pilotchart.channel import one_ring
-from pilotchart.ue import UE, from_paths
+from pilotchart.ues.ue import UE, from_paths
 
 SIDE_M = 1000.0
 PATHS = 200

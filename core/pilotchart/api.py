@@ -7,23 +7,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pilotchart.arrays import Ints, Numbers
-from pilotchart.cell import Cell
 from pilotchart.chart.dimension import Chart
-from pilotchart.compiled import single_blas
 from pilotchart.errors import InputError
 from pilotchart.formats.dataset import Dataset
-from pilotchart.lazy import lazy
-from pilotchart.model import validated
-from pilotchart.quality.errors import Errors
+from pilotchart.plan.plan import Plan
+from pilotchart.quality.nmse import Nmse
 from pilotchart.settings import Array, Settings
-from pilotchart.ue import UE, check_id, from_covariances
+from pilotchart.support.arrays import Ints, Numbers
+from pilotchart.support.compiled import single_blas
+from pilotchart.support.lazy import lazy
+from pilotchart.support.validation import validated
+from pilotchart.ues.ue import UE, check_id, from_covariances
 
 
 class Assignment:
     """Pilots for a set of UEs. Every array is in the order in which the UEs were given."""
 
-    def __init__(self, cell: Cell, warnings: Sequence[str] = ()) -> None:
+    def __init__(self, cell: Plan, warnings: Sequence[str] = ()) -> None:
         self._cell = cell
         self.settings: Settings = cell.settings
         self.ids: list[str] = list(cell.ues)
@@ -46,11 +46,11 @@ class Assignment:
         return replace(chart, points=chart.points[[population.rows[name] for name in self.ids]])
 
     @lazy
-    def expected(self) -> Errors:
+    def expected(self) -> Nmse:
         """Estimation error in expectation over random active sets."""
         return self._cell.expected()
 
-    def quality(self, active: Sequence[int] | Sequence[str]) -> Errors:
+    def quality(self, active: Sequence[int] | Sequence[str]) -> Nmse:
         """Exact estimation error when `active`, given as ids or as row numbers, transmit."""
         names = []
         for ue in active:
@@ -96,7 +96,7 @@ def assign(
     if azimuth_deg is not None:
         ues = _facing(ues, azimuth_deg)
     chosen = validated(Settings, _plain({"pilots": pilots, "array": array} | settings))
-    return Assignment(Cell(chosen).put(dict(zip(names, ues, strict=True))), warnings)
+    return Assignment(Plan(chosen).put(dict(zip(names, ues, strict=True))), warnings)
 
 
 def _stack(covariances: ArrayLike) -> Numbers:

@@ -3,8 +3,8 @@
 from pydantic import Field
 
 from pilotchart.errors import LimitError
-from pilotchart.model import Model
 from pilotchart.settings import Settings
+from pilotchart.support.validation import Model
 
 
 class Limits(Model):

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from pilotchart.model import Model
+from pilotchart.support.validation import Model
 
 Method = Literal[
     "refined", "isomap", "pca", "cmd", "sgps", "random", "exhaustive", "position", "aoa"

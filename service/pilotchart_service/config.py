@@ -10,7 +10,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from pilotchart.errors import InputError
 from pilotchart.limits import Limits
-from pilotchart.model import describe
+from pilotchart.support.validation import describe
 
 
 class ServiceLimits(Limits):

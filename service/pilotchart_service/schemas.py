@@ -8,8 +8,8 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from pilotchart.formats.json_ues import ComplexValues
-from pilotchart.model import Model
 from pilotchart.settings import Array, Method, Settings
+from pilotchart.support.validation import Model
 
 CYCLIC_SHIFTS = {2: 8, 4: 12, 8: 6}
 """How many cyclic shifts each transmission comb has (TS 38.211, 6.4.1.4.2)."""

@@ -14,15 +14,15 @@ from typing import Any
 import uvicorn
 from fastapi import FastAPI
 
-from pilotchart.compiled import single_blas
 from pilotchart.errors import InputError, PilotchartError
-from pilotchart_service.cells import Cells
+from pilotchart.support.compiled import single_blas
 from pilotchart_service.config import Config
 from pilotchart_service.http.access import Access
 from pilotchart_service.http.app import create_app
-from pilotchart_service.local_runner import LocalRunner
+from pilotchart_service.jobs.local_runner import LocalRunner
+from pilotchart_service.jobs.runner import Runner
 from pilotchart_service.logs import log, start_logging
-from pilotchart_service.ordering import Runner
+from pilotchart_service.operations.repository import Repository
 from pilotchart_service.store.database import Database
 from pilotchart_service.store.migrate import migrate
 
@@ -104,14 +104,14 @@ def _tune_malloc(one_arena: bool) -> None:
 
 
 @contextmanager
-def opened(config: Config, one_arena: bool = False) -> Iterator[Cells]:
+def opened(config: Config, one_arena: bool = False) -> Iterator[Repository]:
     """The migrated database, in a process that is set up for serving."""
     # A join gives up the GIL dozens of times. Beside a rebuild, each would cost it 5 ms.
     sys.setswitchinterval(0.0005)
     _tune_malloc(one_arena)
     with closing(Database(config.database, config.lock_timeout_s)) as database, single_blas:
         migrate(database)
-        yield Cells(database, config)
+        yield Repository(database, config)
 
 
 def serve(config: Config) -> None:
@@ -121,7 +121,7 @@ def serve(config: Config) -> None:
     with opened(config) as cells:
         runner: Runner
         if cells.database.shared:
-            from pilotchart_service.job_queue import QueueRunner
+            from pilotchart_service.jobs.postgres_runner import QueueRunner
 
             runner = QueueRunner(cells)
         else:

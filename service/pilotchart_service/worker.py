@@ -14,13 +14,13 @@ from procrastinate.exceptions import ConnectorException
 from procrastinate.jobs import Status
 from psycopg import AsyncConnection
 
-from pilotchart_service import rebuilds
 from pilotchart_service.config import Config
 from pilotchart_service.http.access import Access
 from pilotchart_service.http.app import create_app
 from pilotchart_service.http.routes import operations
-from pilotchart_service.job_queue import DEAD_AFTER_S, HEARTBEAT_S, TASK, QueueRunner
+from pilotchart_service.jobs.postgres_runner import DEAD_AFTER_S, HEARTBEAT_S, TASK, QueueRunner
 from pilotchart_service.logs import log, start_logging
+from pilotchart_service.operations import rebuilds
 from pilotchart_service.problems import Problem
 from pilotchart_service.server import GRACE_S, Server, opened
 from pilotchart_service.store import order_rows

@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from pilotchart import Array, Settings
-from pilotchart.cell import Cell
-from pilotchart.ue import from_covariances, from_paths
+from pilotchart.plan.plan import Plan
+from pilotchart.ues.ue import from_covariances, from_paths
 
 KINDS = ("linear", "planar", "irregular", "full rank", "mixed")
 
@@ -45,7 +45,7 @@ def ues_of(stack, first=0):
 def cell_of(stack, pilots=4, **settings):
     """With no pilots handed out yet."""
     array = Array(sectors=stack.shape[1], antennas=stack.shape[2])
-    return Cell(Settings(pilots=pilots, array=array, **settings)).synced(ues_of(stack))
+    return Plan(Settings(pilots=pilots, array=array, **settings)).synced(ues_of(stack))
 
 
 def pilots_of(cell):

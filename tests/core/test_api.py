@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 import pilotchart
-from pilotchart import InputError, compiled
-from pilotchart.cell import warm_up
+from pilotchart import InputError
+from pilotchart.plan.warm_up import warm_up
+from pilotchart.support import compiled
 from tests.core.plain import KINDS, cell_of, nmse, stack_of, ues_of
 
 
@@ -76,7 +77,7 @@ def test_code_is_cached_where_neither_the_install_nor_home_can_be_written(tmp_pa
     environment = kept | {"HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path)}
     script = (
         "import numpy; from pilotchart.channel.packing import nearest_toeplitz as f;"
-        "from pilotchart.compiled import compilations;"
+        "from pilotchart.support.compiled import compilations;"
         "f(numpy.ones((1, 2, 2), complex)); print(compilations())"
     )
     command = [sys.executable, "-c", script]

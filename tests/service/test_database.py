@@ -16,11 +16,11 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
 from pilotchart.errors import InputError, PilotchartError
-from pilotchart.ue import Geometry, from_geometry
-from pilotchart_service import changes, charts, listings, quality, rebuilds
-from pilotchart_service.cells import Cells
-from pilotchart_service.conditions import Condition
+from pilotchart.ues.ue import Geometry, from_geometry
 from pilotchart_service.config import Config
+from pilotchart_service.operations import changes, charts, listings, quality, rebuilds
+from pilotchart_service.operations.conditions import Condition
+from pilotchart_service.operations.repository import Repository
 from pilotchart_service.schemas import CellSettings, QualityRequest
 from pilotchart_service.store.copy import copy_database
 from pilotchart_service.store.database import Database
@@ -46,7 +46,7 @@ def stored(request, tmp_path):
     def check(url):
         with closing(Database(url, 5)) as database:
             migrate(database)
-            check_contents(Cells(database, Config()), recorded)
+            check_contents(Repository(database, Config()), recorded)
 
     return f"sqlite:///{shutil.copy(request.param, tmp_path)}", check
 
@@ -131,7 +131,7 @@ def test_other_urls_are_refused_without_echoing_a_password(url):
 def test_a_read_during_a_slow_commit_loads_no_second_copy_of_the_ues(empty, monkeypatch):
     with closing(Database(empty, 5)) as database, ThreadPoolExecutor() as pool:
         migrate(database)
-        cells, reads, committing = Cells(database, Config()), [], database.committing
+        cells, reads, committing = Repository(database, Config()), [], database.committing
         changes.put_cell(cells, "a", CellSettings(pilots=2, array={"antennas": 4}), Condition())
 
         @contextmanager

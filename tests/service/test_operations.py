@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from pilotchart_service.cache import Cache
+from pilotchart_service.operations.cache import Cache
 from tests.calls import assignment, at, batch, events, mirrored, new_cell, ok, refused
 from tests.servers import Server, eventually
 

@@ -15,11 +15,11 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from pilotchart.ue import Geometry, from_geometry
-from pilotchart_service import changes, charts, listings, rebuilds
-from pilotchart_service.cells import Cells
-from pilotchart_service.conditions import Condition
+from pilotchart.ues.ue import Geometry, from_geometry
 from pilotchart_service.config import Config
+from pilotchart_service.operations import changes, charts, listings, rebuilds
+from pilotchart_service.operations.conditions import Condition
+from pilotchart_service.operations.repository import Repository
 from pilotchart_service.problems import Problem
 from pilotchart_service.schemas import CellSettings, RebuildRequest
 from pilotchart_service.store.database import Database
@@ -54,7 +54,7 @@ class LiveCell(RuleBasedStateMachine):
         self.mirror, self.mirrored_version = {}, 0
 
     def started(self):
-        return Cells(self.database, Config(history_versions=HISTORY))
+        return Repository(self.database, Config(history_versions=HISTORY))
 
     def moved(self, exempt=()):
         now = listings.assignment(self.replicas[0], self.id).pilots

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 import typer
 
 from pilotchart.errors import InputError
-from pilotchart.model import validated
 from pilotchart.settings import Array, Method, Settings
+from pilotchart.support.validation import validated
 from pilotchart_clients.cli.options import limits_from_environment, option
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pilotchart.arrays import Floats
 from pilotchart.chart.dimension import Chart
 from pilotchart.formats.results import Result
+from pilotchart.support.arrays import Floats
 
 
 def picture(

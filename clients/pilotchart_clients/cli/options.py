@@ -6,7 +6,7 @@ from typing import Any
 import typer
 
 from pilotchart.limits import Limits
-from pilotchart.model import validated
+from pilotchart.support.validation import validated
 
 
 def option(panel: str, text: str, *names: str, **more: Any) -> Any:

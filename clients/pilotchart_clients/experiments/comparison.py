@@ -11,7 +11,7 @@ from pydantic import Field
 
 from pilotchart.channel.one_ring import SPREAD_DEG
 from pilotchart.errors import InputError
-from pilotchart.model import Model, validated
+from pilotchart.support.validation import Model, validated
 from pilotchart_clients.experiments.intervals import Interval, interval, per_drop
 from pilotchart_clients.experiments.runner import Experiment, Runner
 from pilotchart_clients.experiments.scenario import City, Scenario

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from pilotchart.arrays import Floats
+from pilotchart.support.arrays import Floats
 from pilotchart_clients.experiments.runner import Results
 
 Row = dict[str, str | float]
@@ -44,7 +44,7 @@ def per_drop(results: Results) -> Results:
 def _reported(name: str, values: Floats) -> tuple[str, Floats]:
     if name not in _IN_DECIBELS:
         return name, values
-    # Errors average as powers. The tangent at their mean keeps that mean, and gives its interval.
+    # Nmse average as powers. The tangent at their mean keeps that mean, and gives its interval.
     mean = values.mean()
     return f"{name}_db", 10 * np.log10(mean) + 10 / math.log(10) * (values / mean - 1)
 

@@ -11,9 +11,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from pilotchart.arrays import Floats, Ints
-from pilotchart.cell import Cell
+from pilotchart.plan.plan import Plan
 from pilotchart.settings import ChartSettings
+from pilotchart.support.arrays import Floats, Ints
 from pilotchart_clients.drops import SIDE_M
 from pilotchart_clients.experiments import style
 from pilotchart_clients.experiments.intervals import Row
@@ -76,10 +76,10 @@ def allocation(study: Study) -> Drawing:
     return Drawing(figure, rows)
 
 
-def _charted(cell: Cell, dimensions: int) -> tuple[Cell, Floats, float]:
+def _charted(cell: Plan, dimensions: int) -> tuple[Plan, Floats, float]:
     """The paper's assignment on a chart of fixed size, that chart's points and its residual."""
     walked = with_chart(cell, ChartSettings(dimensions=dimensions)).rebuilt("isomap")
-    chart = walked.build_map()
+    chart = walked.draw_chart()
     points = walked.points(chart)
     return walked, np.array([points[ue] for ue in cell.ues]), chart.residual_variance
 
@@ -88,7 +88,7 @@ def _azimuths_deg(places: Floats) -> Floats:
     return np.degrees(np.arctan2(places[:, 1], places[:, 0]))
 
 
-def _rows(cell: Cell, places: Floats, points: Floats) -> list[Row]:
+def _rows(cell: Plan, places: Floats, points: Floats) -> list[Row]:
     names = ["x_m", "y_m", "azimuth_deg", *(f"z{axis + 1}" for axis in range(points.shape[1]))]
     table = np.column_stack([places, _azimuths_deg(places), points]).tolist()
     return [

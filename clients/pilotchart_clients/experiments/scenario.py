@@ -8,12 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from pilotchart.cell import Cell
 from pilotchart.channel.one_ring import SPREAD_DEG
 from pilotchart.formats.reader import read
-from pilotchart.model import validated
+from pilotchart.plan.plan import Plan
 from pilotchart.settings import Array, Settings
-from pilotchart.ue import UE
+from pilotchart.support.validation import validated
+from pilotchart.ues.ue import UE
 from pilotchart_clients import drops
 
 
@@ -57,7 +57,7 @@ class Scenario:
         """Each drop draws its UEs from `city`, or takes them all if it has no more."""
         return replace(self.having(array=city.array), city=city, ues=min(self.ues, len(city.ues)))
 
-    def dropped(self, drop: int) -> tuple[Cell, drops.Drop]:
+    def dropped(self, drop: int) -> tuple[Plan, drops.Drop]:
         """Drop number `drop`, with no pilots yet. All scenarios of a seed share its places."""
         rng = np.random.default_rng([self.settings.seed, drop])
         settings = self.having(seed=int(rng.integers(2**53))).settings
@@ -66,4 +66,4 @@ class Scenario:
         else:
             chosen = rng.permutation(sorted(self.city.ues))[: self.ues].tolist()
             placed = drops.Drop({ue: self.city.ues[ue] for ue in chosen}, {})
-        return Cell(settings).synced(placed.ues), placed
+        return Plan(settings).synced(placed.ues), placed

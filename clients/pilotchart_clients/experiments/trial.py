@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pilotchart.arrays import Complexes, Floats, Ints
-from pilotchart.cell import Cell
 from pilotchart.errors import InputError
-from pilotchart.quality.link import simulate_link
+from pilotchart.plan.plan import Plan
+from pilotchart.quality.uplink import simulate_uplink
 from pilotchart.settings import ChartSettings, Method
+from pilotchart.support.arrays import Complexes, Floats, Ints
 from pilotchart_clients.experiments.scenario import Scenario
 
 OwnMethod = Callable[[Complexes, int], ArrayLike]
@@ -78,19 +78,19 @@ def run_trial(trial: Trial) -> dict[str, Measures]:
     return results
 
 
-def with_chart(cell: Cell, chart: ChartSettings) -> Cell:
+def with_chart(cell: Plan, chart: ChartSettings) -> Plan:
     """The same UEs, again with no pilots, under other chart settings."""
-    return Cell(cell.settings.model_copy(update={"chart": chart})).synced(cell.ues)
+    return Plan(cell.settings.model_copy(update={"chart": chart})).synced(cell.ues)
 
 
-def _assign(cell: Cell, contender: Contender) -> tuple[Ints, Measures]:
+def _assign(cell: Plan, contender: Contender) -> tuple[Ints, Measures]:
     if callable(contender.method):
         answer = contender.method(cell.covariances(list(cell.ues)), cell.settings.pilots)
         return _checked(answer, contender.label, len(cell.ues), cell.settings.pilots), {}
     measures: Measures = {}
     if contender.chart is not None:
         cell = with_chart(cell, contender.chart)
-        measures["dimensions"] = np.array(cell.build_map().dimensions, float)
+        measures["dimensions"] = np.array(cell.draw_chart().dimensions, float)
     assigned = cell.rebuilt(contender.method)
     return np.array([assigned.pilots[ue] for ue in cell.ues]), measures
 
@@ -110,7 +110,7 @@ def _checked(answer: ArrayLike, label: str, ues: int, count: int) -> Ints:
     return pilots.astype(int)
 
 
-def active_sets(cell: Cell, count: int) -> Ints:
+def active_sets(cell: Plan, count: int) -> Ints:
     """(count, K) rows. Each is uniformly random, and together they take the UEs in turn."""
     ues = len(cell.ues)
     active = cell.settings.active_count(ues)
@@ -121,14 +121,14 @@ def active_sets(cell: Cell, count: int) -> Ints:
     return np.reshape(rounds, (-1, active))[:count]
 
 
-def _links(cell: Cell, trial: Trial, assignments: list[Ints]) -> list[Measures]:
+def _links(cell: Plan, trial: Trial, assignments: list[Ints]) -> list[Measures]:
     settings, ids = cell.settings, list(cell.ues)
     sets = active_sets(cell, trial.sampling.active_sets)
     figures = np.empty((len(assignments), 3, *sets.shape))
     for row, active in enumerate(sets):
         covariances = cell.covariances([ids[ue] for ue in active])
         for index, contender in enumerate(trial.contenders):
-            link = simulate_link(
+            link = simulate_uplink(
                 covariances,
                 assignments[index][active],
                 settings,

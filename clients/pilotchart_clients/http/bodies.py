@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
-from pilotchart.arrays import Numbers
 from pilotchart.errors import InputError
 from pilotchart.formats.archive import write_archive
 from pilotchart.formats.dataset import Dataset
-from pilotchart.ue import UE, check_id
+from pilotchart.support.arrays import Numbers
+from pilotchart.ues.ue import UE, check_id
 from pilotchart_clients.http.connection import Body
 
 FILE = "application/octet-stream"

@@ -7,10 +7,10 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pilotchart.arrays import Complexes
 from pilotchart.formats.dataset import Dataset
 from pilotchart.formats.source import Source, opened
 from pilotchart.settings import Method, Settings
+from pilotchart.support.arrays import Complexes
 from pilotchart_clients.http import bodies
 from pilotchart_clients.http.bodies import FILE, conditions, given, json_body, path, ue_path
 from pilotchart_clients.http.connection import Body, Connection, File, tls_context

@@ -14,7 +14,7 @@ import httpx
 from pydantic import ValidationError
 
 from pilotchart.errors import InputError
-from pilotchart.model import ModelT
+from pilotchart.support.validation import ModelT
 from pilotchart_clients.http.errors import ServiceError, UnreachableError
 from pilotchart_service.schemas import ProblemDocument
 

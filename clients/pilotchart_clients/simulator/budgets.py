@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pilotchart.settings import Settings
-from pilotchart.ue import UE
+from pilotchart.ues.ue import UE
 from pilotchart_clients.http.client import Client
 from pilotchart_clients.simulator import screen
 from pilotchart_clients.simulator.cells import SimulatedCell, simulated_cell

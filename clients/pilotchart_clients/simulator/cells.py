@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pilotchart.arrays import Complexes
 from pilotchart.errors import PilotchartError
 from pilotchart.formats.dataset import Dataset
 from pilotchart.settings import Settings
-from pilotchart.ue import UE, Geometry, Paths
+from pilotchart.support.arrays import Complexes
+from pilotchart.ues.ue import UE, Geometry, Paths
 from pilotchart_clients.http.bodies import archived
 from pilotchart_clients.http.client import Client
 from pilotchart_clients.http.errors import ServiceError

@@ -15,9 +15,9 @@ from pilotchart.formats.dataset import Dataset
 from pilotchart.formats.labels import real_values
 from pilotchart.formats.npy import ZIP_MAGIC, open_npz
 from pilotchart.formats.reader import read
-from pilotchart.model import validated
 from pilotchart.settings import Array
-from pilotchart.ue import UE
+from pilotchart.support.validation import validated
+from pilotchart.ues.ue import UE
 from pilotchart_clients import drops
 from pilotchart_clients.simulator.plan import ANTENNAS, STRIDE_M, UES, WALK_STEPS, WALKERS, Plan
 

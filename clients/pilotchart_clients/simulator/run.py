@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from pilotchart.model import validated
 from pilotchart.settings import Settings
+from pilotchart.support.validation import validated
 from pilotchart_clients.http.bodies import given
 from pilotchart_clients.http.client import Client
 from pilotchart_clients.http.errors import ServiceError, UnreachableError

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pilotchart.arrays import Floats, Ints
-from pilotchart.compiled import kernel
+from pilotchart.support.arrays import Floats, Ints
+from pilotchart.support.compiled import kernel
 
 _STAGES = 64
 _COOLING = 0.02

@@ -5,11 +5,11 @@ from math import comb
 
 import numpy as np
 
-from pilotchart.arrays import Floats, Ints
-from pilotchart.compiled import kernel
+from pilotchart.assignment.population import Population
 from pilotchart.errors import InputError
-from pilotchart.population import Population
 from pilotchart.quality.expected import hypergeometric
+from pilotchart.support.arrays import Floats, Ints
+from pilotchart.support.compiled import kernel
 
 _MOST_STEPS = 2e9
 _MOST_UES = 24

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 
-from pilotchart.arrays import Ints
-from pilotchart.assignment import dealt, walk
+from pilotchart.assignment import baselines, walk
 from pilotchart.assignment.exhaustive import exhaustive
+from pilotchart.assignment.population import Population
 from pilotchart.assignment.refined import refined
 from pilotchart.assignment.relabel import moved, relabelled
 from pilotchart.assignment.repair import repair
 from pilotchart.assignment.sgps import sgps
-from pilotchart.population import Population
 from pilotchart.settings import Method
+from pilotchart.support.arrays import Ints
 
 METHODS: dict[Method, Callable[[Population], Ints]] = {
     "refined": refined,
@@ -18,10 +18,10 @@ METHODS: dict[Method, Callable[[Population], Ints]] = {
     "pca": walk.pca,
     "cmd": walk.cmd,
     "sgps": sgps,
-    "random": dealt.random,
+    "random": baselines.random,
     "exhaustive": exhaustive,
     "position": walk.position,
-    "aoa": dealt.aoa,
+    "aoa": baselines.aoa,
 }
 
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from pilotchart.arrays import Floats, Ints
 from pilotchart.assignment.anneal import anneal, rivals_of
 from pilotchart.assignment.exhaustive import least_expected_error
+from pilotchart.assignment.population import Population
 from pilotchart.assignment.relabel import moved, relabelled
 from pilotchart.assignment.repair import repair
 from pilotchart.assignment.sgps import sgps
 from pilotchart.assignment.walk import isomap
-from pilotchart.compiled import in_parallel
-from pilotchart.population import Population
-from pilotchart.quality.costs import Table
+from pilotchart.interference.costs import Table
 from pilotchart.quality.expected import expected_excess
+from pilotchart.support.arrays import Floats, Ints
+from pilotchart.support.compiled import in_parallel
 
 _PROPOSALS_A_UE = 10_000
 # Without a table the UEs are searched this many at a time, and each this many times.

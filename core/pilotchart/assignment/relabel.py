@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from pilotchart.arrays import Ints
+from pilotchart.support.arrays import Ints
 
 
 def relabelled(new: Ints, old: Ints) -> Ints:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pilotchart.arrays import Bools, Floats, Ints
-from pilotchart.compiled import kernel
-from pilotchart.population import Population
+from pilotchart.assignment.population import Population
+from pilotchart.support.arrays import Bools, Floats, Ints
+from pilotchart.support.compiled import kernel
 
 # A change must save at least this share of a typical UE's expected error for each UE it moves.
 _WORTH_A_MOVE = 0.05

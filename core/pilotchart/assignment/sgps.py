@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from pilotchart.arrays import Ints
-from pilotchart.chart.similarity import EXACT_UP_TO
-from pilotchart.population import Population
+from pilotchart.assignment.population import Population
+from pilotchart.support.arrays import Ints
+from pilotchart.support.sizes import DENSE_UP_TO
 
 
 def sgps(population: Population) -> Ints:
     """Give the most alike UEs a pilot each, then every other UE the pilot least like it."""
     similarity, count = population.similarity, population.usable_pilots
-    small = len(population) <= EXACT_UP_TO
+    small = len(population) <= DENSE_UP_TO
     pilots = np.full(len(population), -1)
     likeness = np.zeros(len(population))
     founders = []

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pilotchart.arrays import Floats, Ints
+from pilotchart.assignment.population import Population
 from pilotchart.chart.landmarks import landmark_distances
-from pilotchart.compiled import kernel
-from pilotchart.population import Population
+from pilotchart.support.arrays import Floats, Ints
+from pilotchart.support.compiled import kernel
 
 
 def isomap(population: Population) -> Ints:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pilotchart.arrays import Complexes, Floats
 from pilotchart.channel.covariance import Covariance
 from pilotchart.settings import Array
+from pilotchart.support.arrays import Complexes, Floats
 
 _PATHS_AT_ONCE = 4096
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pilotchart.arrays import Complexes, Numbers
 from pilotchart.channel.packing import nearest_toeplitz, off_toeplitz
-from pilotchart.compiled import in_parallel, kernel
 from pilotchart.errors import InputError
+from pilotchart.support.arrays import Complexes, Numbers
+from pilotchart.support.compiled import in_parallel, kernel
 
 # Relative to the UE's own size. Well above float32 or six printed digits, well below a mistake.
 _ROUNDING = 1e-4

@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from pilotchart.arrays import Complexes, Floats, Ints, Numbers
 from pilotchart.channel.packing import mirrored, unmirrored
+from pilotchart.support.arrays import Complexes, Floats, Ints, Numbers
 
 _BEAMS_AN_ELEMENT = 3
 # From this many snapshots an antenna on, the sample is better than a fit on a grid.

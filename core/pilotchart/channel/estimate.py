@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pilotchart.arrays import Complexes
 from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.denoise import denoised
 from pilotchart.settings import Array
+from pilotchart.support.arrays import Complexes
 
 FORGETTING = 0.99
 

@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from pilotchart.arrays import Floats
 from pilotchart.channel.antennas import boresights, from_paths
 from pilotchart.channel.covariance import Covariance
 from pilotchart.settings import Array
+from pilotchart.support.arrays import Floats
 
 Distribution = Literal["uniform", "gaussian", "laplace"]
 

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from pilotchart.arrays import Complexes, Floats, Numbers
-from pilotchart.compiled import kernel
+from pilotchart.support.arrays import Complexes, Floats, Numbers
+from pilotchart.support.compiled import kernel
 
 
 def mirrored(blocks: Complexes) -> Complexes:

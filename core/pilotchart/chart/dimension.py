@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from pilotchart.arrays import Floats, Ints
-from pilotchart.compiled import in_parallel, kernel
 from pilotchart.settings import MAX_DIMENSIONS, ChartSettings
+from pilotchart.support.arrays import Floats, Ints
+from pilotchart.support.compiled import in_parallel, kernel
 
 _TRIES = (16, 48, 96, MAX_DIMENSIONS)
 _AXES_AT_ONCE = 16

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from pilotchart.arrays import Floats
-from pilotchart.chart.similarity import Signature, signature
+from pilotchart.channel.signature import Signature, signature
 from pilotchart.settings import Array
-from pilotchart.ue import Geometry
+from pilotchart.support.arrays import Floats
+from pilotchart.ues.ue import Geometry
 
 _GRID_DEG = np.arange(-180.0, 180.0)
 _BEAM_SPREAD_DEG = 2.0

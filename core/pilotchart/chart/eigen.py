@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import LinAlgError, eigh_tridiagonal, lapack
 
-from pilotchart.arrays import Floats
+from pilotchart.support.arrays import Floats
 
 _BLOCK = 64
 

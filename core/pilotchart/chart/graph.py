@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from pilotchart.arrays import Floats, Ints
-from pilotchart.chart.similarity import ROWS_AT_ONCE
-from pilotchart.compiled import in_parallel, kernel
+from pilotchart.support.arrays import Floats, Ints
+from pilotchart.support.compiled import in_parallel, kernel
+from pilotchart.support.sizes import ROWS_AT_ONCE
 
 # Sparse matrices drop zeros, but an edge between identical UEs must stay.
 _NO_LENGTH = 1e-300

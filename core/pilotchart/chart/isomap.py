@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from pilotchart.arrays import Floats
 from pilotchart.chart.dimension import Chart, fit, trivial
 from pilotchart.chart.eigen import Spectrum
 from pilotchart.chart.graph import geodesics, neighbour_graph
 from pilotchart.chart.landmarks import landmark_distances
 from pilotchart.chart.similarity import Similarity
 from pilotchart.settings import ChartSettings
+from pilotchart.support.arrays import Floats
 
 
 def isomap(similarity: Similarity, settings: ChartSettings, seed: int) -> Chart:

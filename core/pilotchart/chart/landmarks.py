@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from pilotchart.arrays import Floats, Ints
-from pilotchart.chart.similarity import EXACT_UP_TO, Similarity
+from pilotchart.chart.similarity import Similarity
+from pilotchart.support.arrays import Floats, Ints
+from pilotchart.support.sizes import DENSE_UP_TO
 
 LANDMARKS = 512
 
 
 def landmark_distances(similarity: Similarity, seed: int) -> tuple[Ints, Floats]:
     """Landmarks, and their (L, N) distances to all UEs. In an ordinary cell every UE is one."""
-    if similarity.count <= EXACT_UP_TO:
+    if similarity.count <= DENSE_UP_TO:
         return np.arange(similarity.count), similarity.distance_matrix()
     chosen = np.sort(np.random.default_rng(seed).choice(similarity.count, LANDMARKS, replace=False))
     return chosen, similarity.distances(chosen).astype(float)

@@ -1,11 +1,11 @@
 """The paper's linear chart."""
 
-from pilotchart.arrays import Floats
 from pilotchart.chart.dimension import Chart, fit, trivial
 from pilotchart.chart.eigen import Spectrum
 from pilotchart.chart.landmarks import landmark_distances
 from pilotchart.chart.similarity import Similarity
 from pilotchart.settings import ChartSettings
+from pilotchart.support.arrays import Floats
 
 
 def pca(similarity: Similarity, settings: ChartSettings, seed: int) -> Chart:

@@ -19,7 +19,6 @@ import numpy as np
 
 from pilotchart.channel.covariance import Covariance, checked
 from pilotchart.channel.estimate import Estimate
-from pilotchart.codec import decode_ue, encode_ue
 from pilotchart.errors import InputError
 from pilotchart.formats.dataset import Dataset, Reading
 from pilotchart.formats.json_text import parse_json
@@ -27,9 +26,10 @@ from pilotchart.formats.labels import read_ids
 from pilotchart.formats.npy import ZIP_MAGIC, Variables, needed, open_npz
 from pilotchart.formats.source import Source, opened
 from pilotchart.limits import DEFAULT_LIMITS, Limits
-from pilotchart.model import validated
 from pilotchart.settings import Array, Settings
-from pilotchart.ue import UE, Paths, from_paths
+from pilotchart.support.validation import validated
+from pilotchart.ues.codec import decode_ue, encode_ue
+from pilotchart.ues.ue import UE, Paths, from_paths
 
 MARKER = "pilotchart_cell"
 _VERSION = 1

@@ -5,10 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
-from pilotchart.arrays import Numbers
 from pilotchart.errors import InputError
 from pilotchart.formats.dataset import Reading
 from pilotchart.formats.npy import Stored
+from pilotchart.support.arrays import Numbers
 
 _SAMPLED = 16
 # Only tells matrices from other slices; what counts as a covariance is decided elsewhere.

@@ -13,8 +13,8 @@ from pilotchart.errors import InputError
 from pilotchart.formats.csv_numbers import number, written_marks
 from pilotchart.formats.dataset import Dataset, Reading, listed, quoted
 from pilotchart.formats.text import decoded
-from pilotchart.model import validated
-from pilotchart.ue import UE, Geometry, check_id, from_geometry
+from pilotchart.support.validation import validated
+from pilotchart.ues.ue import UE, Geometry, check_id, from_geometry
 
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 100

@@ -7,15 +7,15 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import ConfigDict, Field, WithJsonSchema, model_validator
 
-from pilotchart.arrays import Floats, Numbers
 from pilotchart.errors import InputError
 from pilotchart.formats import matrices
 from pilotchart.formats.dataset import Dataset, Reading, checked_ids
 from pilotchart.formats.json_text import parse_json
 from pilotchart.limits import Limits
-from pilotchart.model import Model, validated
 from pilotchart.settings import Array, Degrees
-from pilotchart.ue import UE, Geometry, from_geometry, from_paths, from_snapshots
+from pilotchart.support.arrays import Floats, Numbers
+from pilotchart.support.validation import Model, validated
+from pilotchart.ues.ue import UE, Geometry, from_geometry, from_paths, from_snapshots
 
 __all__ = ["ComplexValues", "PathLists", "UEBatch", "UEBody", "parse_json", "read_json"]
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pilotchart.arrays import Floats
 from pilotchart.errors import InputError
 from pilotchart.formats.dataset import Reading, checked_ids, quoted
 from pilotchart.formats.npy import Stored, Variables, needed
-from pilotchart.ue import UE
+from pilotchart.support.arrays import Floats
+from pilotchart.ues.ue import UE
 
 _ID_KINDS = "iufSU"
 _OTHER_ID_NAMES = ("id", "ue_ids", "ue_id", "ueids", "ueid", "ue_names", "names", "name")

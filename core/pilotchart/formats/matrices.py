@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pilotchart.arrays import Floats, Numbers
 from pilotchart.errors import InputError
 from pilotchart.formats.dataset import Reading
 from pilotchart.settings import Array
-from pilotchart.ue import UE, from_covariances
+from pilotchart.support.arrays import Floats, Numbers
+from pilotchart.ues.ue import UE, from_covariances
 
 # As a share of the squared entries: (1e-4)², far above float32 or six printed digits.
 _ROUNDING_SHARE = 1e-8

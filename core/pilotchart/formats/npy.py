@@ -18,10 +18,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from pilotchart.arrays import Numbers
 from pilotchart.errors import InputError
 from pilotchart.formats.dataset import quoted
 from pilotchart.limits import Limits
+from pilotchart.support.arrays import Numbers
 
 NPY_MAGIC = b"\x93NUMPY"
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")

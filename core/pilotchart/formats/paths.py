@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pilotchart.arrays import Floats
 from pilotchart.errors import InputError
 from pilotchart.formats.dataset import Dataset, Reading, listed
 from pilotchart.formats.labels import (
@@ -17,7 +16,8 @@ from pilotchart.formats.labels import (
     with_azimuths,
 )
 from pilotchart.formats.npy import Variables, needed
-from pilotchart.ue import from_paths
+from pilotchart.support.arrays import Floats
+from pilotchart.ues.ue import from_paths
 
 PATH_NAMES = ("path_ue", "path_power", "path_azimuth", "path_zenith")
 _SLACK = 1e-5

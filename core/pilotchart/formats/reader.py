@@ -6,7 +6,6 @@ from typing import IO
 
 import numpy as np
 
-from pilotchart.arrays import Numbers
 from pilotchart.errors import InputError
 from pilotchart.formats import archive, matrices
 from pilotchart.formats.csv_ues import read_csv
@@ -18,9 +17,10 @@ from pilotchart.formats.source import GZIP_MAGIC, Source, gunzipped, opened
 from pilotchart.formats.text import encoding_of
 from pilotchart.formats.variables import read_variables
 from pilotchart.limits import DEFAULT_LIMITS, Limits
-from pilotchart.model import validated
 from pilotchart.settings import Array
-from pilotchart.ue import UE
+from pilotchart.support.arrays import Numbers
+from pilotchart.support.validation import validated
+from pilotchart.ues.ue import UE
 
 _FORMATS = ".npz, .npy, MATLAB .mat (v5 to v7.3), Octave text, CSV or JSON"
 # A table's title may start with a bracket too. Commented JSON is refused as JSON, not as CSV.

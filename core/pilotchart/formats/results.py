@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pilotchart.arrays import Floats, Ints, Numbers
+from pilotchart.support.arrays import Floats, Ints, Numbers
 
 # A spreadsheet runs a cell that starts with one of these. The apostrophe is here so that
 # taking one off always gives the id back.

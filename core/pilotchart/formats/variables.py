@@ -16,7 +16,7 @@ from pilotchart.formats.labels import (
 from pilotchart.formats.matrices import check_snapshots, covariance_ues
 from pilotchart.formats.npy import Stored, Unreadable, Variables, needed
 from pilotchart.formats.paths import PATH_NAMES, read_paths
-from pilotchart.ue import UE, from_snapshots
+from pilotchart.ues.ue import UE, from_snapshots
 
 
 def read_variables(

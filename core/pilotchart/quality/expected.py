@@ -11,10 +11,10 @@ from itertools import combinations
 import numpy as np
 from scipy.special import gammaln
 
-from pilotchart.arrays import Floats, Ints
-from pilotchart.quality.collisions import Collisions
-from pilotchart.quality.costs import Costs
-from pilotchart.quality.errors import groups
+from pilotchart.interference.collisions import Collisions
+from pilotchart.interference.costs import Costs
+from pilotchart.quality.nmse import groups
+from pilotchart.support.arrays import Floats, Ints
 
 # Multiplications that one sample may take on average before fewer samples are drawn.
 _WORK_A_SAMPLE = 1e6

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.blas import zherk, ztrsm
 
-from pilotchart.arrays import Complexes, Floats, Ints
+from pilotchart.support.arrays import Complexes, Floats, Ints
 
 # Of the received power. Under it, rounding could make a covariance plus noise indefinite.
 _LEAST_NOISE = 1e-13

@@ -6,7 +6,7 @@ from http import HTTPStatus
 from fastapi import Response
 from pydantic import BaseModel
 
-from pilotchart_service.conditions import Condition, etag
+from pilotchart_service.operations.conditions import Condition, etag
 from pilotchart_service.problems import Problem
 
 PROBLEM_TYPE = "application/problem+json"

@@ -11,15 +11,15 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 from starlette.exceptions import HTTPException
 
-from pilotchart.model import describe
-from pilotchart_service.cells import Cells
+from pilotchart.support.validation import describe
 from pilotchart_service.http import openapi
 from pilotchart_service.http.access import Access
 from pilotchart_service.http.context import Service
 from pilotchart_service.http.gate import Gate
 from pilotchart_service.http.routes import cells, files, operations, pages, pilots, quality, ues
 from pilotchart_service.http.shortcut import Shortcut
-from pilotchart_service.ordering import Runner
+from pilotchart_service.jobs.runner import Runner
+from pilotchart_service.operations.repository import Repository
 from pilotchart_service.problems import Problem
 
 ROUTERS = tuple(each.router for each in (cells, ues, files, pilots, quality, operations, pages))
@@ -32,7 +32,7 @@ Pilots count from 0. A cell's `version` rises with each change and is its ETag: 
 
 
 def create_app(
-    store: Cells, runner: Runner, access: Access, routers: Sequence[APIRouter] = ROUTERS
+    store: Repository, runner: Runner, access: Access, routers: Sequence[APIRouter] = ROUTERS
 ) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[dict[str, Any]]:

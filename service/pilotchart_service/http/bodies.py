@@ -16,7 +16,7 @@ from pydantic import ValidationError
 from pilotchart.errors import InputError, LimitError
 from pilotchart.formats.json_ues import parse_json
 from pilotchart.formats.text import encoding_of
-from pilotchart.model import ModelT, describe
+from pilotchart.support.validation import ModelT, describe
 from pilotchart_service.config import Config
 from pilotchart_service.problems import Problem
 

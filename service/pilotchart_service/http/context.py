@@ -9,14 +9,14 @@ from urllib.parse import unquote_to_bytes
 from fastapi import Path, Query, Request, Response
 from pydantic import AfterValidator, BaseModel
 
-from pilotchart.ue import check_id
-from pilotchart_service.cache import Cache, PerKey
-from pilotchart_service.cells import Cells
-from pilotchart_service.conditions import Condition
+from pilotchart.ues.ue import check_id
 from pilotchart_service.http.answers import answer, as_json, not_modified
 from pilotchart_service.http.events import Streams
-from pilotchart_service.http.lanes import Lane
-from pilotchart_service.ordering import Runner
+from pilotchart_service.http.queues import WorkQueue
+from pilotchart_service.jobs.runner import Runner
+from pilotchart_service.operations.cache import Cache, PerKey
+from pilotchart_service.operations.conditions import Condition
+from pilotchart_service.operations.repository import Repository
 from pilotchart_service.store.versions import open_versions
 
 _THREADS = 8
@@ -29,13 +29,15 @@ _ANSWER_BYTES = 512
 class Service:
     """Make it on the event loop."""
 
-    def __init__(self, cells: Cells, runner: Runner) -> None:
+    def __init__(self, cells: Repository, runner: Runner) -> None:
         config = self.config = cells.config
         self.cells, self.runner = cells, runner
         self.versions = open_versions(cells.database)
-        self.reads = Lane("reads", _THREADS, _WAITING_READS, "for reads")
-        self.changes = Lane("changes", _THREADS, config.max_queued_changes, "max_queued_changes")
-        self.heavy = Lane(
+        self.reads = WorkQueue("reads", _THREADS, _WAITING_READS, "for reads")
+        self.changes = WorkQueue(
+            "changes", _THREADS, config.max_queued_changes, "max_queued_changes"
+        )
+        self.heavy = WorkQueue(
             "heavy requests",
             config.max_heavy_requests,
             config.max_queued_requests,
@@ -45,7 +47,7 @@ class Service:
         self._answers: Cache[tuple[int, bytes]] = Cache(config.cache_bytes // _ANSWERS_SHARE)
         self._making = PerKey(asyncio.Lock)
 
-    async def read(self, request: Request, lane: Lane, make: Callable[[], Any]) -> Response:
+    async def read(self, request: Request, lane: WorkQueue, make: Callable[[], Any]) -> Response:
         """Answer a GET with a model that has a `version`."""
         condition = condition_of(request)
 
@@ -56,7 +58,11 @@ class Service:
         return await lane.queue(work)
 
     async def remembered(
-        self, request: Request, lane: Lane, cell_id: str, make: Callable[[Cells, str], Any]
+        self,
+        request: Request,
+        lane: WorkQueue,
+        cell_id: str,
+        make: Callable[[Repository, str], Any],
     ) -> Response:
         """Like `read`, for an answer that is worth keeping while the cell's version lasts."""
         version = await self.versions.of(cell_id)

@@ -11,8 +11,8 @@ from fastapi import Response
 from starlette.types import Receive, Scope, Send
 
 from pilotchart_service import metrics
-from pilotchart_service.cells import Cells
-from pilotchart_service.http.lanes import Lane
+from pilotchart_service.http.queues import WorkQueue
+from pilotchart_service.operations.repository import Repository
 from pilotchart_service.problems import Problem, gone
 from pilotchart_service.schemas import Event
 from pilotchart_service.store.cell_rows import Change
@@ -43,7 +43,7 @@ def _event(change: Change, reset: bool = False) -> bytes:
     return f"id: {change.version}\ndata: {data}\n\n".encode()
 
 
-def _page(cells: Cells, cell_id: str, after: int | None, resuming: bool = False) -> Page:
+def _page(cells: Repository, cell_id: str, after: int | None, resuming: bool = False) -> Page:
     with cells.reading(cell_id) as rows:
         head = rows.head()
         if after is None or not head.continues(after):
@@ -74,7 +74,7 @@ class _Watch:
 
 
 class Streams:
-    def __init__(self, cells: Cells, versions: Versions, reads: Lane) -> None:
+    def __init__(self, cells: Repository, versions: Versions, reads: WorkQueue) -> None:
         self._cells, self._versions, self._reads = cells, versions, reads
         self._watches: dict[str, _Watch] = {}
         self._poller: asyncio.Task[None] | None = None

@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from pilotchart.cell import Cell
 from pilotchart.errors import InputError
 from pilotchart.formats.dataset import Reading
 from pilotchart.formats.json_ues import UEBody
 from pilotchart.formats.matrices import fitted_snapshots
 from pilotchart.formats.npy import NPY_MAGIC
 from pilotchart.formats.reader import read_snapshots, read_ue
-from pilotchart.model import validated
-from pilotchart.ue import UE, from_snapshots
+from pilotchart.plan.plan import Plan
+from pilotchart.support.validation import validated
+from pilotchart.ues.ue import UE, from_snapshots
 from pilotchart_service.config import Config
 from pilotchart_service.http.bodies import document, is_json, strictly
 from pilotchart_service.schemas import SnapshotOptions, SnapshotsRequest
@@ -18,7 +18,7 @@ from pilotchart_service.schemas import SnapshotOptions, SnapshotsRequest
 _PRINTABLE = bytes(range(0x20, 0x7F)) + b"\t\r\n"
 
 
-def described(data: bytes, ue_id: str, config: Config, cell: Cell) -> tuple[UE, list[str]]:
+def described(data: bytes, ue_id: str, config: Config, cell: Plan) -> tuple[UE, list[str]]:
     """A UE from JSON or .npy."""
     array = cell.settings.array
     if data.startswith(NPY_MAGIC):
@@ -32,7 +32,7 @@ def described(data: bytes, ue_id: str, config: Config, cell: Cell) -> tuple[UE, 
 
 
 def measured(
-    data: bytes, ue_id: str, config: Config, options: dict[str, Any], cell: Cell
+    data: bytes, ue_id: str, config: Config, options: dict[str, Any], cell: Plan
 ) -> tuple[UE, list[str]]:
     """A UE's running estimate after snapshots in JSON, .npy or raw I/Q."""
     array, limits = cell.settings.array, config.input_limits

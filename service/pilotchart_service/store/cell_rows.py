@@ -21,9 +21,9 @@ from sqlalchemy import (
     select,
 )
 
-from pilotchart.codec import decode_ue, encode_ue
 from pilotchart.settings import Method
-from pilotchart.ue import UE
+from pilotchart.ues.codec import decode_ue, encode_ue
+from pilotchart.ues.ue import UE
 from pilotchart_service.problems import gone, no_cell
 from pilotchart_service.schemas import CellSettings
 from pilotchart_service.store.database import Database, locked

@@ -59,7 +59,7 @@ def test_the_walk_always_goes_to_the_nearest_unvisited_point():
 @pytest.mark.parametrize("kind", ["linear", "mixed"])
 def test_sgps_follows_its_definition(pilot_sums, kind, monkeypatch):
     if pilot_sums:
-        monkeypatch.setattr(sgps, "EXACT_UP_TO", 0)
+        monkeypatch.setattr(sgps, "DENSE_UP_TO", 0)
     stack = stack_of(40, kind)
     likeness, holders, waiting = delta(stack), [[0]], list(range(1, 40))
     while len(holders) < 5:

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import pilotchart
-from pilotchart import compiled
 from pilotchart.assignment import refined, repair
-from pilotchart.quality import costs
-from pilotchart.quality.link import simulate_link
+from pilotchart.interference import costs
+from pilotchart.quality.uplink import simulate_uplink
+from pilotchart.support import compiled
 from tests.core.plain import KINDS, cell_of, colliding, partitions, pilots_of, stack_of
 
 
@@ -67,7 +67,7 @@ def test_it_is_never_worse_than_a_rival(settings):
     assert ours < min(rivals) + 0.02
 
 
-@pytest.mark.parametrize("limit", ["_EXACT_WORK", "EXACT_UP_TO"])
+@pytest.mark.parametrize("limit", ["_EXACT_WORK", "DENSE_UP_TO"])
 @pytest.mark.parametrize("kind", ["linear", "irregular"])
 def test_the_stand_ins_of_large_cells_come_close_to_the_exact_table(limit, kind, monkeypatch):
     stack = stack_of(120, kind, antennas=16)
@@ -91,7 +91,7 @@ def test_with_widely_differing_gains_it_wins_on_error_without_costing_rate():
 
     def rate(method):
         pilots = pilots_of(cell.rebuilt(method))
-        return np.mean([simulate_link(stack[k], pilots[k], cell.settings, 2).rate for k in sets])
+        return np.mean([simulate_uplink(stack[k], pilots[k], cell.settings, 2).rate for k in sets])
 
     assert rate("refined") > 0.98 * rate("sgps")
 

@@ -3,8 +3,8 @@ import pytest
 
 from pilotchart import Array, InputError
 from pilotchart.channel.covariance import checked
-from pilotchart.codec import decode_ue, encode_ue
-from pilotchart.ue import Geometry, from_covariances, from_geometry, from_paths, from_snapshots
+from pilotchart.ues.codec import decode_ue, encode_ue
+from pilotchart.ues.ue import Geometry, from_covariances, from_geometry, from_paths, from_snapshots
 from tests.core.plain import KINDS, gaussian, stack_of
 
 IDS = list("abc")

@@ -5,11 +5,11 @@ from scipy.spatial.distance import pdist, squareform
 from sklearn.manifold import Isomap
 
 from pilotchart import Array, Settings
-from pilotchart.cell import Cell
 from pilotchart.chart import landmarks
-from pilotchart.chart.cell_map import CellMap
 from pilotchart.chart.graph import geodesics, neighbour_graph
-from pilotchart.ue import Geometry
+from pilotchart.chart.kept_chart import KeptChart
+from pilotchart.plan.plan import Plan
+from pilotchart.ues.ue import Geometry
 from tests.core.plain import KINDS, cell_of, delta, stack_of, ues_of
 
 
@@ -89,7 +89,7 @@ def test_components_are_joined_by_their_shortest_link_and_twins_stay_together():
 def test_landmarks_give_nearly_the_exact_chart(monkeypatch):
     stack = stack_of(300)
     exact = cell_of(stack, chart={"dimensions": 4}).population.chart
-    monkeypatch.setattr(landmarks, "EXACT_UP_TO", 100)
+    monkeypatch.setattr(landmarks, "DENSE_UP_TO", 100)
     monkeypatch.setattr(landmarks, "LANDMARKS", 80)
     near = cell_of(stack, chart={"dimensions": 4}).population.chart
     assert 0.98 < np.corrcoef(pdist(exact.points), pdist(near.points))[0, 1] < 1 - 1e-9
@@ -111,10 +111,10 @@ def test_degenerate_cells_have_a_finite_chart(azimuths, dimensions):
 def test_a_newcomer_is_placed_near_where_a_rebuild_puts_it():
     stack = facing(np.random.default_rng(0).uniform(0, 360, 205))
     before = cell_of(stack[:200], chart={"dimensions": 2})
-    old = CellMap.from_bytes(before.build_map().to_bytes())
+    old = KeptChart.from_bytes(before.draw_chart().to_bytes())
     after = before.synced(ues_of(stack[200:], first=200))
     placed = np.array(list(after.points(old).values()))
-    rebuilt = after.build_map(old).points
+    rebuilt = after.draw_chart(old).points
     np.testing.assert_array_equal(placed[:200], old.points)
     scale = np.abs(rebuilt).max() / np.abs(placed).max()
     assert np.abs(placed * scale - rebuilt).max() < 0.15 * np.abs(rebuilt).max()
@@ -122,14 +122,14 @@ def test_a_newcomer_is_placed_near_where_a_rebuild_puts_it():
 
 def test_a_rebuilt_map_turns_to_the_old_one_without_changing_a_distance():
     cell = cell_of(stack_of(60), chart={"dimensions": 3})
-    first = cell.build_map()
+    first = cell.draw_chart()
     turn = np.array([[0.6, 0.8, 0], [0.8, -0.6, 0], [0, 0, -1]])
-    turned = CellMap(first.points @ turn, first.residual_variances, first.ids)
-    np.testing.assert_allclose(cell.build_map(turned).points, turned.points, atol=1e-9)
+    turned = KeptChart(first.points @ turn, first.residual_variances, first.ids)
+    np.testing.assert_allclose(cell.draw_chart(turned).points, turned.points, atol=1e-9)
 
 
 def test_directions_are_estimated_from_covariances():
     azimuths = np.arange(-175, 180, 23)
-    cell = Cell(Settings(pilots=4, array=Array(antennas=32))).synced(ues_of(facing(azimuths, 32)))
+    cell = Plan(Settings(pilots=4, array=Array(antennas=32))).synced(ues_of(facing(azimuths, 32)))
     errors = (np.array(list(cell.directions_deg().values())) - azimuths + 180) % 360 - 180
     assert np.abs(errors).max() < 5

@@ -4,13 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pilotchart import ue
 from pilotchart.channel.covariance import Covariance
-from pilotchart.codec import encode_ue
 from pilotchart.errors import InputError
 from pilotchart.formats.archive import read_archive, write_archive
 from pilotchart.formats.reader import read
 from pilotchart.settings import Array
+from pilotchart.ues import ue
+from pilotchart.ues.codec import encode_ue
 from tests.core.formats.samples import CLEAN, INPUTS, npz, random_covariances
 
 ARRAY = Array(sectors=3, antennas=8, spacing=0.7)

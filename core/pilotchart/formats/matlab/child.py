@@ -13,8 +13,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from pilotchart.arrays import Numbers
 from pilotchart.formats.matlab.tree import Budget, Opaque, TooLarge, flattened
+from pilotchart.support.arrays import Numbers
 
 # The parsers hold an array's packed, split and stacked forms at once.
 _COPIES = 4

@@ -7,8 +7,8 @@ from typing import IO
 
 import numpy as np
 
-from pilotchart.arrays import Numbers
-from pilotchart.formats.matlab.tree import Budget, Cell, Opaque, Value, unpadded
+from pilotchart.formats.matlab.tree import Budget, CellArray, Opaque, Value, unpadded
+from pilotchart.support.arrays import Numbers
 
 _KEYWORD = re.compile(rb"[#%] *(\w+): *(.*?)\s*")
 _NEXT_HEADER = re.compile(rb"^[#%]", re.MULTILINE)
@@ -49,7 +49,7 @@ class _Parser:
             return self._text()
         if kind == "cell":
             shape = self._shape()[0]
-            return Cell(shape, [self._variable()[1] for _ in range(math.prod(shape))])
+            return CellArray(shape, [self._variable()[1] for _ in range(math.prod(shape))])
         if kind in ("scalar struct", "struct"):
             # Each field of an array of structs is written as a cell array.
             if self._next_keyword() == "ndims":

@@ -1,7 +1,7 @@
 """What the three parsers give, and how it is flattened into named plain arrays.
 
 A value is a numeric array with MATLAB's axes, a one-axis array of text, a dict for a struct, a
-Cell for a cell array or an array of structs, or Opaque for anything else.
+CellArray for a cell array or an array of structs, or Opaque for anything else.
 """
 
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pilotchart.arrays import Numbers
+from pilotchart.support.arrays import Numbers
 
 # Fewer than any limit on variables, so that one long mixed cell array cannot use them all up.
 _MOST_CELLS_NAMED = 16
@@ -43,13 +43,13 @@ class Opaque:
 
 
 @dataclass(frozen=True)
-class Cell:
+class CellArray:
     shape: tuple[int, ...]
     items: list["Value"]
     """Column by column."""
 
 
-Value: TypeAlias = Numbers | dict[str, "Value"] | Cell | Opaque
+Value: TypeAlias = Numbers | dict[str, "Value"] | CellArray | Opaque
 
 
 def text_rows(characters: Numbers) -> Numbers:
@@ -70,7 +70,7 @@ def flattened(name: str, value: Value) -> Iterator[tuple[str, Numbers | Opaque]]
     if isinstance(value, dict):
         for key, inner in value.items():
             yield from flattened(f"{name}.{key}" if name else key, inner)
-    elif not isinstance(value, Cell):
+    elif not isinstance(value, CellArray):
         yield name, value
     elif len(value.items) <= _MOST_CELLS_NAMED:
         for index, inner in enumerate(value.items, 1):
@@ -81,14 +81,14 @@ def flattened(name: str, value: Value) -> Iterator[tuple[str, Numbers | Opaque]]
 
 def _stacked(value: Value) -> Value:
     """A cell of like arrays as one array, and a cell of like structs as a struct of cells."""
-    if not isinstance(value, Cell):
+    if not isinstance(value, CellArray):
         return value
     if not value.items:
         return np.zeros(0)
     items = [_stacked(item) for item in value.items]
     structs = [item for item in items if isinstance(item, dict)]
     if len(structs) == len(items) and all(item.keys() == structs[0].keys() for item in structs):
-        return {key: Cell(value.shape, [item[key] for item in structs]) for key in structs[0]}
+        return {key: CellArray(value.shape, [item[key] for item in structs]) for key in structs[0]}
     arrays = [item for item in items if isinstance(item, np.ndarray)]
     forms = [(array.shape, array.dtype.kind == "U") for array in arrays]
     if len(arrays) == len(items) and len(set(forms)) == 1:
@@ -99,7 +99,7 @@ def _stacked(value: Value) -> Value:
         for index, array in enumerate(arrays):
             stack[..., index] = array.reshape(inner)
         return stack.reshape(inner + outer, order="F")
-    return _uneven(items) or Cell(value.shape, items)
+    return _uneven(items) or CellArray(value.shape, items)
 
 
 def _uneven(items: list[Value]) -> Opaque | None:

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from pilotchart.formats.matlab.tree import Budget, Cell, Opaque, Value, unpadded
+from pilotchart.formats.matlab.tree import Budget, CellArray, Opaque, Value, unpadded
 
 _HEADER_BYTES = 128
 _COMPRESSED = 15
@@ -93,6 +93,6 @@ def _value(value: Any, budget: Budget) -> Value:
         return value
     cells = value.ravel("F")
     if not (fields := value.dtype.names):
-        return Cell(value.shape, [_value(item, budget) for item in cells])
+        return CellArray(value.shape, [_value(item, budget) for item in cells])
     structs: list[Value] = [{key: _value(item[key], budget) for key in fields} for item in cells]
-    return structs[0] if len(structs) == 1 else Cell(value.shape, structs)
+    return structs[0] if len(structs) == 1 else CellArray(value.shape, structs)

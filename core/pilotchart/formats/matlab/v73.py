@@ -6,7 +6,7 @@ from typing import IO, Any
 import h5py
 import numpy as np
 
-from pilotchart.formats.matlab.tree import Budget, Cell, Opaque, Value, text_rows
+from pilotchart.formats.matlab.tree import Budget, CellArray, Opaque, Value, text_rows
 
 _PLAIN = {"double", "single", "logical", "char", "cell", "struct", "canonical empty", ""}
 # What one more array costs in memory, so that references to nothing add up as well.
@@ -59,7 +59,7 @@ def _value(node: Any, budget: Budget) -> Value:
     if h5py.check_ref_dtype(node.dtype) is h5py.Reference:
         # A cell array, or one field of an array of structs.
         items = [_value(node.file[reference], budget) for reference in np.ravel(node[()])]
-        return Cell(node.shape[::-1], items)
+        return CellArray(node.shape[::-1], items)
     if node.dtype.names == ("real", "imag"):
         part = np.result_type(node.dtype["real"], np.float32)
         pairs = np.empty(node.shape, [("real", part), ("imag", part)])

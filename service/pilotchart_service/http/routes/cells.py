@@ -9,7 +9,6 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
 
 from pilotchart.formats.archive import read_archive, write_archive
-from pilotchart_service import changes, listings
 from pilotchart_service.http.answers import answer, not_modified, stored, versioned
 from pilotchart_service.http.bodies import parsed, received, spool, spooling, strictly
 from pilotchart_service.http.context import (
@@ -22,6 +21,7 @@ from pilotchart_service.http.context import (
     service_of,
 )
 from pilotchart_service.http.openapi import BINARY, takes
+from pilotchart_service.operations import changes, listings
 from pilotchart_service.schemas import CellInfo, CellList, CellSettings
 
 router = APIRouter(prefix="/v1/cells", tags=["Cells"])

@@ -6,8 +6,6 @@ from typing import Annotated
 
 from fastapi import APIRouter, Header, Request, Response
 
-from pilotchart_service import listings, ordering, rebuilds
-from pilotchart_service.conditions import Condition
 from pilotchart_service.http.access import read_only
 from pilotchart_service.http.answers import answer
 from pilotchart_service.http.bodies import parsed, received
@@ -21,6 +19,9 @@ from pilotchart_service.http.context import (
     service_of,
 )
 from pilotchart_service.http.openapi import header, takes
+from pilotchart_service.jobs import runner as jobs
+from pilotchart_service.operations import listings, rebuilds
+from pilotchart_service.operations.conditions import Condition
 from pilotchart_service.schemas import (
     Accepted,
     Assignment,
@@ -99,7 +100,7 @@ async def rebuild(request: Request, cell: CellId) -> Response:
         raise read_only()
     if prefers(request, "respond-async"):
         accepted = await service.changes.queue(
-            lambda: ordering.accept(cells, service.runner, cell, options, condition)
+            lambda: jobs.accept(cells, service.runner, cell, options, condition)
         )
         response = answer(accepted, status=202)
         response.headers["Preference-Applied"] = "respond-async"
@@ -129,11 +130,11 @@ async def _by_a_worker(
 ) -> Response:
     cells, runner, run = service.cells, service.runner, service.reads.run
     with service.heavy.place():
-        order = await run(lambda: ordering.place_awaited(cells, runner, cell, options, condition))
+        order = await run(lambda: jobs.place_awaited(cells, runner, cell, options, condition))
         started = time.monotonic()
         while True:
             waited = time.monotonic() - started
             # Noticing the outcome adds a twentieth to the wait.
             await asyncio.sleep(min(max(_POLL_S[0], waited / 20), _POLL_S[1]))
-            if done := await run(lambda: ordering.collect(cells, runner, cell, order, started)):
+            if done := await run(lambda: jobs.collect(cells, runner, cell, order, started)):
                 return answer(done)

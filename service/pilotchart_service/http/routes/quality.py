@@ -5,11 +5,11 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from pilotchart.settings import MAX_DIMENSIONS
-from pilotchart_service import charts, quality
 from pilotchart_service.http.answers import answer, not_modified
 from pilotchart_service.http.bodies import parsed, received
 from pilotchart_service.http.context import CellId, UEId, condition_of, service_of
 from pilotchart_service.http.openapi import takes
+from pilotchart_service.operations import charts, quality
 from pilotchart_service.schemas import Chart, ExpectedQuality, Interference, Quality, QualityRequest
 
 router = APIRouter(prefix="/v1/cells/{cell}", tags=["Map and quality"])

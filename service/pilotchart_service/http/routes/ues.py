@@ -8,7 +8,6 @@ from fastapi import APIRouter, Query, Request, Response
 
 from pilotchart.formats.json_ues import UEBatch, UEBody
 from pilotchart.formats.reader import read
-from pilotchart_service import changes, listings
 from pilotchart_service.http import reports
 from pilotchart_service.http.answers import answer, stored, versioned
 from pilotchart_service.http.bodies import received, spooling
@@ -25,6 +24,7 @@ from pilotchart_service.http.context import (
     service_of,
 )
 from pilotchart_service.http.openapi import header, takes
+from pilotchart_service.operations import changes, listings
 from pilotchart_service.schemas import Changed, Joined, SnapshotsRequest, UEInfo, UEList, Uploaded
 
 router = APIRouter(prefix="/v1/cells/{cell}/ues", tags=["UEs"])

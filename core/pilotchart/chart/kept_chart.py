@@ -1,0 +1,55 @@
+"""A chart with its UEs' ids: kept between rebuilds, and extended to newcomers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pilotchart.chart.dimension import Chart
+from pilotchart.chart.similarity import Similarity
+from pilotchart.support.arrays import Floats, Ints
+from pilotchart.support.sizes import ROWS_AT_ONCE
+from pilotchart.ues.codec import pack, unpack
+
+_NEAREST = 5
+
+
+@dataclass(frozen=True, eq=False)
+class KeptChart(Chart):
+    ids: Sequence[str]
+
+    def to_bytes(self) -> bytes:
+        return pack({"ids": list(self.ids)}, self.points, self.residual_variances)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "KeptChart":
+        header, (points, residual_variances) = unpack(data)
+        return cls(points, residual_variances, tuple(header["ids"]))
+
+
+def oriented(chart: Chart, ids: Sequence[str], previous: KeptChart | None) -> KeptChart:
+    """Turn the first two axes and flip the others to lie as in `previous`; distances stay."""
+    points = chart.points.copy()
+    before = {ue: row for row, ue in enumerate(previous.ids)} if previous else {}
+    if previous and (shared := [row for row, ue in enumerate(ids) if ue in before]):
+        common = min(chart.dimensions, previous.dimensions)
+        old = previous.points[[before[ids[row]] for row in shared], :common]
+        agreement = points[shared, :common].T @ old
+        plane = min(2, common)
+        left, _, right = np.linalg.svd(agreement[:plane, :plane])
+        points[:, :plane] = points[:, :plane] @ left @ right
+        points[:, plane:common] *= np.where(agreement.diagonal()[plane:] < 0, -1, 1)
+    return KeptChart(points, chart.residual_variances, ids)
+
+
+def out_of_sample(similarity: Similarity, newcomers: Ints, charted: Ints, points: Floats) -> Floats:
+    """Points for `newcomers`: the mean of their nearest `charted` UEs', by inverse distance."""
+    placed = np.empty((len(newcomers), points.shape[1]))
+    count = min(_NEAREST, len(charted))
+    for start in range(0, len(newcomers), ROWS_AT_ONCE):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        distances = similarity.distances(newcomers[rows])[:, charted].astype(float)
+        nearest = np.argpartition(distances, count - 1, axis=1)[:, :count]
+        weights = 1 / (np.take_along_axis(distances, nearest, 1) + 1e-12)
+        placed[rows] = np.einsum("nk,nkc->nc", weights / weights.sum(1)[:, None], points[nearest])
+    return placed

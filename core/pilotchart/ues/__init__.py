@@ -1,0 +1,1 @@
+"""A UE as it was reported, its stored bytes, and what is prepared for it."""

@@ -1,0 +1,1 @@
+"""Rebuilds that were asked for, and the runners that carry them out."""

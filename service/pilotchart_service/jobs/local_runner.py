@@ -1,0 +1,70 @@
+"""Without PostgreSQL, the service runs queued and background rebuilds on threads of its own."""
+
+import logging
+import time
+from collections.abc import Callable
+from threading import Event, Thread
+
+from sqlalchemy import Connection
+
+from pilotchart_service.jobs.runner import Runner
+from pilotchart_service.logs import log
+from pilotchart_service.operations import rebuilds
+from pilotchart_service.operations.repository import Repository
+from pilotchart_service.problems import Problem
+from pilotchart_service.store.order_rows import ordering_cells
+from pilotchart_service.store.overview import due_cells
+
+_POLL_S = 0.2
+_AFTER_FAILURE_S = 2
+# The pause between two cells' background rebuilds is bounded, so a huge cell starves no other.
+_LONGEST_PAUSE_S = 1
+_CELLS_A_ROUND = 64
+
+
+class LocalRunner(Runner):
+    def __init__(self, cells: Repository) -> None:
+        super().__init__(cells)
+        self._ordered = Event()
+
+    def start(self) -> None:
+        super().start()
+        for work, wake in ((self._run_orders, self._ordered), (self._refresh_maps, Event())):
+            Thread(target=self._repeat, args=(work, wake), daemon=True).start()
+
+    def workers(self, connection: Connection) -> int:
+        return 1
+
+    def ordered(self, cell_id: str) -> None:
+        self._ordered.set()
+
+    def _repeat(self, work: Callable[[], bool], wake: Event) -> None:
+        self.warm.wait()
+        while not self.stopping.is_set():
+            wake.clear()
+            try:
+                if not work():
+                    wake.wait(_POLL_S)
+            except Exception as error:
+                trace = None if isinstance(error, Problem) else error
+                log(logging.WARNING, "rebuilds are held up", trace, cause=str(error))
+                self.stopping.wait(_AFTER_FAILURE_S)
+
+    def _run_orders(self) -> bool:
+        with self.cells.database.connected() as connection:
+            waiting = ordering_cells(connection)
+        for cell_id in waiting:
+            rebuilds.carry_out(self.cells, cell_id)
+        return bool(waiting)
+
+    def _refresh_maps(self) -> bool:
+        with self.cells.database.connected() as connection:
+            due = due_cells(connection, _CELLS_A_ROUND)
+        # A rebuild under way brings a map of its own.
+        due = [cell_id for cell_id in due if not self.cells.rebuilding[cell_id].locked()]
+        for cell_id in due:
+            started = time.monotonic()
+            rebuilds.refresh(self.cells, cell_id)
+            if self.stopping.wait(min(time.monotonic() - started, _LONGEST_PAUSE_S)):
+                break
+        return bool(due)

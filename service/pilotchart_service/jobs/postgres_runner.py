@@ -1,0 +1,75 @@
+"""The workers' queue, in PostgreSQL.
+
+A job only points at a cell. What is owed stands in our own tables, written in the transaction that
+caused it, and `dispatch` queues whatever has no job. So a lost job delays work but never loses it.
+"""
+
+from contextlib import suppress
+
+from procrastinate import App, SyncPsycopgConnector
+from procrastinate.exceptions import AlreadyEnqueued, ConnectorException
+from sqlalchemy import Connection, text
+
+from pilotchart_service.jobs.runner import Runner
+from pilotchart_service.operations.repository import Repository
+from pilotchart_service.problems import Problem
+from pilotchart_service.store.order_rows import ordering_cells
+from pilotchart_service.store.overview import due_cells
+
+TASK = "pilotchart.rebuild"
+HEARTBEAT_S = 1
+DEAD_AFTER_S = 8
+_MAPS_QUEUED = 256
+
+_ALIVE = text(
+    "SELECT count(*) FROM procrastinate_workers "
+    f"WHERE last_heartbeat > now() - interval '{DEAD_AFTER_S} seconds'"
+)
+_QUEUED = text("SELECT queueing_lock FROM procrastinate_jobs WHERE status IN ('todo', 'doing')")
+_WAITING = text("SELECT 1 FROM procrastinate_jobs WHERE status = 'todo' AND queueing_lock = :name")
+
+
+def _job_name(cell_id: str, ordered: bool) -> str:
+    return f"{'order' if ordered else 'map'}:{cell_id}"
+
+
+class QueueRunner(Runner):
+    def __init__(self, cells: Repository) -> None:
+        super().__init__(cells)
+        # It is never opened: jobs are deferred on our own connections.
+        self._queue = App(connector=SyncPsycopgConnector())
+
+    def workers(self, connection: Connection) -> int:
+        return connection.execute(_ALIVE).scalar_one()
+
+    def ordered(self, cell_id: str) -> None:
+        with suppress(Problem, ConnectorException), self.cells.database.connected() as connection:
+            if not connection.execute(_WAITING, {"name": _job_name(cell_id, True)}).first():
+                self._defer(connection, cell_id, ordered=True)
+
+    def dispatch(self) -> None:
+        """Queue a job for each cell that is owed a rebuild and has none."""
+        with self.cells.database.connected() as connection:
+            queued = set(connection.execute(_QUEUED).scalars())
+            owed = [(cell_id, True) for cell_id in ordering_cells(connection)]
+            owed += [(cell_id, False) for cell_id in due_cells(connection, _MAPS_QUEUED)]
+            for cell_id, ordered in owed:
+                if _job_name(cell_id, ordered) not in queued:
+                    self._defer(connection, cell_id, ordered)
+
+    def _defer(self, connection: Connection, cell_id: str, ordered: bool) -> None:
+        driver = connection.connection.driver_connection
+        job = self._queue.configure_task(
+            TASK,
+            lock=f"cell:{cell_id}",
+            queueing_lock=_job_name(cell_id, ordered),
+            priority=int(ordered),
+            connection=driver,
+        )
+        # A job that is lost in a crash is queued again, so this commit need not wait for the disk.
+        connection.exec_driver_sql("SET LOCAL synchronous_commit = off")
+        try:
+            job.defer(cell_id=cell_id, ordered=ordered)
+            connection.commit()
+        except AlreadyEnqueued:
+            connection.rollback()

@@ -1,0 +1,115 @@
+"""Handing rebuilds to whoever runs them: this process's threads, or the workers."""
+
+import logging
+import time
+from abc import ABC, abstractmethod
+from threading import Event, Thread
+
+from sqlalchemy import Connection
+
+from pilotchart.plan.warm_up import warm_up
+from pilotchart_service.logs import log
+from pilotchart_service.operations import rebuilds
+from pilotchart_service.operations.conditions import Condition
+from pilotchart_service.operations.repository import Repository
+from pilotchart_service.problems import Problem
+from pilotchart_service.schemas import Accepted, RebuildRequest, Rebuilt
+from pilotchart_service.store import order_rows
+from pilotchart_service.store.cell_rows import CellRows
+
+_NO_WORKER = "no worker is running; start `pilotchart worker` on this database"
+
+
+class Runner(ABC):
+    """A process's background work."""
+
+    def __init__(self, cells: Repository) -> None:
+        self.cells = cells
+        self.warm = Event()
+        """Set once no request would have to wait for a compiler."""
+        self.stopping = Event()
+
+    def start(self) -> None:
+        Thread(target=self._keep_house, name="housekeeping", daemon=True).start()
+
+    def stop(self) -> None:
+        """Work under way is simply left: what is owed stays in the database."""
+        self.stopping.set()
+
+    def _keep_house(self) -> None:
+        warm_up()
+        self.warm.set()
+        log(logging.INFO, "ready")
+        idle_s = self.cells.config.cache_idle_s
+        while not self.stopping.wait(min(idle_s / 2, 10)):
+            self.cells.cache.drop_idle(idle_s)
+
+    @abstractmethod
+    def workers(self, connection: Connection) -> int:
+        """How many are alive to run rebuilds."""
+
+    @abstractmethod
+    def ordered(self, cell_id: str) -> None:
+        """An order for this cell was just stored. This only hastens it: it is found in any case."""
+
+
+def _place(
+    cells: Repository,
+    runner: Runner,
+    cell_id: str,
+    options: RebuildRequest,
+    condition: Condition,
+    awaited: bool,
+) -> tuple[str, Accepted]:
+    with cells.database.writing() as connection:
+        version = CellRows(cells.database, connection, cell_id).head().version
+        condition.check(version)
+        unattended = not runner.workers(connection)
+        if unattended and awaited:
+            raise Problem(503, f"{_NO_WORKER}, or queue the rebuild with Prefer: respond-async")
+        if_match = condition.if_match if awaited else None
+        order_id = order_rows.place(connection, cell_id, options, if_match, awaited)
+        if order_rows.count_open(connection, cell_id) > 1 + (
+            most := cells.config.max_queued_requests
+        ):
+            raise Problem(
+                429,
+                f"this cell's queued rebuilds are at the limit max_queued_requests of {most}; "
+                "try again when they are done",
+            )
+    runner.ordered(cell_id)
+    warnings = [f"the rebuild is queued, but {_NO_WORKER}"] if unattended else []
+    return order_id, Accepted(version=version, warnings=warnings)
+
+
+def accept(
+    cells: Repository, runner: Runner, cell_id: str, options: RebuildRequest, condition: Condition
+) -> Accepted:
+    """Queue a rebuild that nobody waits for."""
+    return _place(cells, runner, cell_id, options, condition, awaited=False)[1]
+
+
+def place_awaited(
+    cells: Repository, runner: Runner, cell_id: str, options: RebuildRequest, condition: Condition
+) -> str:
+    """Queue a rebuild, and give the id to `collect` it by."""
+    return _place(cells, runner, cell_id, options, condition, awaited=True)[0]
+
+
+def collect(
+    cells: Repository, runner: Runner, cell_id: str, order_id: str, started: float
+) -> Rebuilt | None:
+    """The outcome of an order, or None while it is worth waiting for."""
+    with cells.database.connected() as connection:
+        waiting, cause = order_rows.is_open(connection, order_id), None
+        if waiting and time.monotonic() - started > cells.config.rebuild_timeout_s:
+            cause = "the workers did not get to it within rebuild_timeout_s; add workers"
+        elif waiting and not runner.workers(connection):
+            cause = _NO_WORKER
+        elif waiting:
+            return None
+        with cells.database.committing(connection):
+            outcome = order_rows.collect(connection, order_id)
+    if cause and outcome is None:
+        raise Problem(503, f"the rebuild was withdrawn and changed nothing: {cause}")
+    return rebuilds.outcome_of(cell_id, outcome)

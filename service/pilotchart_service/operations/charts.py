@@ -1,0 +1,57 @@
+"""A cell's interference map as it is served: the stored one, with later UEs placed on it."""
+
+from contextlib import suppress
+
+from pilotchart_service.operations.rebuilds import stored_map
+from pilotchart_service.operations.repository import Repository
+from pilotchart_service.problems import Problem
+from pilotchart_service.schemas import Chart
+from pilotchart_service.store.cell_rows import Head
+from pilotchart_service.store.order_rows import count_open
+
+# A map that holds fewer of the present UEs says too little of where the others lie.
+_LEAST_SHARE_MAPPED = 0.25
+
+
+def _outdated(head: Head) -> bool:
+    return head.settings.auto_rebuild and head.content_version > head.map_version
+
+
+def _tag(version: int, map_version: int, pending: bool) -> str:
+    # A background rebuild changes the chart but not the version.
+    return f"{version}-{map_version}" if pending else str(version)
+
+
+def chart_tag(cells: Repository, cell_id: str) -> str:
+    with cells.reading(cell_id) as rows:
+        head = rows.head()
+        pending = _outdated(head) or count_open(rows.connection, cell_id) > 0
+        return _tag(head.version, head.map_version, pending)
+
+
+def chart(cells: Repository, cell_id: str, coordinates: int | None = None) -> tuple[Chart, str]:
+    """The chart, with at most `coordinates` of each point, and its ETag."""
+    with cells.reading(cell_id) as rows:
+        state = cells.state(rows)
+        head, cell, map_version = state.head, state.cell, state.head.map_version
+        kept, changed = stored_map(rows), rows.written_since(map_version)
+        ordered = count_open(rows.connection, cell_id) > 0
+    pending = ordered or _outdated(head)
+    mapped = len(cell.ues) - len(changed)
+    void = map_version < head.chart_version or mapped < _LEAST_SHARE_MAPPED * len(cell.ues)
+    if kept is None or void:
+        kept, changed, map_version = cell.draw_chart(kept), [], head.version
+        pending = ordered
+        # A read must not fail for want of a place to keep its work.
+        with suppress(Problem), cells.noting(cell_id) as rows:
+            rows.save_map(head, kept.to_bytes())
+    points = cell.points(kept, set(changed))
+    answer = Chart(
+        version=head.version,
+        dimensions=kept.dimensions,
+        residual_variance=kept.residual_variance,
+        residual_variances=list(kept.residual_variances),
+        pending=pending,
+        points={ue: points[ue][:coordinates].tolist() for ue in sorted(points)},
+    )
+    return answer, _tag(head.version, map_version, pending)
