@@ -39,7 +39,7 @@ def ues_of(scenario: str, count: int, seed: int = 0) -> list[UE]:
 def dense(ues: list[UE], array: Array) -> np.ndarray:
     stack = np.empty((len(ues), array.sectors, array.antennas, array.antennas), complex)
     for row, ue in enumerate(ues):
-        stack[row] = ue.covariance(array).dense()
+        stack[row] = ue.link.covariance(array).dense()
     return stack
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.cells import Rows, array_of, db, dense, ues_of, unassigned
 from pilotchart.plan.plan import Plan
-from pilotchart.ues.ue import from_snapshots
+from pilotchart.ues.link import from_snapshots
 from pilotchart_service.operations.repository import moved
 
 UES = 512

@@ -39,7 +39,7 @@ def regimes() -> Rows:
         row = {"Changed": name}
         for scenario, ues in drops.items():
             if not settings.get("power_control", True):
-                gain = np.median([ue.covariance(array_of(scenario)).gain for ue in ues])
+                gain = np.median([ue.link.covariance(array_of(scenario)).gain for ue in ues])
                 settings = settings | {"snr_db": 10 - 10 * np.log10(gain)}
             cell = unassigned(scenario, ues, **settings)
             ours, *rivals = (

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from pilotchart.channel import one_ring
-from pilotchart.ues.ue import UE, from_paths
+from pilotchart.ues.link import from_paths
+from pilotchart.ues.ue import UE
 
 SIDE_M = 1000.0
 PATHS = 200
@@ -48,7 +49,7 @@ def ue_at(
     azimuth_deg = math.degrees(math.atan2(y, x))
     azimuths = one_ring.random_azimuths(azimuth_deg, spread_deg, PATHS, rng)
     power = np.full(PATHS, one_ring.free_space_gain(math.hypot(x, y)) / PATHS)
-    return replace(from_paths(name, azimuths, power), azimuth_deg=azimuth_deg)
+    return UE.of(from_paths(name, azimuths, power)).facing(azimuth_deg)
 
 
 def _position(rng: np.random.Generator) -> tuple[float, float]:

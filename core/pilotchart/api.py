@@ -15,9 +15,11 @@ from pilotchart.quality.nmse import Nmse
 from pilotchart.settings import Array, Settings
 from pilotchart.support.arrays import Ints, Numbers
 from pilotchart.support.compiled import single_blas
+from pilotchart.support.ids import check_id
 from pilotchart.support.lazy import lazy
 from pilotchart.support.validation import validated
-from pilotchart.ues.ue import UE, check_id, from_covariances
+from pilotchart.ues.link import from_covariances
+from pilotchart.ues.ue import UE
 
 
 class Assignment:
@@ -91,7 +93,7 @@ def assign(
     else:
         stack, warnings = _stack(covariances), []
         names = _names(ids, len(stack))
-        ues = from_covariances(names, stack)
+        ues = [UE.of(link) for link in from_covariances(names, stack)]
         array = Array(sectors=stack.shape[1], antennas=stack.shape[2])
     if azimuth_deg is not None:
         ues = _facing(ues, azimuth_deg)
@@ -133,7 +135,7 @@ def _facing(ues: Sequence[UE], azimuth_deg: ArrayLike) -> list[UE]:
         raise InputError(f"azimuth_deg must be {len(ues)} numbers, one for each UE")
     if not np.isfinite(azimuths).all():
         raise InputError(f"azimuth_deg[{np.isfinite(azimuths).argmin()}] is not a finite number")
-    return [replace(ue, azimuth_deg=float(a)) for ue, a in zip(ues, azimuths, strict=True)]
+    return [ue.facing(float(a)) for ue, a in zip(ues, azimuths, strict=True)]
 
 
 def _plain(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,16 +1,29 @@
-"""What describes a cell, with every default."""
+"""What describes a cell or a network, with every default."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from pilotchart.support.ids import check_id
 from pilotchart.support.validation import Model
 
 Method = Literal[
     "refined", "isomap", "pca", "cmd", "sgps", "random", "exhaustive", "position", "aoa"
 ]
+NetworkMethod = Literal[Method, "refined_by_site", "least_heard"]
+Serving = Literal["strongest", "all", "clusters"]
+Objective = Literal["nmse", "rate"]
+Position = Annotated[
+    tuple[Annotated[float, Field(ge=-1e9, le=1e9)], ...], Field(min_length=2, max_length=3)
+]
 Degrees = Annotated[float, Field(ge=-3600, le=3600)]
 MAX_DIMENSIONS = 256
+MAX_SITES = 100_000
+SOLE_SITE = ""
+"""The id of a cell's one site, which no site of a network can have."""
+_SiteCount = Annotated[int, Field(ge=1, le=MAX_SITES)]
 
 
 class Array(Model):
@@ -60,19 +73,17 @@ class ChartSettings(Model):
     """A fixed number of dimensions (C), in place of the adaptive rule."""
 
 
-class Settings(Model):
-    """Everything besides the UEs that decides a cell's assignment."""
+class _Shared(Model):
+    """What a cell and a network are both set by."""
 
     pilots: int = Field(ge=1)
     """Orthogonal pilots to share (τ)."""
-    array: Array
     snr_db: float = Field(default=10.0, ge=-100, le=300)
     """SNR per antenna under power control; without it, transmit power over noise power."""
     power_control: bool = True
-    """Scale each UE to a mean gain of 1 per antenna."""
+    """Scale each UE to a mean gain of 1 per antenna, at its strongest serving site."""
     activity: float = Field(default=0.125, gt=0, le=1)
     """Share of the UEs that is active at a time (K/N). At least two count as active."""
-    method: Method = "refined"
     move_budget: int | None = Field(default=2, ge=0, le=1_000_000)
     """Most other UEs whose pilot one join, leave or update may change; null reassigns all."""
     seed: int = Field(default=0, ge=0, lt=2**53)
@@ -88,5 +99,73 @@ class Settings(Model):
         return 10 ** (-self.snr_db / 10) / (self.pilot_length or self.pilots)
 
     def active_count(self, ues: int) -> int:
-        """K for a cell of `ues` UEs. Never under two, as one alone would hide all sharing."""
+        """K among `ues` UEs. Never under two, as one alone would hide all sharing."""
         return min(ues, max(2, round(self.activity * ues)))
+
+
+class Settings(_Shared):
+    """Everything besides the UEs that decides a cell's assignment."""
+
+    array: Array
+    method: Method = "refined"
+
+    # To the engine a cell is a network of one site.
+    noun: ClassVar[str] = "cell"
+    serving: ClassVar[Serving] = "strongest"
+    objective: ClassVar[Objective] = "nmse"
+
+    @property
+    def arrays(self) -> Mapping[str, Array]:
+        return {SOLE_SITE: self.array}
+
+
+class Site(Model):
+    """A base station or access point of a network."""
+
+    array: Array | None = None
+    """The network's by default."""
+    position_m: Position | None = None
+    """(x, y) or (x, y, z)."""
+
+
+class NetworkSettings(_Shared):
+    """Everything besides the UEs that decides the assignment of many sites on one set of pilots."""
+
+    sites: dict[str, Site] = Field(min_length=1)
+    """By id. A number n stands for the sites "0" to "n−1"."""
+    array: Array | None = None
+    """For the sites that have none of their own."""
+    method: NetworkMethod = "refined"
+    """`refined` plans all sites jointly, and a cell's other methods run site by site."""
+    serving: Serving = "strongest"
+    """Who serves a UE that names no site: its `strongest` link, `all` of them, or `clusters`, which
+    adds to the strongest link each site that hears no stronger UE on the same pilot."""
+    objective: Objective = "nmse"
+    """What `refined` optimises: the mean NMSE, or the sum of the logarithms of the rates."""
+
+    noun: ClassVar[str] = "network"
+
+    @cached_property
+    def arrays(self) -> Mapping[str, Array]:
+        """Each site's array."""
+        return {id: array for id, site in self.sites.items() if (array := site.array or self.array)}
+
+    @field_validator("sites", mode="before", json_schema_input_type=_SiteCount | dict[str, Site])
+    @classmethod
+    def _numbered(cls, sites: object) -> object:
+        if not isinstance(sites, int) or isinstance(sites, bool):
+            return sites
+        if not 1 <= sites <= MAX_SITES:
+            raise ValueError(f"give 1 to {MAX_SITES:,} sites")
+        return {str(number): Site() for number in range(sites)}
+
+    @model_validator(mode="after")
+    def _usable_sites(self) -> Self:
+        for id, site in self.sites.items():
+            check_id(id, "site")
+            if not (site.array or self.array):
+                raise ValueError(f"site {id!r} has no `array`; give it one, or the network one")
+        return self
+
+
+PlanSettings = Settings | NetworkSettings

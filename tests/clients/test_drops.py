@@ -6,7 +6,7 @@ from pilotchart_clients.drops import drop
 
 
 def spreads(dropped):
-    return np.array([ue.source.azimuth_deg.std() for ue in dropped.ues.values()])
+    return np.array([ue.link.source.azimuth_deg.std() for ue in dropped.ues.values()])
 
 
 def test_ues_fill_the_square_and_keep_their_distance():
@@ -15,9 +15,9 @@ def test_ues_fill_the_square_and_keep_their_distance():
     assert np.hypot(x, y).min() >= 35
     assert min(kstest(axis, "uniform", (-500, 1000)).pvalue for axis in (x, y)) > 0.01
     ues = dropped.ues.values()
-    np.testing.assert_allclose([ue.azimuth_deg for ue in ues], np.degrees(np.arctan2(y, x)))
+    np.testing.assert_allclose([ue.link.azimuth_deg for ue in ues], np.degrees(np.arctan2(y, x)))
     # Friis at 6 GHz: 48.0 dB at one metre.
-    loss_db = [-10 * np.log10(ue.source.power.sum()) for ue in ues]
+    loss_db = [-10 * np.log10(ue.link.source.power.sum()) for ue in ues]
     np.testing.assert_allclose(loss_db, 48.0 + 20 * np.log10(np.hypot(x, y)), atol=0.01)
     assert spreads(dropped).mean() == pytest.approx(10, rel=0.01)
 

@@ -104,7 +104,7 @@ def test_snapshots_have_the_covariance_at_unit_gain_plus_the_noise():
 
 def test_walkers_move_a_little_at_each_step():
     crowd = crowd_for(Plan("mobility", ues=50, steps=150), pytest.fail)
-    azimuths = np.array([[ue.azimuth_deg for _, ue in step] for step in crowd.steps])
+    azimuths = np.array([[ue.link.azimuth_deg for _, ue in step] for step in crowd.steps])
     assert azimuths.shape == (150, 40)
     assert 0.2 < np.median(np.abs(np.diff(azimuths, axis=0))) < 3
 
@@ -115,7 +115,7 @@ def test_tracks_are_followed_by_step_and_places_out_of_reach_are_skipped(tmp_pat
     np.savez(tmp_path / "walk.npz", ue_track=[7, 3, 7, 3, 3], ue_step=[1, 0, 0, 1, 2], **paths)
     crowd = crowd_for(Plan("mobility", tracks=tmp_path / "walk.npz"), lambda _: None)
     steps = [crowd.ues.items(), *crowd.steps]
-    visited = [[round(ue.source.azimuth_deg[0]) for _, ue in step] for step in steps]
+    visited = [[round(ue.link.source.azimuth_deg[0]) for _, ue in step] for step in steps]
     assert visited == [[1, 2], [4, 0]]
 
 

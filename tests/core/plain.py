@@ -6,7 +6,8 @@ import numpy as np
 
 from pilotchart import Array, Settings
 from pilotchart.plan.plan import Plan
-from pilotchart.ues.ue import from_covariances, from_paths
+from pilotchart.ues.link import from_covariances, from_paths
+from pilotchart.ues.ue import UE
 
 KINDS = ("linear", "planar", "irregular", "full rank", "mixed")
 
@@ -39,7 +40,7 @@ def gains(stack):
 
 def ues_of(stack, first=0):
     ids = [str(first + row) for row in range(len(stack))]
-    return dict(zip(ids, from_covariances(ids, stack), strict=True))
+    return dict(zip(ids, map(UE.of, from_covariances(ids, stack)), strict=True))
 
 
 def cell_of(stack, pilots=4, **settings):

@@ -16,7 +16,8 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
 from pilotchart.errors import InputError, PilotchartError
-from pilotchart.ues.ue import Geometry, from_geometry
+from pilotchart.ues.link import Geometry, from_geometry
+from pilotchart.ues.ue import UE
 from pilotchart_service.config import Config
 from pilotchart_service.operations import changes, charts, listings, quality, rebuilds
 from pilotchart_service.operations.conditions import Condition
@@ -142,6 +143,6 @@ def test_a_read_during_a_slow_commit_loads_no_second_copy_of_the_ues(empty, monk
             wait(reads, timeout=0.5)
 
         monkeypatch.setattr(database, "committing", slowly)
-        ue = from_geometry(Geometry(azimuth_deg=0))
+        ue = UE.of(from_geometry(Geometry(azimuth_deg=0)))
         changes.put_ues(cells, "a", {"new": ue}, [], Condition())
         assert reads[0].result().cell.ues["new"] is ue

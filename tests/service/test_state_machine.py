@@ -15,7 +15,8 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from pilotchart.ues.ue import Geometry, from_geometry
+from pilotchart.ues.link import Geometry, from_geometry
+from pilotchart.ues.ue import UE
 from pilotchart_service.config import Config
 from pilotchart_service.operations import changes, charts, listings, rebuilds
 from pilotchart_service.operations.conditions import Condition
@@ -42,7 +43,7 @@ cell_settings = st.builds(
 
 
 def ue_at(azimuth):
-    return from_geometry(Geometry(azimuth_deg=azimuth))
+    return UE.of(from_geometry(Geometry(azimuth_deg=azimuth)))
 
 
 class LiveCell(RuleBasedStateMachine):
@@ -136,7 +137,7 @@ class LiveCell(RuleBasedStateMachine):
     def memory_equals_the_database(self, replica):
         cell = self.replicas[replica].now(self.id).cell
         assert cell.pilots == self.pilots
-        assert {name: ue.azimuth_deg for name, ue in cell.ues.items()} == self.ues
+        assert {name: ue.link.azimuth_deg for name, ue in cell.ues.items()} == self.ues
 
     @invariant()
     def every_ue_has_a_valid_pilot(self):

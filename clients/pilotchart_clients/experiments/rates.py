@@ -21,7 +21,7 @@ def rates(study: Study) -> Drawing:
     if study.city:
         cells[study.city.name] = city = study.paper.within(study.city)
         # One transmit power for all, at which the median UE is heard at the usual SNR.
-        gains = [ue.covariance(study.city.array).gain for ue in study.city.ues.values()]
+        gains = [ue.link.covariance(study.city.array).gain for ue in study.city.ues.values()]
         snr_db = round(city.settings.snr_db - 10 * math.log10(statistics.median(gains)))
         name = f"{study.city.name}, no power control, {snr_db} dB"
         cells[name] = city.having(power_control=False, snr_db=snr_db)

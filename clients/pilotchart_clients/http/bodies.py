@@ -14,7 +14,8 @@ from pilotchart.errors import InputError
 from pilotchart.formats.archive import write_archive
 from pilotchart.formats.dataset import Dataset
 from pilotchart.support.arrays import Numbers
-from pilotchart.ues.ue import UE, check_id
+from pilotchart.support.ids import check_id
+from pilotchart.ues.ue import UE
 from pilotchart_clients.http.connection import Body
 
 FILE = "application/octet-stream"

@@ -10,7 +10,8 @@ from pilotchart.errors import PilotchartError
 from pilotchart.formats.dataset import Dataset
 from pilotchart.settings import Settings
 from pilotchart.support.arrays import Complexes
-from pilotchart.ues.ue import UE, Geometry, Paths
+from pilotchart.ues.link import Geometry, Paths
+from pilotchart.ues.ue import UE
 from pilotchart_clients.http.bodies import archived
 from pilotchart_clients.http.client import Client
 from pilotchart_clients.http.errors import ServiceError
@@ -39,7 +40,9 @@ class SimulatedCell:
 
     def register(self, ues: dict[str, UE]) -> None:
         if self.plan.snapshots:
-            azimuths = [ue.azimuth_deg for ue in ues.values() if ue.azimuth_deg is not None]
+            azimuths = [
+                ue.link.azimuth_deg for ue in ues.values() if ue.link.azimuth_deg is not None
+            ]
             answer = self.client.put_ues(
                 self.id,
                 ids=ues,
@@ -88,14 +91,14 @@ class SimulatedCell:
                 forgetting=self.plan.forgetting,
                 noise_power=self._noise_power,
             )
-        source = ue.source
+        source = ue.link.source
         return self.client.put_ue(
             self.id,
             name,
             None if isinstance(source, Paths | Geometry) else self._blocks(ue),
             paths=vars(source) if isinstance(source, Paths) else None,
             geometry=source.model_dump() if isinstance(source, Geometry) else None,
-            azimuth_deg=ue.azimuth_deg,
+            azimuth_deg=ue.link.azimuth_deg,
         )
 
     @property
@@ -103,7 +106,7 @@ class SimulatedCell:
         return 10 ** (-self.settings.snr_db / 10)
 
     def _blocks(self, ue: UE) -> Complexes:
-        return ue.covariance(self.settings.array).dense()
+        return ue.link.covariance(self.settings.array).dense()
 
     def _sounded(self, ue: UE) -> Complexes:
         count = self.plan.snapshots or 0

@@ -98,9 +98,9 @@ class Population:
 
     def azimuths_deg(self, method: str) -> Floats:
         """True azimuths, for the methods that need them."""
-        if missing := [ue for ue in self.ids if self.by_id[ue].ue.azimuth_deg is None]:
+        if missing := [ue for ue in self.ids if self.by_id[ue].ue.link.azimuth_deg is None]:
             raise InputError(
                 f"method {method!r} needs each UE's position, but UE {missing[0]!r} has no azimuth "
                 f"({len(missing)} in all); give `azimuth_deg` or use another method"
             )
-        return np.array([one.ue.azimuth_deg for one in self.members], float)
+        return np.array([one.ue.link.azimuth_deg for one in self.members], float)

@@ -8,7 +8,7 @@ import numpy as np
 from pilotchart.channel.signature import Signature, signature
 from pilotchart.settings import Array
 from pilotchart.support.arrays import Floats
-from pilotchart.ues.ue import Geometry
+from pilotchart.ues.link import Geometry
 
 _GRID_DEG = np.arange(-180.0, 180.0)
 _BEAM_SPREAD_DEG = 2.0

@@ -12,7 +12,6 @@ import json
 import struct
 import zipfile
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
@@ -29,7 +28,8 @@ from pilotchart.limits import DEFAULT_LIMITS, Limits
 from pilotchart.settings import Array, Settings
 from pilotchart.support.validation import validated
 from pilotchart.ues.codec import decode_ue, encode_ue
-from pilotchart.ues.ue import UE, Paths, from_paths
+from pilotchart.ues.link import Link, Paths, from_paths
+from pilotchart.ues.ue import UE
 
 MARKER = "pilotchart_cell"
 _VERSION = 1
@@ -81,7 +81,7 @@ def archived_ues(variables: Variables, reading: Reading) -> Dataset:
     if reading.array is None and shape == (own.sectors, own.antennas):
         array = own
     for name, ue in ues.items():
-        ue.check_fit(name, array)
+        ue.link.check_fit(name, array)
     return Dataset(ues, array, reading.warnings)
 
 
@@ -117,9 +117,9 @@ def _ue(name: str, record: bytes, array: Array) -> UE:
     """Decode one UE and put it through the checks that it passed when it first arrived."""
     try:
         ue = decode_ue(record)
-        if ue.azimuth_deg is not None:
-            ue = replace(ue, azimuth_deg=_finite(ue.azimuth_deg))
-        match source := ue.source:
+        if ue.link.azimuth_deg is not None:
+            ue = ue.facing(_finite(ue.link.azimuth_deg))
+        match source := ue.link.source:
             case Covariance():
                 _check_covariance(name, source, array)
             case Paths():
@@ -144,7 +144,7 @@ def _check_covariance(name: str, covariance: Covariance, array: Array) -> None:
     values = covariance.values
     if values.dtype.kind != "c" or values.shape[2:] not in ((), (array.antennas,)):
         raise TypeError("not complex blocks")
-    UE(covariance).check_fit(name, array)
+    Link(covariance).check_fit(name, array)
     with np.errstate(all="ignore"):
         checked(covariance.dense()[None], [name])
 

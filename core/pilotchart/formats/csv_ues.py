@@ -13,8 +13,10 @@ from pilotchart.errors import InputError
 from pilotchart.formats.csv_numbers import number, written_marks
 from pilotchart.formats.dataset import Dataset, Reading, listed, quoted
 from pilotchart.formats.text import decoded
+from pilotchart.support.ids import check_id
 from pilotchart.support.validation import validated
-from pilotchart.ues.ue import UE, Geometry, check_id, from_geometry
+from pilotchart.ues.link import Geometry, from_geometry
+from pilotchart.ues.ue import UE
 
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 100
@@ -77,7 +79,7 @@ def read_csv(data: bytes, reading: Reading) -> Dataset:
             geometry, position = _geometry(record, marks)
         except InputError as error:
             raise InputError(f"line {line}, UE {quoted(ue)}: {error}") from None
-        ues[ue], lines[ue] = from_geometry(geometry), line
+        ues[ue], lines[ue] = UE.of(from_geometry(geometry)), line
         if position:
             positions[ue] = position
     for name in ("spread_deg", "gain_db"):

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from pilotchart.errors import InputError
 from pilotchart.limits import Limits
 from pilotchart.settings import Array
+from pilotchart.support.ids import check_id
 from pilotchart.support.validation import validated
-from pilotchart.ues.ue import UE, check_id
+from pilotchart.ues.ue import UE
 
 _DEFAULT_ANTENNAS = 64
 _MOST_NAMES_SHOWN = 8

@@ -1,6 +1,5 @@
 """UEs as JSON: the body of one UE, and {"ues": {id: body}}."""
 
-from dataclasses import replace
 from itertools import chain
 from typing import Annotated, Any, Self
 
@@ -15,7 +14,8 @@ from pilotchart.limits import Limits
 from pilotchart.settings import Array, Degrees
 from pilotchart.support.arrays import Floats, Numbers
 from pilotchart.support.validation import Model, validated
-from pilotchart.ues.ue import UE, Geometry, from_geometry, from_paths, from_snapshots
+from pilotchart.ues.link import Geometry, from_geometry, from_paths, from_snapshots
+from pilotchart.ues.ue import UE
 
 __all__ = ["ComplexValues", "PathLists", "UEBatch", "UEBody", "parse_json", "read_json"]
 
@@ -67,7 +67,7 @@ class PathLists(Model):
     def to_ue(self, ue: str) -> UE:
         azimuth, power = (_numbers(getattr(self, k), ue, k) for k in ("azimuth_deg", "power"))
         zenith = None if self.zenith_deg is None else _numbers(self.zenith_deg, ue, "zenith_deg")
-        return from_paths(ue, azimuth, power, zenith)
+        return UE.of(from_paths(ue, azimuth, power, zenith))
 
 
 _GEOMETRY: dict[str, Any] = {"geometry": {"azimuth_deg": 30, "spread_deg": 10, "gain_db": 0}}
@@ -123,13 +123,14 @@ class UEBody(Model):
             ue = matrices.one_covariance(id, self.covariance.to_array(id, "covariance"), reading)
         elif self.snapshots is not None:
             values = self.snapshots.to_array(id, "snapshots")
-            ue = from_snapshots(id, matrices.fitted_snapshots(id, values, reading), array, previous)
+            snapshots = matrices.fitted_snapshots(id, values, reading)
+            ue = UE.of(from_snapshots(id, snapshots, array, previous.link if previous else None))
         elif self.paths is not None:
             ue = self.paths.to_ue(id)
         elif self.geometry is not None:
-            ue = from_geometry(self.geometry)
+            ue = UE.of(from_geometry(self.geometry))
         if self.azimuth_deg is not None:
-            ue = replace(ue, azimuth_deg=self.azimuth_deg)
+            ue = ue.facing(self.azimuth_deg)
         return ue, reading.warnings
 
     def _shape(self, id: str) -> tuple[int, int] | None:

@@ -1,7 +1,5 @@
 """The ids and azimuths that may stand beside a file's main array."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pilotchart.errors import InputError
@@ -93,4 +91,4 @@ def with_azimuths(
     for ue, azimuth in azimuths.items():
         if not np.isfinite(azimuth):
             raise InputError(f"UE {ue!r}: {quoted(name)} is {azimuth}; give an angle in degrees")
-    return {ue: replace(ues[ue], azimuth_deg=azimuths[ue]) for ue in ues}
+    return {ue: ues[ue].facing(azimuths[ue]) for ue in ues}

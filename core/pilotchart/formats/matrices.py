@@ -8,7 +8,8 @@ from pilotchart.errors import InputError
 from pilotchart.formats.dataset import Reading
 from pilotchart.settings import Array
 from pilotchart.support.arrays import Floats, Numbers
-from pilotchart.ues.ue import UE, from_covariances
+from pilotchart.ues.link import from_covariances
+from pilotchart.ues.ue import UE
 
 # As a share of the squared entries: (1e-4)², far above float32 or six printed digits.
 _ROUNDING_SHARE = 1e-8
@@ -24,7 +25,7 @@ def covariance_ues(
         span = slice(len(ues), len(ues) + len(part))
         if part.shape[1] != array.sectors:
             part, dropped[span] = _diagonal_blocks(ids[span], part, array)
-        ues += from_covariances(ids[span], part)
+        ues += map(UE.of, from_covariances(ids[span], part))
     if dropped.max(initial=0) > _ROUNDING_SHARE:
         size, worst = array.sectors * array.antennas, int(dropped.argmax())
         mean = f", {100 * dropped.mean():.3g}% on average" if len(ids) > 1 else ""

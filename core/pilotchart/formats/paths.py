@@ -1,7 +1,6 @@
 """A ray tracer's path lists: one row a path, with the UE it belongs to."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +16,8 @@ from pilotchart.formats.labels import (
 )
 from pilotchart.formats.npy import Variables, needed
 from pilotchart.support.arrays import Floats
-from pilotchart.ues.ue import from_paths
+from pilotchart.ues.link import from_paths
+from pilotchart.ues.ue import UE
 
 PATH_NAMES = ("path_ue", "path_power", "path_azimuth", "path_zenith")
 _SLACK = 1e-5
@@ -51,10 +51,11 @@ def read_paths(variables: Variables, main: str, reading: Reading) -> Dataset:
     ues, positions = {}, {}
     for number, rows in zip(numbers.tolist(), np.split(order, starts[1:]), strict=False):
         ue = ids[number]
-        ues[ue] = from_paths(ue, np.degrees(azimuth[rows]), power[rows], np.degrees(zenith[rows]))
+        link = from_paths(ue, np.degrees(azimuth[rows]), power[rows], np.degrees(zenith[rows]))
+        ues[ue] = UE.of(link)
         if offsets is not None:
             x, y = positions[ue] = tuple(offsets[number].tolist())
-            ues[ue] = replace(ues[ue], azimuth_deg=math.degrees(math.atan2(y, x)))
+            ues[ue] = ues[ue].facing(math.degrees(math.atan2(y, x)))
     if silent := [repr(ue) for ue in ids.values() if ue not in ues]:
         reading.warnings.append(f"no path reaches UE {listed(silent)}; left out, with no pilot")
     ues = with_azimuths(ues, variables, main, reading)

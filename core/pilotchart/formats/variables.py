@@ -16,7 +16,8 @@ from pilotchart.formats.labels import (
 from pilotchart.formats.matrices import check_snapshots, covariance_ues
 from pilotchart.formats.npy import Stored, Unreadable, Variables, needed
 from pilotchart.formats.paths import PATH_NAMES, read_paths
-from pilotchart.ues.ue import UE, from_snapshots
+from pilotchart.ues.link import from_snapshots
+from pilotchart.ues.ue import UE
 
 
 def read_variables(
@@ -70,7 +71,7 @@ def _snapshots(
     for part in stored.parts(0):
         for snapshots in part.reshape(len(part), length, array.sectors, array.antennas):
             ue, power = names[len(ues)], float(noise[len(ues)])
-            ues[ue] = from_snapshots(ue, snapshots, array, noise_power=power)
+            ues[ue] = UE.of(from_snapshots(ue, snapshots, array, noise_power=power))
     return Dataset(with_azimuths(ues, variables, stored.name, reading), array, reading.warnings)
 
 

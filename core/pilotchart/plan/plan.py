@@ -23,6 +23,7 @@ from pilotchart.support.arrays import Complexes, Floats, Ints
 from pilotchart.support.compiled import single_blas
 from pilotchart.support.lazy import lazy
 from pilotchart.support.sizes import DENSE_UP_TO
+from pilotchart.ues.codec import same_ue
 from pilotchart.ues.prepared import Prepared, each
 from pilotchart.ues.ue import UE
 
@@ -79,7 +80,7 @@ class Plan:
     def put(self, ues: Mapping[str, UE]) -> "Plan":
         """Join or update `ues`, moving at most `move_budget` others."""
         for name, ue in ues.items():
-            ue.check_fit(name, self.settings.array)
+            ue.check_fit(name, self.settings)
         grown = self.synced(ues)
         if self.settings.method in ("position", "aoa"):
             grown.population.azimuths_deg(self.settings.method)
@@ -94,7 +95,7 @@ class Plan:
     def with_settings(self, settings: Settings) -> "Plan":
         """The same UEs under `settings`, reassigned unless only the budget changed."""
         for name, ue in self.ues.items():
-            ue.check_fit(name, settings.array)
+            ue.check_fit(name, settings)
         if Prepared.carries_over(self.settings, settings):
             population = Population(settings, self.population.by_id, self.population)
         else:
@@ -125,7 +126,7 @@ class Plan:
         same = {
             name: rebuilt.pilots[name]
             for name, ue in self.ues.items()
-            if base.ues.get(name) is ue and name in rebuilt.pilots
+            if same_ue(ue, base.ues.get(name)) and name in rebuilt.pilots
         }
         if len(same) == len(self.ues) == len(base.ues) and self.pilots == base.pilots:
             return self.synced(pilots=same)
@@ -218,8 +219,8 @@ class Plan:
     @_numeric
     def directions_deg(self) -> dict[str, float]:
         """Each UE's azimuth: the known one, or else estimated from its covariance."""
-        directions = {name: ue.azimuth_deg or 0.0 for name, ue in self.ues.items()}
-        if unknown := [name for name, ue in self.ues.items() if ue.azimuth_deg is None]:
+        directions = {name: ue.link.azimuth_deg or 0.0 for name, ue in self.ues.items()}
+        if unknown := [name for name, ue in self.ues.items() if ue.link.azimuth_deg is None]:
             signatures = each(self._members(unknown), "signature")
             estimates = estimated_azimuths_deg(signatures, self.settings.array)
             directions |= zip(unknown, estimates.tolist(), strict=True)

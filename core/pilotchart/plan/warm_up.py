@@ -11,8 +11,9 @@ from pilotchart.assignment.population import Population
 from pilotchart.assignment.repair import repair
 from pilotchart.settings import Array, Settings
 from pilotchart.support.compiled import compilations, thread_count
+from pilotchart.ues.link import Geometry, from_covariances
 from pilotchart.ues.prepared import Prepared
-from pilotchart.ues.ue import Geometry, from_covariances
+from pilotchart.ues.ue import UE
 
 _SETTINGS = Settings(pilots=3, array=Array(antennas=4, sectors=1), activity=0.5, effort=0.1)
 
@@ -48,7 +49,7 @@ def _population(count: int, symmetric: bool) -> Population:
         # Unequal elements make covariances complex in every basis, which has kernels of its own.
         stack *= np.outer([1, 2, 3, 4], [1, 2, 3, 4])
     ids = [str(ue) for ue in range(count)]
-    ues = zip(ids, from_covariances(ids, stack), strict=True)
+    ues = zip(ids, map(UE.of, from_covariances(ids, stack)), strict=True)
     return Population(_SETTINGS, {name: Prepared(ue, _SETTINGS) for name, ue in ues})
 
 

@@ -16,7 +16,7 @@ def doubts(population: Population, ids: Iterable[str]) -> list[str]:
 def _few_snapshots(population: Population, ids: Iterable[str]) -> list[str]:
     # With fewer snapshots than antennas a sample covariance is singular.
     enough = max(population.settings.array.antennas, 16)
-    sources = ((name, population.by_id[name].ue.source) for name in ids)
+    sources = ((name, population.by_id[name].ue.link.source) for name in ids)
     few = {name: s.count for name, s in sources if isinstance(s, Estimate) and s.count < enough}
     if not few:
         return []

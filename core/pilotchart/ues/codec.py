@@ -1,34 +1,43 @@
 """Lossless bytes for what is stored: a JSON header, then raw little-endian arrays.
 
 Databases and exported cells hold these bytes, so a layout may be added but never changed.
+
+| Layout | A UE's header |
+|---|---|
+| 1 | A cell's link: `kind`, `azimuth_deg`, and what that kind needs |
+| 2 | `links`, each as in 1 with its `site` and its number of `arrays`; and what else was said |
 """
 
 import json
 import math
 import struct
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
 from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.estimate import Estimate
+from pilotchart.settings import SOLE_SITE
 from pilotchart.support.arrays import Numbers
-from pilotchart.ues.ue import UE, Geometry, Paths
+from pilotchart.ues.link import Geometry, Link, Paths
+from pilotchart.ues.ue import UE
 
 _PREFIX = struct.Struct("<BI")
-_LAYOUT = 1
+_FIRST_LAYOUT, _LINKS_LAYOUT = 1, 2
+_TRAITS = ("serving", "activity", "pinned", "position_m")
 
 
-def pack(header: dict[str, Any], *arrays: Numbers) -> bytes:
+def pack(header: dict[str, Any], *arrays: Numbers, layout: int = _FIRST_LAYOUT) -> bytes:
     little = [np.ascontiguousarray(a, a.dtype.newbyteorder("<")) for a in arrays]
     text = json.dumps(header | {"arrays": [(a.dtype.str, a.shape) for a in little]}).encode()
     text += b" " * (-(_PREFIX.size + len(text)) % 16)
-    return b"".join([_PREFIX.pack(_LAYOUT, len(text)), text, *(a.tobytes() for a in little)])
+    return b"".join([_PREFIX.pack(layout, len(text)), text, *(a.tobytes() for a in little)])
 
 
 def unpack(data: bytes) -> tuple[dict[str, Any], list[Numbers]]:
     layout, length = _PREFIX.unpack_from(data)
-    if layout != _LAYOUT:
+    if layout not in (_FIRST_LAYOUT, _LINKS_LAYOUT):
         raise ValueError(f"stored layout {layout} is newer than this Pilotchart; upgrade it")
     offset = _PREFIX.size + length
     header = json.loads(data[_PREFIX.size : offset])
@@ -40,23 +49,58 @@ def unpack(data: bytes) -> tuple[dict[str, Any], list[Numbers]]:
 
 
 def encode_ue(ue: UE) -> bytes:
-    """Equal UEs give equal bytes."""
-    header: dict[str, Any] = {"kind": ue.kind, "azimuth_deg": ue.azimuth_deg}
-    match source := ue.source:
-        case Covariance():
-            return pack(header, source.values)
-        case Geometry():
-            return pack(header | {"geometry": source.model_dump()})
-        case Paths():
-            return pack(header, source.azimuth_deg, source.zenith_deg, source.power)
-        case Estimate():
-            weights = [source.weight, source.squared_weight, source.noise_power]
-            return pack(header | {"weights": weights}, source.sample)
+    """Equal UEs give equal bytes. `pilot` is left out, as it is stored with the assignment."""
+    traits = {name: value for name in _TRAITS if (value := getattr(ue, name))}
+    sites = sorted(ue.links)
+    headers, arrays = zip(*(_encode_link(ue.links[site]) for site in sites), strict=True)
+    if sites == [SOLE_SITE] and not traits:
+        return pack(headers[0], *arrays[0])
+    links = [
+        header | {"site": site, "arrays": len(own)}
+        for site, header, own in zip(sites, headers, arrays, strict=True)
+    ]
+    return pack({"links": links} | traits, *chain(*arrays), layout=_LINKS_LAYOUT)
 
 
 def decode_ue(data: bytes) -> UE:
     """The inverse of `encode_ue`. It trusts `data`: validate what comes from outside."""
     header, arrays = unpack(data)
+    if data[0] == _FIRST_LAYOUT:
+        return UE.of(_decode_link(header, arrays))
+    rest = iter(arrays)
+    links = {
+        link["site"]: _decode_link(link, list(islice(rest, link["arrays"])))
+        for link in header["links"]
+    }
+    return UE(
+        links,
+        serving=tuple(header.get("serving", ())) or None,
+        activity=header.get("activity"),
+        pinned=header.get("pinned"),
+        position_m=tuple(header.get("position_m", ())) or None,
+    )
+
+
+def same_ue(one: UE, other: UE | None) -> bool:
+    """Whether the two would be stored alike, whichever copies in memory they are."""
+    return one is other or (other is not None and encode_ue(one) == encode_ue(other))
+
+
+def _encode_link(link: Link) -> tuple[dict[str, Any], list[Numbers]]:
+    header: dict[str, Any] = {"kind": link.kind, "azimuth_deg": link.azimuth_deg}
+    match source := link.source:
+        case Covariance():
+            return header, [source.values]
+        case Geometry():
+            return header | {"geometry": source.model_dump()}, []
+        case Paths():
+            return header, [source.azimuth_deg, source.zenith_deg, source.power]
+        case Estimate():
+            weights = [source.weight, source.squared_weight, source.noise_power]
+            return header | {"weights": weights}, [source.sample]
+
+
+def _decode_link(header: dict[str, Any], arrays: list[Numbers]) -> Link:
     source: Covariance | Geometry | Paths | Estimate
     match header["kind"]:
         case "covariance":
@@ -69,4 +113,4 @@ def decode_ue(data: bytes) -> UE:
             source = Estimate(arrays[0], *header["weights"])
         case unknown:
             raise ValueError(f"a UE of kind {unknown!r} is newer than this Pilotchart; upgrade it")
-    return UE(source, header["azimuth_deg"])
+    return Link(source, header["azimuth_deg"])

@@ -20,7 +20,7 @@ class Prepared:
     def __init__(self, ue: UE, settings: Settings) -> None:
         self.ue, self._settings = ue, settings
         block = settings.array.sectors * settings.array.antennas**2
-        self.nbytes = 4096 + block * (56 if ue.dense else 8)
+        self.nbytes = 4096 + block * (56 if ue.link.dense else 8)
         """Roughly the memory held once every part is there."""
 
     @staticmethod
@@ -31,7 +31,7 @@ class Prepared:
 
     @lazy
     def covariance(self) -> Covariance:
-        return self.ue.covariance(self._settings.array)
+        return self.ue.link.covariance(self._settings.array)
 
     @lazy
     def gain(self) -> float:

@@ -1,185 +1,107 @@
-"""A UE as it was reported. Every way to make one validates it."""
+"""A UE as it was reported: its links, who serves it, and how it uses its pilot."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
 
-import numpy as np
-from numpy.typing import ArrayLike
-from pydantic import Field
-
-from pilotchart.channel import antennas, one_ring
-from pilotchart.channel.covariance import Covariance, check_gain, checked
-from pilotchart.channel.estimate import FORGETTING, Estimate, folded
 from pilotchart.errors import InputError
-from pilotchart.settings import Array, Degrees
-from pilotchart.support.arrays import Floats, Numbers
-from pilotchart.support.validation import Model
-
-MAX_ID_LENGTH = 256
-# What a covariance that was not learnt here weighs against the snapshots that follow it.
-_PRIOR_SNAPSHOTS = 16.0
-
-
-class Geometry(Model):
-    """A UE under the one-ring model."""
-
-    azimuth_deg: Degrees
-    """Counter-clockwise from +x."""
-    spread_deg: float = Field(default=one_ring.SPREAD_DEG, ge=0, le=180)
-    """Standard deviation of the paths' azimuths."""
-    gain_db: float = Field(default=0.0, ge=-400, le=400)
-    """Path gain, before the antenna pattern."""
-    distribution: one_ring.Distribution = "uniform"
-
-    def covariance(self, array: Array) -> Covariance:
-        gain = 10 ** (self.gain_db / 10)
-        return one_ring.integral(array, self.azimuth_deg, self.spread_deg, gain, self.distribution)
-
-
-@dataclass(frozen=True, eq=False)
-class Paths:
-    """Uncorrelated paths: (L,) angles at the base station and linear power gains."""
-
-    azimuth_deg: Floats
-    zenith_deg: Floats
-    power: Floats
-
-    def covariance(self, array: Array) -> Covariance:
-        return antennas.from_paths(
-            array, np.radians(self.azimuth_deg), np.radians(self.zenith_deg), self.power
-        )
+from pilotchart.settings import SOLE_SITE, Array, PlanSettings
+from pilotchart.ues.link import Link
 
 
 @dataclass(frozen=True, eq=False)
 class UE:
-    """What is known of one UE. It holds no id and no cell setting, so it outlives both."""
+    """What is known of one UE. It holds no id and no setting, so it outlives both.
 
-    source: Covariance | Geometry | Paths | Estimate
-    azimuth_deg: float | None = None
-    """The true direction, where known. Only `position` and `aoa` use it."""
-
-    @property
-    def kind(self) -> str:
-        names = {Covariance: "covariance", Geometry: "geometry", Paths: "paths"}
-        return names.get(type(self.source), "snapshots")
-
-    @property
-    def shape(self) -> tuple[int, int] | None:
-        """The (sectors, antennas) it was measured with; None when it suits any array."""
-        if isinstance(self.source, Estimate):
-            return Covariance(self.source.sample).shape
-        return self.source.shape if isinstance(self.source, Covariance) else None
-
-    @property
-    def dense(self) -> bool:
-        """Whether it holds whole matrices."""
-        source = self.source
-        return isinstance(source, Estimate) or (
-            isinstance(source, Covariance) and source.values.ndim == 3
-        )
-
-    def covariance(self, array: Array) -> Covariance:
-        if isinstance(self.source, Covariance):
-            return self.source
-        return self.source.covariance(array)
-
-    def check_fit(self, ue: str, array: Array) -> None:
-        if self.shape is not None:
-            _check_shape(ue, self.shape, array)
-
-
-def check_id(name: str, what: str = "UE") -> None:
-    """Ids are any text that a URL, a log line and either database can carry."""
-    if not 1 <= len(name) <= MAX_ID_LENGTH or name in (".", ".."):
-        raise InputError(
-            f"{what} id {name[:40]!r} cannot be used; "
-            f"give it 1 to {MAX_ID_LENGTH} characters, other than '.' and '..'"
-        )
-    if any(c < " " or "\x7f" <= c <= "\x9f" or "\ud800" <= c <= "\udfff" for c in name):
-        raise InputError(f"{what} id {name!r} holds a control character or broken text; remove it")
-
-
-def from_covariances(ids: Sequence[str], stack: Numbers) -> list[UE]:
-    """UEs from (N, S, M, M) covariances."""
-    return [UE(covariance) for covariance in checked(stack, ids)]
-
-
-def from_geometry(geometry: Geometry) -> UE:
-    return UE(geometry, geometry.azimuth_deg)
-
-
-def from_paths(
-    ue: str, azimuth_deg: ArrayLike, power: ArrayLike, zenith_deg: ArrayLike | None = None
-) -> UE:
-    """A UE from its path list. Paths are horizontal unless `zenith_deg` is given."""
-    azimuth, gains = np.array(azimuth_deg, float), np.array(power, float)
-    zenith = np.full(azimuth.shape, 90.0) if zenith_deg is None else np.array(zenith_deg, float)
-    if azimuth.ndim != 1 or not azimuth.size or not azimuth.shape == gains.shape == zenith.shape:
-        raise InputError(
-            f"UE {ue!r}: the paths have {azimuth.size} azimuths, {gains.size} powers and "
-            f"{zenith.size} zenith angles; give flat lists with one of each for at least one path"
-        )
-    if not np.isfinite([azimuth, gains, zenith]).all():
-        raise InputError(f"UE {ue!r}: a path holds NaN or infinity; mend it or leave it out")
-    if (gains < 0).any():
-        raise InputError(f"UE {ue!r}: a path's power is negative; give linear gains, not dB")
-    check_gain(float(gains.max()), ue)
-    return UE(Paths(azimuth, zenith, gains))
-
-
-def from_snapshots(
-    ue: str,
-    snapshots: Numbers,
-    array: Array,
-    previous: UE | None = None,
-    forgetting: float | None = None,
-    noise_power: float = 0.0,
-) -> UE:
-    """A UE from (T, S, M) channel estimates, oldest first, continuing `previous` if given.
-
-    `forgetting` is per snapshot; None weighs a UE's first snapshots equally and forgets slowly
-    from then on. `noise_power` is per antenna, in the snapshots' units squared.
+    None means that nothing was said: `after` then keeps what an earlier report said.
     """
-    if snapshots.dtype.kind not in "iufc" or snapshots.ndim != 3 or not snapshots.size:
-        raise InputError(
-            f"UE {ue!r}: snapshots must be numbers, snapshots × sectors × antennas, with at "
-            f"least one of each, not {snapshots.shape} of {snapshots.dtype}"
+
+    links: Mapping[str, Link]
+    """By the id of each site that hears it. A cell's UE has one, to `SOLE_SITE`."""
+    serving: tuple[str, ...] | None = None
+    """The sites that estimate its channel. Without them the network's rule decides."""
+    activity: float | None = None
+    """Its own chance of being active."""
+    pinned: bool | None = None
+    """Whether it keeps its pilot whatever happens."""
+    position_m: tuple[float, ...] | None = None
+    """(x, y) or (x, y, z), in the coordinates of the network's sites."""
+    pilot: int | None = None
+    """The pilot that it has now. A plan takes it over and does not keep it here."""
+
+    @classmethod
+    def of(cls, link: Link) -> Self:
+        """A cell's UE."""
+        return cls({SOLE_SITE: link})
+
+    @property
+    def link(self) -> Link:
+        """The one link of a cell's UE."""
+        return self.links[SOLE_SITE]
+
+    def facing(self, azimuth_deg: float) -> Self:
+        """A cell's UE with its true direction."""
+        return self.with_link(SOLE_SITE, replace(self.link, azimuth_deg=azimuth_deg))
+
+    def with_link(self, site: str, link: Link) -> Self:
+        """With its link to `site` added or replaced, and all else as it is."""
+        return replace(self, links={**self.links, site: link})
+
+    def after(self, earlier: "UE | None") -> Self:
+        """This report, with what it leaves unsaid taken from the `earlier` one.
+
+        Serving sites that no longer hear the UE are forgotten.
+        """
+        if earlier is None:
+            return self
+        still = tuple(site for site in earlier.serving or () if site in self.links)
+        return replace(
+            self,
+            serving=self.serving or still or None,
+            activity=self.activity or earlier.activity,
+            pinned=earlier.pinned if self.pinned is None else self.pinned,
+            position_m=self.position_m or earlier.position_m,
         )
-    _check_shape(ue, (snapshots.shape[1], snapshots.shape[2]), array)
-    if forgetting is None:
-        forgetting = 1.0 if previous is None else FORGETTING
-    if not 0 < forgetting <= 1:
-        raise InputError(f"UE {ue!r}: forgetting must be above 0 and at most 1")
-    if not 0 <= noise_power < np.inf:
-        raise InputError(f"UE {ue!r}: noise_power must be a linear power, zero or more")
-    with np.errstate(all="ignore"):
-        snapshots = snapshots.astype(complex)
-        power = float(np.mean(np.abs(snapshots) ** 2))
-    if not np.isfinite(snapshots).all():
-        raise InputError(f"UE {ue!r}: a snapshot holds NaN or infinity; leave it out")
-    check_gain(power, ue)
-    estimate = folded(_running(previous, array, power), snapshots, forgetting, noise_power)
-    if estimate.noise_power >= (received := Covariance(estimate.sample).gain):
+
+    def check_fit(self, name: str, settings: PlanSettings) -> None:
+        """Refuse a UE that a plan with these settings cannot hold."""
+        if not self.links:
+            raise InputError(f"UE {name!r} has no link; give one for each site that hears it")
+        for site, link in self.links.items():
+            link.check_fit(name, array_at(settings, site, name), site)
+        if self.serving is not None and not 0 < len(self.serving) == len(set(self.serving)):
+            raise InputError(f"UE {name!r}: `serving` must name at least one site, each once")
+        for site in self.serving or ():
+            array_at(settings, site, name)
+            if site not in self.links:
+                raise InputError(
+                    f"UE {name!r} has no link to its serving site {site!r}; "
+                    "send that link, or name a site that hears it"
+                )
+        if self.activity is not None and not 0 < self.activity <= 1:
+            raise InputError(
+                f"UE {name!r}: activity is {self.activity:g}; give a chance above 0 and at most 1"
+            )
+        if self.pilot is not None:
+            check_pilot(name, self.pilot, settings)
+
+
+def array_at(settings: PlanSettings, site: str, ue: str) -> Array:
+    """The array of the site that a report about `ue` names."""
+    if array := settings.arrays.get(site):
+        return array
+    if site == SOLE_SITE:
+        raise InputError(f"UE {ue!r} names no site; a network takes its `links`, by site")
+    if SOLE_SITE in settings.arrays:
+        raise InputError(f"UE {ue!r} names the site {site!r}, but a cell has none; use a network")
+    raise InputError(
+        f"UE {ue!r}: the network has no site {site!r}; check its id, or add it to `sites`"
+    )
+
+
+def check_pilot(ue: str, pilot: int, settings: PlanSettings) -> None:
+    if not 0 <= pilot < settings.pilots:
         raise InputError(
-            f"UE {ue!r}: the noise power {estimate.noise_power:.3g} leaves nothing of the "
-            f"snapshots' {received:.3g}; give noise_power per antenna, in their units squared"
-        )
-    return UE(estimate, previous.azimuth_deg if previous else None)
-
-
-def _running(previous: UE | None, array: Array, power: float) -> Estimate | None:
-    if previous is None:
-        return None
-    if isinstance(previous.source, Estimate):
-        return previous.source
-    # Only its shape carries over, as its units need not be the snapshots'.
-    prior = previous.covariance(array)
-    return Estimate(prior.dense() * (power / prior.gain), _PRIOR_SNAPSHOTS, _PRIOR_SNAPSHOTS, 0.0)
-
-
-def _check_shape(ue: str, shape: tuple[int, int], array: Array) -> None:
-    if shape != (array.sectors, array.antennas):
-        raise InputError(
-            f"UE {ue!r}: the data is for {shape[0]} sector(s) of {shape[1]} antennas, but the "
-            f"cell has {array.sectors} of {array.antennas}; send that shape or change `array`"
+            f"UE {ue!r}: there is no pilot {pilot}; "
+            f"this {settings.noun}'s run from 0 to {settings.pilots - 1}"
         )

@@ -9,7 +9,7 @@ from urllib.parse import unquote_to_bytes
 from fastapi import Path, Query, Request, Response
 from pydantic import AfterValidator, BaseModel
 
-from pilotchart.ues.ue import check_id
+from pilotchart.support.ids import check_id
 from pilotchart_service.http.answers import answer, as_json, not_modified
 from pilotchart_service.http.events import Streams
 from pilotchart_service.http.queues import WorkQueue

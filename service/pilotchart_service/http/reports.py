@@ -10,7 +10,8 @@ from pilotchart.formats.npy import NPY_MAGIC
 from pilotchart.formats.reader import read_snapshots, read_ue
 from pilotchart.plan.plan import Plan
 from pilotchart.support.validation import validated
-from pilotchart.ues.ue import UE, from_snapshots
+from pilotchart.ues.link import from_snapshots
+from pilotchart.ues.ue import UE
 from pilotchart_service.config import Config
 from pilotchart_service.http.bodies import document, is_json, strictly
 from pilotchart_service.schemas import SnapshotOptions, SnapshotsRequest
@@ -49,9 +50,9 @@ def measured(
         snapshots = fitted_snapshots(ue_id, values, Reading.into(array, limits))
     chosen = strictly(SnapshotOptions, options)
     previous = cell.ues.get(ue_id)
-    return from_snapshots(
-        ue_id, snapshots, array, previous, chosen.forgetting, chosen.noise_power
-    ), []
+    known = previous.link if previous else None
+    link = from_snapshots(ue_id, snapshots, array, known, chosen.forgetting, chosen.noise_power)
+    return UE.of(link), []
 
 
 def _is_text(data: bytes) -> bool:

@@ -78,7 +78,7 @@ def ue_info(cells: Repository, cell_id: str, ue_id: str, covariance: bool) -> UE
         sharing = rows.entries(pilots.c.pilot == found[0].pilot, pilots.c.ue != ue_id)
     fields = _entry(found[0], {})
     if state:
-        blocks = state.cell.ues[ue_id].covariance(head.settings.array).dense()
+        blocks = state.cell.ues[ue_id].link.covariance(head.settings.array).dense()
         fields["covariance"] = {"real": blocks.real.tolist(), "imag": blocks.imag.tolist()}
     return UEInfo(version=head.version, shares_with=[row.ue for row in sharing], **fields)
 

@@ -237,7 +237,12 @@ class CellRows:
 
 
 def _ue_row(id: str, ue: UE, version: int) -> dict[str, Any]:
-    described = {"ue": id, "version": version, "kind": ue.kind, "azimuth_deg": ue.azimuth_deg}
+    described = {
+        "ue": id,
+        "version": version,
+        "kind": ue.link.kind,
+        "azimuth_deg": ue.link.azimuth_deg,
+    }
     return described | {"data": encode_ue(ue)}
 
 

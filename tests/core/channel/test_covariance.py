@@ -4,7 +4,14 @@ import pytest
 from pilotchart import Array, InputError
 from pilotchart.channel.covariance import checked
 from pilotchart.ues.codec import decode_ue, encode_ue
-from pilotchart.ues.ue import Geometry, from_covariances, from_geometry, from_paths, from_snapshots
+from pilotchart.ues.link import (
+    Geometry,
+    from_covariances,
+    from_geometry,
+    from_paths,
+    from_snapshots,
+)
+from pilotchart.ues.ue import UE
 from tests.core.plain import KINDS, gaussian, stack_of
 
 IDS = list("abc")
@@ -15,7 +22,7 @@ IDS = list("abc")
 def test_a_covariance_is_stored_to_the_last_bit(kind, dtype):
     stack = (stack_of(3, kind) * 1e-18).astype(dtype)
     for ue, sent in zip(from_covariances(IDS, stack), stack, strict=True):
-        assert np.array_equal(decode_ue(encode_ue(ue)).source.dense(), sent)
+        assert np.array_equal(decode_ue(encode_ue(UE.of(ue))).link.source.dense(), sent)
 
 
 def test_every_kind_of_ue_has_the_same_bytes_after_a_reload():
@@ -25,8 +32,8 @@ def test_every_kind_of_ue_has_the_same_bytes_after_a_reload():
         from_paths("a", [1, 2], [3, 4]),
         from_snapshots("a", snapshots, Array(antennas=4), noise_power=0.1),
     ):
-        again = decode_ue(encode_ue(ue))
-        assert (again.kind, encode_ue(again)) == (ue.kind, encode_ue(ue))
+        again = decode_ue(encode_ue(UE.of(ue)))
+        assert (again.link.kind, encode_ue(again)) == (ue.kind, encode_ue(UE.of(ue)))
 
 
 @pytest.mark.parametrize("kind", ["linear", "irregular"])

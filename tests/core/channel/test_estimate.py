@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pilotchart import Array, InputError
-from pilotchart.ues.ue import Geometry, from_geometry, from_snapshots
+from pilotchart.ues.link import Geometry, from_geometry, from_snapshots
 from tests.core.plain import gaussian, stack_of
 
 ARRAY = Array(antennas=16)

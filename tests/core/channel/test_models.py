@@ -5,7 +5,7 @@ from scipy.special import j0
 
 from pilotchart import Array
 from pilotchart.channel import one_ring
-from pilotchart.ues.ue import Geometry, from_paths
+from pilotchart.ues.link import Geometry, from_paths
 from tests.reference import reference_file
 
 DISTRIBUTIONS = ("uniform", "gaussian", "laplace")

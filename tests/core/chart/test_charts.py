@@ -9,7 +9,7 @@ from pilotchart.chart import landmarks
 from pilotchart.chart.graph import geodesics, neighbour_graph
 from pilotchart.chart.kept_chart import KeptChart
 from pilotchart.plan.plan import Plan
-from pilotchart.ues.ue import Geometry
+from pilotchart.ues.link import Geometry
 from tests.core.plain import KINDS, cell_of, delta, stack_of, ues_of
 
 

@@ -14,7 +14,7 @@ NUMBERED = [str(index) for index in range(12)]
 
 
 def dense(dataset):
-    return np.array([ue.covariance(dataset.array).dense() for ue in dataset.ues.values()])
+    return np.array([ue.link.covariance(dataset.array).dense() for ue in dataset.ues.values()])
 
 
 def random_covariances(*shape):

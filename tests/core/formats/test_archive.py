@@ -9,8 +9,9 @@ from pilotchart.errors import InputError
 from pilotchart.formats.archive import read_archive, write_archive
 from pilotchart.formats.reader import read
 from pilotchart.settings import Array
-from pilotchart.ues import ue
+from pilotchart.ues import link
 from pilotchart.ues.codec import encode_ue
+from pilotchart.ues.ue import UE
 from tests.core.formats.samples import CLEAN, INPUTS, npz, random_covariances
 
 ARRAY = Array(sectors=3, antennas=8, spacing=0.7)
@@ -19,13 +20,16 @@ SETTINGS = {"pilots": 4, "array": ARRAY.model_dump(mode="json"), "auto_rebuild":
 
 @pytest.fixture(scope="module")
 def ues():
-    return {
-        "toeplitz": ue.from_covariances(["a"], CLEAN[:1])[0],
-        "single": ue.from_covariances(["a"], random_covariances(1, 3, 8).astype(np.complex64))[0],
-        "=ü 😀": ue.from_geometry(ue.Geometry(azimuth_deg=0.1, gain_db=-3, distribution="laplace")),
-        "paths": replace(ue.from_paths("a", [1, 2], [1e-18, 1e-9]), azimuth_deg=1.5),
-        "learnt": ue.from_snapshots("a", CLEAN[:5, :, 0], ARRAY, None, 0.9, 1e-3),
+    links = {
+        "toeplitz": link.from_covariances(["a"], CLEAN[:1])[0],
+        "single": link.from_covariances(["a"], random_covariances(1, 3, 8).astype(np.complex64))[0],
+        "=ü 😀": link.from_geometry(
+            link.Geometry(azimuth_deg=0.1, gain_db=-3, distribution="laplace")
+        ),
+        "paths": replace(link.from_paths("a", [1, 2], [1e-18, 1e-9]), azimuth_deg=1.5),
+        "learnt": link.from_snapshots("a", CLEAN[:5, :, 0], ARRAY, None, 0.9, 1e-3),
     }
+    return {name: UE.of(one) for name, one in links.items()}
 
 
 def exported(ues, pilots=None):
@@ -59,15 +63,15 @@ def test_an_export_is_an_input_and_a_plain_npz(ues):
 
 def test_an_import_is_validated_like_any_upload(ues):
     faulty = {
-        "not positive semidefinite": ue.UE(Covariance(-CLEAN[0])),
-        "the cell has 3 of 8": ue.UE(Covariance(CLEAN[0, :2])),
-        "negative": ue.UE(replace(ues["paths"].source, power=np.array([1.0, -1.0]))),
-        "record of UE 'a'": ue.UE(replace(ues["learnt"].source, squared_weight=0.0)),
-        "cannot be read": replace(ues["paths"], azimuth_deg=float("nan")),
+        "not positive semidefinite": link.Link(Covariance(-CLEAN[0])),
+        "the cell has 3 of 8": link.Link(Covariance(CLEAN[0, :2])),
+        "negative": link.Link(replace(ues["paths"].link.source, power=np.array([1.0, -1.0]))),
+        "record of UE 'a'": link.Link(replace(ues["learnt"].link.source, squared_weight=0.0)),
+        "cannot be read": replace(ues["paths"].link, azimuth_deg=float("nan")),
     }
     for message, one in faulty.items():
         with pytest.raises(InputError, match=message):
-            read_archive(exported({"a": one}))
+            read_archive(exported({"a": UE.of(one)}))
     with pytest.raises(InputError, match="UE 'a' has pilot 4"):
         read_archive(exported({"a": ues["paths"]}, {"a": 4}))
 

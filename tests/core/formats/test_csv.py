@@ -13,7 +13,7 @@ GERMAN = PLAIN.replace(",", ";").replace(".", ",")
 
 def angles(data):
     ues = read(data.encode() if isinstance(data, str) else data).ues
-    return {name: (ue.azimuth_deg, ue.source.spread_deg) for name, ue in ues.items()}
+    return {name: (ue.link.azimuth_deg, ue.link.source.spread_deg) for name, ue in ues.items()}
 
 
 def test_the_sample():
@@ -62,12 +62,12 @@ def test_spellings(text):
 
 def test_positions_give_direction_and_free_space_gain():
     dataset = read(b"x_m,y_m\n0,100\n-3,-3\n", sectors=1, antennas=4)
-    far, near = (ue.source for ue in dataset.ues.values())
+    far, near = (ue.link.source for ue in dataset.ues.values())
     assert (far.azimuth_deg, near.azimuth_deg) == (90, -135)
     assert far.gain_db == pytest.approx(20 * math.log10(0.05 / (4 * math.pi * 100)))
     assert near.gain_db == pytest.approx(20 * math.log10(0.05 / (4 * math.pi * 35)))
     assert (dataset.positions_m, dataset.warnings) == ({"0": (0, 100), "1": (-3, -3)}, [])
-    assert read(b"x_m,y_m,gain_db\n0,100,-7\n").ues["0"].source.gain_db == -7
+    assert read(b"x_m,y_m,gain_db\n0,100,-7\n").ues["0"].link.source.gain_db == -7
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_thousands_are_told_from_decimals_by_the_other_numbers(text, position):
 
 def test_what_is_ignored_or_defaulted_is_said():
     dataset = read(b"id,azimuth_deg,spread_deg,floor\na,1,,2\n", sectors=3, antennas=8)
-    assert dataset.ues["a"].source.spread_deg == 10
+    assert dataset.ues["a"].link.source.spread_deg == 10
     assert "ignored column(s) 'floor'" in dataset.warnings[0]
     assert "spread_deg is empty on line 2" in dataset.warnings[1]
 

@@ -75,7 +75,9 @@ def test_damaged_records_under_a_valid_checksum_are_refused_or_usable():
         return read_archive(npz(**arrays | {"ue_bytes": np.frombuffer(records, np.uint8)}))
 
     for _, ues, _ in survivors(arrays["ue_bytes"].tobytes(), 600, repacked):
-        assert all(np.isfinite(ue.covariance(dataset.array).dense()).all() for ue in ues.values())
+        assert all(
+            np.isfinite(ue.link.covariance(dataset.array).dense()).all() for ue in ues.values()
+        )
 
 
 @pytest.mark.parametrize("name", ["matlab-workspace.mat", "matlab-v73.mat", "octave-text.mat"])

@@ -30,7 +30,7 @@ def test_all_four_forms_share_the_array_of_the_measured_ones():
     )
     dataset = read(text.encode())
     assert (dataset.array, dataset.warnings) == (Array(sectors=3, antennas=8), [])
-    assert [(ue.kind, ue.azimuth_deg) for ue in dataset.ues.values()] == [
+    assert [(ue.link.kind, ue.link.azimuth_deg) for ue in dataset.ues.values()] == [
         ("geometry", 30),
         ("covariance", 5),
         ("snapshots", None),
@@ -46,7 +46,9 @@ def test_encodings(encoding):
 
 def test_the_schemas_examples_suit_any_array():
     batch = UEBatch.model_validate(UEBatch.model_json_schema()["examples"][0])
-    assert [body.to_ue(name, Array(antennas=5))[0].kind for name, body in batch.ues.items()] == [
+    assert [
+        body.to_ue(name, Array(antennas=5))[0].link.kind for name, body in batch.ues.items()
+    ] == [
         "geometry",
         "paths",
     ]
@@ -56,7 +58,7 @@ def test_snapshots_continue_the_previous_estimate():
     body, array = UEBody(snapshots={"real": [[[1, 0]]]}), Array(sectors=1, antennas=2)
     first, _ = body.to_ue("a", array)
     second, _ = body.to_ue("a", array, first)
-    assert second.source.count == pytest.approx(2, abs=0.01)
+    assert second.link.source.count == pytest.approx(2, abs=0.01)
 
 
 def test_full_matrices_get_one_warning_for_the_file():

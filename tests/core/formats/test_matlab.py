@@ -51,7 +51,7 @@ def test_nestings_with_ids_and_azimuths(write):
     dataset = read(write())
     np.testing.assert_array_equal(dense(dataset), CLEAN)
     assert list(dataset.ues) == NAMES
-    assert [ue.azimuth_deg for ue in dataset.ues.values()] == list(AZIMUTHS)
+    assert [ue.link.azimuth_deg for ue in dataset.ues.values()] == list(AZIMUTHS)
 
 
 def test_a_workspace_that_octave_saved_as_text():
@@ -59,7 +59,7 @@ def test_a_workspace_that_octave_saved_as_text():
     expected = [[[[2, 1j * k / 4], [-1j * k / 4, 1]]] for k in (1, 2, 3)]
     np.testing.assert_array_equal(dense(dataset), expected)
     assert list(dataset.ues) == ["ué 1", "ué 2", "ué 3"]
-    assert [ue.azimuth_deg for ue in dataset.ues.values()] == [10, 20, 30]
+    assert [ue.link.azimuth_deg for ue in dataset.ues.values()] == [10, 20, 30]
 
 
 def test_a_big_endian_file_in_single_precision():

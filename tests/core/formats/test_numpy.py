@@ -128,7 +128,7 @@ def test_a_real_part_is_not_read_without_its_imaginary_part():
 def test_ids(ids, expected):
     dataset = read(npz(covariances=CLEAN[:2], ids=ids, azimuth_deg=[10, -20]))
     assert list(dataset.ues) == expected
-    assert [ue.azimuth_deg for ue in dataset.ues.values()] == [10, -20]
+    assert [ue.link.azimuth_deg for ue in dataset.ues.values()] == [10, -20]
 
 
 @pytest.mark.parametrize(
@@ -171,7 +171,7 @@ def test_snapshots_become_sample_covariances_with_their_noise_power():
     with np.load(INPUTS / "four-snapshots.npz") as file:
         snapshots = file["snapshots"]
     dataset = read(npz(snapshots=snapshots, noise_power=0.01))
-    estimates = [ue.source for ue in dataset.ues.values()]
+    estimates = [ue.link.source for ue in dataset.ues.values()]
     expected = np.einsum("ntsi,ntsj->nsij", snapshots, snapshots.conj()) / 4
     np.testing.assert_allclose([estimate.sample for estimate in estimates], expected, atol=1e-12)
     assert [estimate.noise_power for estimate in estimates] == pytest.approx([0.01] * 12)
@@ -219,7 +219,7 @@ def test_other_files_are_refused_with_the_cause(data, message):
 def test_one_ue_as_blocks_or_as_a_full_matrix():
     for values in (CLEAN[0], np.asfortranarray(CLEAN[0]), block_diag(*CLEAN[0])):
         ue, warnings = read_ue(npy(values), "a", ARRAY)
-        np.testing.assert_array_equal(ue.covariance(ARRAY).dense(), CLEAN[0])
+        np.testing.assert_array_equal(ue.link.covariance(ARRAY).dense(), CLEAN[0])
         assert warnings == []
     for values in (CLEAN[0, 0], CLEAN, CLEAN[0, :2], CLEAN[0, 0, 0]):
         with pytest.raises(InputError, match="UE 'a'"):

@@ -46,7 +46,7 @@ def test_munich_has_true_directions_and_an_assumed_array():
     assert (dataset.array.sectors, dataset.array.antennas) == (3, 64)
     assert "3 sector(s) of 64 antennas are assumed" in dataset.warnings[0]
     np.testing.assert_allclose(list(dataset.positions_m.values()), np.c_[x, y])
-    azimuths = [ue.azimuth_deg for ue in dataset.ues.values()]
+    azimuths = [ue.link.azimuth_deg for ue in dataset.ues.values()]
     np.testing.assert_allclose(azimuths, np.angle(x + 1j * y, deg=True))
 
 

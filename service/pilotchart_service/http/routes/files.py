@@ -23,7 +23,7 @@ async def inspect_file(request: Request, variable: Variable = None) -> Response:
     def work() -> Response:
         with spooling():
             found = read(body, variable=variable, limits=service.config.input_limits)
-        any_array = all(ue.kind in ("geometry", "paths") for ue in found.ues.values())
+        any_array = all(ue.link.kind in ("geometry", "paths") for ue in found.ues.values())
         # Answers leave out what was not set, so the defaults are spelt out.
         array = Array(**found.array.model_dump())
         return answer(Inspected(ues=len(found.ues), array=array, any_array=any_array))

@@ -1,0 +1,174 @@
+"""The channel between a UE and one site, as it was reported. Every way to make one validates it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from pilotchart.channel import antennas, one_ring
+from pilotchart.channel.covariance import Covariance, check_gain, checked
+from pilotchart.channel.estimate import FORGETTING, Estimate, folded
+from pilotchart.errors import InputError
+from pilotchart.settings import SOLE_SITE, Array, Degrees
+from pilotchart.support.arrays import Floats, Numbers
+from pilotchart.support.validation import Model
+
+# What a covariance that was not learnt here weighs against the snapshots that follow it.
+_PRIOR_SNAPSHOTS = 16.0
+
+
+class Geometry(Model):
+    """A UE under the one-ring model."""
+
+    azimuth_deg: Degrees
+    """Counter-clockwise from +x."""
+    spread_deg: float = Field(default=one_ring.SPREAD_DEG, ge=0, le=180)
+    """Standard deviation of the paths' azimuths."""
+    gain_db: float = Field(default=0.0, ge=-400, le=400)
+    """Path gain, before the antenna pattern."""
+    distribution: one_ring.Distribution = "uniform"
+
+    def covariance(self, array: Array) -> Covariance:
+        gain = 10 ** (self.gain_db / 10)
+        return one_ring.integral(array, self.azimuth_deg, self.spread_deg, gain, self.distribution)
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Uncorrelated paths: (L,) angles at the base station and linear power gains."""
+
+    azimuth_deg: Floats
+    zenith_deg: Floats
+    power: Floats
+
+    def covariance(self, array: Array) -> Covariance:
+        return antennas.from_paths(
+            array, np.radians(self.azimuth_deg), np.radians(self.zenith_deg), self.power
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """How one site hears a UE."""
+
+    source: Covariance | Geometry | Paths | Estimate
+    azimuth_deg: float | None = None
+    """The true direction, where known. Only `position` and `aoa` use it."""
+
+    @property
+    def kind(self) -> str:
+        names = {Covariance: "covariance", Geometry: "geometry", Paths: "paths"}
+        return names.get(type(self.source), "snapshots")
+
+    @property
+    def shape(self) -> tuple[int, int] | None:
+        """The (sectors, antennas) it was measured with; None when it suits any array."""
+        if isinstance(self.source, Estimate):
+            return Covariance(self.source.sample).shape
+        return self.source.shape if isinstance(self.source, Covariance) else None
+
+    @property
+    def dense(self) -> bool:
+        """Whether it holds whole matrices."""
+        source = self.source
+        return isinstance(source, Estimate) or (
+            isinstance(source, Covariance) and source.values.ndim == 3
+        )
+
+    def covariance(self, array: Array) -> Covariance:
+        if isinstance(self.source, Covariance):
+            return self.source
+        return self.source.covariance(array)
+
+    def check_fit(self, ue: str, array: Array, site: str = SOLE_SITE) -> None:
+        if self.shape is not None:
+            _check_shape(ue, self.shape, array, site)
+
+
+def from_covariances(ids: Sequence[str], stack: Numbers) -> list[Link]:
+    """Links from (N, S, M, M) covariances."""
+    return [Link(covariance) for covariance in checked(stack, ids)]
+
+
+def from_geometry(geometry: Geometry) -> Link:
+    return Link(geometry, geometry.azimuth_deg)
+
+
+def from_paths(
+    ue: str, azimuth_deg: ArrayLike, power: ArrayLike, zenith_deg: ArrayLike | None = None
+) -> Link:
+    """A link from its path list. Paths are horizontal unless `zenith_deg` is given."""
+    azimuth, gains = np.array(azimuth_deg, float), np.array(power, float)
+    zenith = np.full(azimuth.shape, 90.0) if zenith_deg is None else np.array(zenith_deg, float)
+    if azimuth.ndim != 1 or not azimuth.size or not azimuth.shape == gains.shape == zenith.shape:
+        raise InputError(
+            f"UE {ue!r}: the paths have {azimuth.size} azimuths, {gains.size} powers and "
+            f"{zenith.size} zenith angles; give flat lists with one of each for at least one path"
+        )
+    if not np.isfinite([azimuth, gains, zenith]).all():
+        raise InputError(f"UE {ue!r}: a path holds NaN or infinity; mend it or leave it out")
+    if (gains < 0).any():
+        raise InputError(f"UE {ue!r}: a path's power is negative; give linear gains, not dB")
+    check_gain(float(gains.max()), ue)
+    return Link(Paths(azimuth, zenith, gains))
+
+
+def from_snapshots(
+    ue: str,
+    snapshots: Numbers,
+    array: Array,
+    previous: Link | None = None,
+    forgetting: float | None = None,
+    noise_power: float = 0.0,
+) -> Link:
+    """A link from (T, S, M) channel estimates, oldest first, continuing `previous` if given.
+
+    `forgetting` is per snapshot; None weighs a UE's first snapshots equally and forgets slowly
+    from then on. `noise_power` is per antenna, in the snapshots' units squared.
+    """
+    if snapshots.dtype.kind not in "iufc" or snapshots.ndim != 3 or not snapshots.size:
+        raise InputError(
+            f"UE {ue!r}: snapshots must be numbers, snapshots × sectors × antennas, with at "
+            f"least one of each, not {snapshots.shape} of {snapshots.dtype}"
+        )
+    _check_shape(ue, (snapshots.shape[1], snapshots.shape[2]), array)
+    if forgetting is None:
+        forgetting = 1.0 if previous is None else FORGETTING
+    if not 0 < forgetting <= 1:
+        raise InputError(f"UE {ue!r}: forgetting must be above 0 and at most 1")
+    if not 0 <= noise_power < np.inf:
+        raise InputError(f"UE {ue!r}: noise_power must be a linear power, zero or more")
+    with np.errstate(all="ignore"):
+        snapshots = snapshots.astype(complex)
+        power = float(np.mean(np.abs(snapshots) ** 2))
+    if not np.isfinite(snapshots).all():
+        raise InputError(f"UE {ue!r}: a snapshot holds NaN or infinity; leave it out")
+    check_gain(power, ue)
+    estimate = folded(_running(previous, array, power), snapshots, forgetting, noise_power)
+    if estimate.noise_power >= (received := Covariance(estimate.sample).gain):
+        raise InputError(
+            f"UE {ue!r}: the noise power {estimate.noise_power:.3g} leaves nothing of the "
+            f"snapshots' {received:.3g}; give noise_power per antenna, in their units squared"
+        )
+    return Link(estimate, previous.azimuth_deg if previous else None)
+
+
+def _running(previous: Link | None, array: Array, power: float) -> Estimate | None:
+    if previous is None:
+        return None
+    if isinstance(previous.source, Estimate):
+        return previous.source
+    # Only its shape carries over, as its units need not be the snapshots'.
+    prior = previous.covariance(array)
+    return Estimate(prior.dense() * (power / prior.gain), _PRIOR_SNAPSHOTS, _PRIOR_SNAPSHOTS, 0.0)
+
+
+def _check_shape(ue: str, shape: tuple[int, int], array: Array, site: str = SOLE_SITE) -> None:
+    if shape != (array.sectors, array.antennas):
+        owner = "the cell" if site == SOLE_SITE else f"site {site!r}"
+        raise InputError(
+            f"UE {ue!r}: the data is for {shape[0]} sector(s) of {shape[1]} antennas, but "
+            f"{owner} has {array.sectors} of {array.antennas}; send that shape or change `array`"
+        )
