@@ -1,19 +1,19 @@
 """Compiled loops, and how the cores are shared between them and BLAS."""
 
 import os
-import tempfile
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, suppress
 from functools import cache
-from pathlib import Path
 from threading import Lock
 from typing import Any, TypeVar, cast
 
 import numba
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
+
+from pilotchart.support.kernel_cache import keep_on_disk
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -31,13 +31,11 @@ _kernels: list[Any] = []
 
 def kernel(function: F) -> F:
     """Compile `function` to run without the GIL, and cache the result on disk."""
-    try:
-        _kernels.append(numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        # Neither the installation nor the home folder is writable.
-        numba.config.CACHE_DIR = _private_folder()
-        _kernels.append(numba.njit(cache=True, **_OPTIONS)(function))
-    return cast(F, _kernels[-1])
+    compiled = numba.njit(**_OPTIONS)(function)
+    if not numba.config.DISABLE_JIT:
+        keep_on_disk(compiled)
+        _kernels.append(compiled)
+    return cast(F, compiled)
 
 
 def inlined(function: F) -> F:
@@ -48,16 +46,6 @@ def inlined(function: F) -> F:
 def compilations() -> int:
     """How often this process has had to compile a kernel, rather than load it."""
     return sum(one.stats.cache_misses.total() for one in _kernels)
-
-
-def _private_folder() -> str:
-    folder = Path(tempfile.gettempdir()) / f"pilotchart-{os.getuid()}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    status = folder.lstat()
-    # Cached code is executed, so a folder that others can write to will not do.
-    if status.st_uid == os.getuid() and not status.st_mode & 0o077:
-        return str(folder)
-    return tempfile.mkdtemp(prefix="pilotchart-")
 
 
 @cache
