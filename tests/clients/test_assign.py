@@ -12,7 +12,8 @@ import scipy.io
 
 import pilotchart
 from pilotchart_clients.cli import main
-from tests.core.formats.samples import CLEAN, INPUTS, NUMBERED, npz
+from tests.calls import npz
+from tests.core.formats.samples import CLEAN, INPUTS, NUMBERED
 from tests.reference import reference_file
 
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from pilotchart.channel.one_ring import SPREAD_DEG
 from pilotchart.errors import InputError
+from pilotchart.formats.arrays.labels import real_values
+from pilotchart.formats.arrays.npy import ZIP_MAGIC, open_npz
 from pilotchart.formats.dataset import Dataset
-from pilotchart.formats.labels import real_values
-from pilotchart.formats.npy import ZIP_MAGIC, open_npz
 from pilotchart.formats.reader import read
 from pilotchart.settings import Array
 from pilotchart.support.validation import validated

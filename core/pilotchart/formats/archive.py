@@ -19,11 +19,12 @@ import numpy as np
 from pilotchart.channel.covariance import Covariance, checked
 from pilotchart.channel.estimate import Estimate
 from pilotchart.errors import InputError
+from pilotchart.formats.arrays.labels import read_ids
+from pilotchart.formats.arrays.npy import ZIP_MAGIC, open_npz
+from pilotchart.formats.arrays.stored import Variables, needed
 from pilotchart.formats.dataset import Dataset, Reading
-from pilotchart.formats.json_text import parse_json
-from pilotchart.formats.labels import read_ids
-from pilotchart.formats.npy import ZIP_MAGIC, Variables, needed, open_npz
 from pilotchart.formats.source import Source, opened
+from pilotchart.formats.text.json_text import parse_json
 from pilotchart.limits import DEFAULT_LIMITS, Limits
 from pilotchart.settings import Array, Settings
 from pilotchart.support.validation import validated

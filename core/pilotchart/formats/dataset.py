@@ -1,11 +1,12 @@
 """What every reader is asked, and what it gives back."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from pilotchart.errors import InputError
 from pilotchart.limits import Limits
-from pilotchart.settings import Array
+from pilotchart.settings import SOLE_SITE, Array, Site
 from pilotchart.support.ids import check_id
 from pilotchart.support.validation import validated
 from pilotchart.ues.ue import UE
@@ -20,9 +21,12 @@ class Dataset:
 
     ues: dict[str, UE]
     array: Array
+    """The cell's, or that of each site that has none of its own."""
     warnings: list[str] = field(default_factory=list)
     positions_m: dict[str, tuple[float, float]] | None = None
-    """Each UE's (x, y) from the base station, where the file has them."""
+    """Each UE's (x, y) from the base station, where a cell's file has them."""
+    sites: dict[str, Site] | None = None
+    """A network's sites, by id. None for a cell."""
 
 
 @dataclass(frozen=True)
@@ -33,11 +37,20 @@ class Reading:
     array: Array | None = None
     sectors: int | None = None
     antennas: int | None = None
+    arrays: Mapping[str, Array] | None = None
+    """Each site's array, when the UEs are to join a network that exists."""
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
     def into(cls, array: Array, limits: Limits) -> "Reading":
         return cls(limits, array, array.sectors, array.antennas)
+
+    @classmethod
+    def into_sites(cls, arrays: Mapping[str, Array], limits: Limits) -> "Reading":
+        """For the `arrays` of a cell's or a network's settings."""
+        if SOLE_SITE in arrays:
+            return cls.into(arrays[SOLE_SITE], limits)
+        return cls(limits, arrays=arrays)
 
     def measured_array(self, count: int, shape: tuple[int, int], what: str) -> Array:
         """The array for `count` UEs whose data has `shape`, (sectors, antennas).
@@ -76,6 +89,18 @@ class Reading:
         """Refuse `count` full covariances that would outgrow the limit once in memory."""
         size = count * array.sectors * array.antennas**2 * itemsize
         self.limits.check("max_unpacked_bytes", size, "the covariances' unpacked size in bytes")
+
+
+@contextmanager
+def at_site(site: str) -> Iterator[None]:
+    """Name the site in an error about one link."""
+    try:
+        yield
+    except InputError as error:
+        if site == SOLE_SITE:
+            raise
+        cause = str(error).replace("the cell", "the site")
+        raise type(error)(f"{cause} (at site {site!r})") from None
 
 
 def checked_ids(ids: Iterable[str]) -> list[str]:

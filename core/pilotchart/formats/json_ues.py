@@ -1,5 +1,8 @@
-"""UEs as JSON: the body of one UE, and {"ues": {id: body}}."""
+"""The JSON forms of a UE, as request bodies and files hold them."""
 
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import Annotated, Any, Self
 
@@ -7,19 +10,18 @@ import numpy as np
 from pydantic import ConfigDict, Field, WithJsonSchema, model_validator
 
 from pilotchart.errors import InputError
-from pilotchart.formats import matrices
-from pilotchart.formats.dataset import Dataset, Reading, checked_ids
-from pilotchart.formats.json_text import parse_json
+from pilotchart.formats.arrays import matrices
+from pilotchart.formats.dataset import Reading, at_site, checked_ids
 from pilotchart.limits import Limits
-from pilotchart.settings import Array, Degrees
+from pilotchart.settings import SOLE_SITE, Array, Degrees, PlanSettings, Position
 from pilotchart.support.arrays import Floats, Numbers
-from pilotchart.support.validation import Model, validated
-from pilotchart.ues.link import Geometry, from_geometry, from_paths, from_snapshots
-from pilotchart.ues.ue import UE
-
-__all__ = ["ComplexValues", "PathLists", "UEBatch", "UEBody", "parse_json", "read_json"]
+from pilotchart.support.ids import check_id
+from pilotchart.support.validation import Model
+from pilotchart.ues.link import Geometry, Link, from_geometry, from_paths, from_snapshots
+from pilotchart.ues.ue import UE, array_at
 
 _FORMS = ("covariance", "snapshots", "geometry", "paths")
+_BESIDE_LINKS = ("serving", "position_m", "activity", "pilot", "pinned")
 
 
 def _nested(depth: int) -> dict[str, Any]:
@@ -64,22 +66,21 @@ class PathLists(Model):
     zenith_deg: Vector | None = None
     """From +z. 90, the horizon, when left out."""
 
-    def to_ue(self, ue: str) -> UE:
+    def to_link(self, ue: str) -> Link:
         azimuth, power = (_numbers(getattr(self, k), ue, k) for k in ("azimuth_deg", "power"))
         zenith = None if self.zenith_deg is None else _numbers(self.zenith_deg, ue, "zenith_deg")
-        return UE.of(from_paths(ue, azimuth, power, zenith))
+        return from_paths(ue, azimuth, power, zenith)
 
 
 _GEOMETRY: dict[str, Any] = {"geometry": {"azimuth_deg": 30, "spread_deg": 10, "gain_db": 0}}
 _PATHS: dict[str, Any] = {
     "paths": {"azimuth_deg": [28, 75], "power": [1e-9, 2e-11], "zenith_deg": [92, 95]}
 }
+_LINKS: dict[str, Any] = {"links": {"north": _GEOMETRY, "mall": _PATHS}, "serving": ["north"]}
 
 
-class UEBody(Model):
-    """One UE, in exactly one of four forms."""
-
-    model_config = ConfigDict(json_schema_extra={"examples": [_GEOMETRY, _PATHS]})
+class LinkBody(Model):
+    """How one site hears a UE, in exactly one of four forms."""
 
     covariance: ComplexValues | None = None
     """Sectors × antennas × antennas, or one matrix over all sectors' antennas."""
@@ -92,14 +93,19 @@ class UEBody(Model):
 
     @model_validator(mode="before")
     @classmethod
-    def _no_truth_values(cls, values: Any) -> Any:
-        """pydantic would read `true` as an angle of 1."""
-        if isinstance(values, dict):
-            geometry = values.get("geometry")
-            inner = geometry.items() if isinstance(geometry, dict) else ()
-            for key, value in [("azimuth_deg", values.get("azimuth_deg")), *inner]:
-                if isinstance(value, bool) and key in Geometry.model_fields:
-                    raise ValueError(f"`{key}` cannot be true or false; give its value")
+    def _as_meant(cls, values: Any) -> Any:
+        """pydantic would read `true` as an angle of 1, and refuse `Gaussian` for its capital."""
+        if not isinstance(values, dict):
+            return values
+        if "links" in values:
+            raise ValueError("only a network's UE has `links`; give this one's form directly")
+        geometry = values.get("geometry")
+        inner = geometry if isinstance(geometry, dict) else {}
+        for key, value in [("azimuth_deg", values.get("azimuth_deg")), *inner.items()]:
+            if isinstance(value, bool) and key in Geometry.model_fields:
+                raise ValueError(f"`{key}` cannot be true or false; give its value")
+        if isinstance(name := inner.get("distribution"), str):
+            return values | {"geometry": inner | {"distribution": name.lower()}}
         return values
 
     @model_validator(mode="after")
@@ -112,37 +118,119 @@ class UEBody(Model):
             )
         return self
 
-    def to_ue(self, id: str, array: Array, previous: UE | None = None) -> tuple[UE, list[str]]:
-        """The validated UE and warnings. Snapshots continue the estimate of `previous`."""
-        checked_ids([id])
-        # The values are in memory already, and the array is the caller's to limit.
-        reading = Reading.into(
-            array, Limits(max_antennas=array.antennas, max_sectors=array.sectors)
-        )
-        if self.covariance is not None:
-            ue = matrices.one_covariance(id, self.covariance.to_array(id, "covariance"), reading)
-        elif self.snapshots is not None:
-            values = self.snapshots.to_array(id, "snapshots")
-            snapshots = matrices.fitted_snapshots(id, values, reading)
-            ue = UE.of(from_snapshots(id, snapshots, array, previous.link if previous else None))
+    def to_link(self, ue: str, array: Array, previous: Link | None, warnings: list[str]) -> Link:
+        """The validated link. Snapshots continue the estimate of `previous`."""
+        if self.geometry is not None:
+            link = from_geometry(self.geometry)
         elif self.paths is not None:
-            ue = self.paths.to_ue(id)
-        elif self.geometry is not None:
-            ue = UE.of(from_geometry(self.geometry))
-        if self.azimuth_deg is not None:
-            ue = ue.facing(self.azimuth_deg)
-        return ue, reading.warnings
+            link = self.paths.to_link(ue)
+        else:
+            # The values are in memory already, and the array is the caller's to limit.
+            limits = Limits(max_antennas=array.antennas, max_sectors=array.sectors)
+            reading = replace(Reading.into(array, limits), warnings=warnings)
+            if self.covariance is not None:
+                values = self.covariance.to_array(ue, "covariance")
+                link = matrices.one_covariance(ue, values, reading).link
+            elif self.snapshots is not None:
+                values = self.snapshots.to_array(ue, "snapshots")
+                snapshots = matrices.fitted_snapshots(ue, values, reading)
+                link = from_snapshots(ue, snapshots, array, previous)
+        return link if self.azimuth_deg is None else replace(link, azimuth_deg=self.azimuth_deg)
 
-    def _shape(self, id: str) -> tuple[int, int] | None:
+    def measured_shape(self, ue: str) -> tuple[int, int] | None:
+        """(sectors, antennas), or None for angles, which suit any array."""
         if self.covariance is not None:
-            return matrices.covariance_shape(id, self.covariance.to_array(id, "covariance").shape)
+            return matrices.covariance_shape(ue, self.covariance.to_array(ue, "covariance").shape)
         if self.snapshots is not None:
-            return matrices.snapshot_shape(id, self.snapshots.to_array(id, "snapshots").shape)
+            return matrices.snapshot_shape(ue, self.snapshots.to_array(ue, "snapshots").shape)
         return None
 
 
+class PilotUse(Model):
+    """How a UE uses its pilot. What is left out stays as an earlier report gave it."""
+
+    activity: float | None = Field(default=None, gt=0, le=1, strict=True)
+    """This UE's chance of being active. The cell's or network's by default."""
+    pilot: int | None = Field(default=None, ge=0, strict=True)
+    """The pilot that it has now, counted from 0."""
+    pinned: bool | None = Field(default=None, strict=True)
+    """Whether it keeps its pilot under every method, repair and rebuild."""
+
+
+class _Body(PilotUse):
+    """What a cell's UE and a network's have in common."""
+
+    def by_site(self) -> Mapping[str, LinkBody]:
+        raise NotImplementedError
+
+    def to_ue(
+        self, id: str, settings: PlanSettings, previous: UE | None = None
+    ) -> tuple[UE, list[str]]:
+        """The UE, valid under `settings`, and warnings.
+
+        Snapshots continue the estimates of `previous`; nothing else is taken from it.
+        """
+        ue, warnings = self.on_arrays(id, partial(array_at, settings, ue=id), previous)
+        ue.check_fit(id, settings)
+        return ue, warnings
+
+    def on_arrays(
+        self, id: str, array_of: Callable[[str], Array], previous: UE | None = None
+    ) -> tuple[UE, list[str]]:
+        checked_ids([id])
+        earlier = previous.links if previous else {}
+        links: dict[str, Link] = {}
+        warnings: list[str] = []
+        for site, body in self.by_site().items():
+            array = array_of(site)
+            with at_site(site):
+                links[site] = body.to_link(id, array, earlier.get(site), warnings)
+        return UE(links, **{name: getattr(self, name, None) for name in _BESIDE_LINKS}), warnings
+
+
+class UEBody(_Body, LinkBody):
+    """A cell's UE, in exactly one of four forms."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [_GEOMETRY, _PATHS]})
+
+    def by_site(self) -> Mapping[str, LinkBody]:
+        return {SOLE_SITE: self}
+
+
+class NetworkUEBody(_Body):
+    """A network's UE."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [_LINKS]})
+
+    links: dict[str, LinkBody] = Field(min_length=1, fail_fast=True)
+    """By the id of each site that hears it."""
+    serving: tuple[str, ...] | None = Field(default=None, min_length=1)
+    """The sites that estimate its channel. The network's rule decides by default."""
+    position_m: Position | None = None
+    """(x, y) or (x, y, z), in the coordinates of the sites."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_links(cls, values: Any) -> Any:
+        if isinstance(values, dict) and (form := next((f for f in _FORMS if f in values), None)):
+            raise ValueError(
+                f'a network\'s UE has a form for each site; write {{"links": {{"a site": '
+                f'{{"{form}": …}}}}}}'
+            )
+        return values
+
+    @model_validator(mode="after")
+    def _named_sites(self) -> Self:
+        for site in self.links:
+            check_id(site, "site")
+        return self
+
+    def by_site(self) -> Mapping[str, LinkBody]:
+        return self.links
+
+
 class UEBatch(Model):
-    """Many UEs, by id."""
+    """Many UEs of a cell, by id."""
 
     model_config = ConfigDict(
         json_schema_extra={"examples": [{"ues": {"a": _GEOMETRY, "b": _PATHS}}]}
@@ -151,31 +239,17 @@ class UEBatch(Model):
     ues: dict[str, UEBody] = Field(fail_fast=True)
 
 
-def read_json(data: bytes, reading: Reading) -> Dataset:
-    document = parse_json(data, reading.limits)
-    if not isinstance(document, dict) or not isinstance(document.get("ues"), dict):
-        raise InputError(
-            'the JSON has no object "ues"; write {"ues": {"an id": {"geometry": …}, …}}, '
-            f"each UE with one of {', '.join(_FORMS)}"
-        )
-    count = len(document["ues"])
-    reading.limits.check("max_ues", count, "the number of UEs")
-    checked_ids(document["ues"])
-    bodies = validated(UEBatch, document).ues
-    measured = [ue for ue, body in bodies.items() if body.covariance or body.snapshots]
-    if reading.array is None and measured and (shape := bodies[measured[0]]._shape(measured[0])):
-        array = reading.measured_array(count, shape, f"UE {measured[0]!r}")
-    else:
-        array = reading.assumed_array(count)
-    reading.check_held(len(measured), array)
-    ues, warnings = {}, []
-    for ue, body in bodies.items():
-        ues[ue], more = body.to_ue(ue, array)
-        warnings += more
-    if warnings:
-        others = f" (likewise for {len(warnings) - 1:,} more UEs)" if len(warnings) > 1 else ""
-        reading.warnings.append(warnings[0] + others)
-    return Dataset(ues, array, reading.warnings)
+class NetworkUEBatch(Model):
+    """Many UEs of a network, by id."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"ues": {"a": _LINKS}}]})
+
+    ues: dict[str, NetworkUEBody] = Field(fail_fast=True)
+
+
+def body_for(settings: PlanSettings) -> type[UEBody] | type[NetworkUEBody]:
+    """The form that a UE of this cell or network takes."""
+    return UEBody if SOLE_SITE in settings.arrays else NetworkUEBody
 
 
 def _numbers(nested: list[Any], ue: str, field: str) -> Floats:

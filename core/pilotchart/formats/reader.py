@@ -2,20 +2,22 @@
 
 import io
 import re
+from collections.abc import Mapping
 from typing import IO
 
 import numpy as np
 
 from pilotchart.errors import InputError
-from pilotchart.formats import archive, matrices
-from pilotchart.formats.csv_ues import read_csv
+from pilotchart.formats import archive
+from pilotchart.formats.arrays import matrices
+from pilotchart.formats.arrays.npy import NPY_MAGIC, ZIP_MAGIC, open_npy, open_npz
+from pilotchart.formats.arrays.variables import read_variables
 from pilotchart.formats.dataset import Dataset, Reading, checked_ids
-from pilotchart.formats.json_ues import read_json
+from pilotchart.formats.json_file import read_json
 from pilotchart.formats.matlab.parent import open_matlab, parser_for
-from pilotchart.formats.npy import NPY_MAGIC, ZIP_MAGIC, open_npy, open_npz
 from pilotchart.formats.source import GZIP_MAGIC, Source, gunzipped, opened
-from pilotchart.formats.text import encoding_of
-from pilotchart.formats.variables import read_variables
+from pilotchart.formats.text.decoding import encoding_of
+from pilotchart.formats.text.table import read_csv
 from pilotchart.limits import DEFAULT_LIMITS, Limits
 from pilotchart.settings import Array
 from pilotchart.support.arrays import Numbers
@@ -37,6 +39,7 @@ def read(
     source: Source,
     *,
     array: Array | None = None,
+    arrays: Mapping[str, Array] | None = None,
     sectors: int | None = None,
     antennas: int | None = None,
     variable: str | None = None,
@@ -45,10 +48,13 @@ def read(
     """Read the UEs in a file, given as bytes, a path or a binary file object.
 
     The UEs must fit `array`, or else `sectors` and `antennas`; what is not given comes from the
-    file. `variable` chooses among the arrays of a .npz or MATLAB file. Raises InputError for a
-    file that is broken, ambiguous or past `limits`.
+    file. For a network that exists, `arrays` gives each site's array by its id, as its settings'
+    `arrays` does. `variable` chooses among the arrays of a .npz or MATLAB file. Raises
+    InputError for a file that is broken, ambiguous or past `limits`.
     """
-    if array is not None:
+    if arrays is not None:
+        reading = Reading.into_sites(arrays, limits)
+    elif array is not None:
         reading = Reading.into(array, limits)
     else:
         given = {"sectors": sectors, "antennas": antennas}

@@ -14,8 +14,8 @@ from fastapi import Request
 from pydantic import ValidationError
 
 from pilotchart.errors import InputError, LimitError
-from pilotchart.formats.json_ues import parse_json
-from pilotchart.formats.text import encoding_of
+from pilotchart.formats.text.decoding import encoding_of
+from pilotchart.formats.text.json_text import parse_json
 from pilotchart.support.validation import ModelT, describe
 from pilotchart_service.config import Config
 from pilotchart_service.problems import Problem

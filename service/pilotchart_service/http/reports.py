@@ -3,10 +3,10 @@
 from typing import Any
 
 from pilotchart.errors import InputError
+from pilotchart.formats.arrays.matrices import fitted_snapshots
+from pilotchart.formats.arrays.npy import NPY_MAGIC
 from pilotchart.formats.dataset import Reading
 from pilotchart.formats.json_ues import UEBody
-from pilotchart.formats.matrices import fitted_snapshots
-from pilotchart.formats.npy import NPY_MAGIC
 from pilotchart.formats.reader import read_snapshots, read_ue
 from pilotchart.plan.plan import Plan
 from pilotchart.support.validation import validated
@@ -29,7 +29,7 @@ def described(data: bytes, ue_id: str, config: Config, cell: Plan) -> tuple[UE, 
             f"UE {ue_id!r}: the body is neither JSON nor .npy; send one of those, or POST a file "
             "of many UEs to /v1/cells/{cell}/ues"
         )
-    return validated(UEBody, document(data, config)).to_ue(ue_id, array)
+    return validated(UEBody, document(data, config)).to_ue(ue_id, cell.settings)
 
 
 def measured(

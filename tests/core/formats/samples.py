@@ -24,18 +24,6 @@ def random_covariances(*shape):
     return factors @ factors.conj().mT
 
 
-def npy(values):
-    file = io.BytesIO()
-    np.save(file, values)
-    return file.getvalue()
-
-
-def npz(**arrays):
-    file = io.BytesIO()
-    np.savez(file, **arrays)
-    return file.getvalue()
-
-
 def mat(compressed=True, **variables):
     file = io.BytesIO()
     scipy.io.savemat(file, variables, do_compression=compressed)

@@ -12,7 +12,8 @@ from pilotchart.settings import Array
 from pilotchart.ues import link
 from pilotchart.ues.codec import encode_ue
 from pilotchart.ues.ue import UE
-from tests.core.formats.samples import CLEAN, INPUTS, npz, random_covariances
+from tests.calls import npz
+from tests.core.formats.samples import CLEAN, INPUTS, random_covariances
 
 ARRAY = Array(sectors=3, antennas=8, spacing=0.7)
 SETTINGS = {"pilots": 4, "array": ARRAY.model_dump(mode="json"), "auto_rebuild": False}

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from pilotchart.errors import InputError
 from pilotchart.formats.archive import read_archive, write_archive
 from pilotchart.formats.reader import read
-from tests.core.formats.samples import CLEAN, INPUTS, dense, npy, npz
+from tests.calls import npy, npz
+from tests.core.formats.samples import CLEAN, INPUTS, dense
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 TEXTS = [

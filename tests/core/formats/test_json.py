@@ -4,13 +4,19 @@ import numpy as np
 import pytest
 
 from pilotchart.errors import InputError, LimitError
-from pilotchart.formats.json_ues import UEBatch, UEBody, parse_json
+from pilotchart.formats.json_ues import NetworkUEBody, UEBatch, UEBody, body_for
 from pilotchart.formats.reader import read
+from pilotchart.formats.text.json_text import parse_json
 from pilotchart.limits import Limits
-from pilotchart.settings import Array
+from pilotchart.settings import Array, NetworkSettings, Settings, Site
+from pilotchart.support.validation import validated
 from tests.core.formats.samples import CLEAN, dense
 
 GEOMETRY = {"geometry": {"azimuth_deg": 30}}
+CELL = Settings(pilots=4, array=Array(sectors=1, antennas=2))
+NETWORK = NetworkSettings(
+    pilots=4, array=CELL.array, sites={"north": Site(), "mall": Site(array=Array(antennas=8))}
+)
 
 
 def parts(values):
@@ -46,19 +52,54 @@ def test_encodings(encoding):
 
 def test_the_schemas_examples_suit_any_array():
     batch = UEBatch.model_validate(UEBatch.model_json_schema()["examples"][0])
-    assert [
-        body.to_ue(name, Array(antennas=5))[0].link.kind for name, body in batch.ues.items()
-    ] == [
+    assert [body.to_ue(name, CELL)[0].link.kind for name, body in batch.ues.items()] == [
         "geometry",
         "paths",
     ]
 
 
 def test_snapshots_continue_the_previous_estimate():
-    body, array = UEBody(snapshots={"real": [[[1, 0]]]}), Array(sectors=1, antennas=2)
-    first, _ = body.to_ue("a", array)
-    second, _ = body.to_ue("a", array, first)
+    body = UEBody(snapshots={"real": [[[1, 0]]]})
+    first, _ = body.to_ue("a", CELL)
+    second, _ = body.to_ue("a", CELL, first)
     assert second.link.source.count == pytest.approx(2, abs=0.01)
+
+
+def test_activity_and_pins_go_beside_any_form():
+    body = {"geometry": {"azimuth_deg": 3, "distribution": "Gaussian"}}
+    ue = read(document(a=body | {"activity": 1, "pilot": 3, "pinned": True}).encode()).ues["a"]
+    assert (ue.activity, ue.pilot, ue.pinned) == (1, 3, True)
+    assert ue.link.source.distribution == "gaussian"
+    with pytest.raises(InputError, match="no pilot 4"):
+        UEBody(**body, pilot=4).to_ue("a", CELL)
+
+
+def test_a_networks_ue_has_a_form_and_an_array_for_each_site():
+    links = {"north": {"snapshots": {"real": [[[1, 0]]]}}, "mall": {"covariance": parts(CLEAN[0])}}
+    fields = {"links": links, "serving": ["mall"], "position_m": [1, 2], "activity": 0.5}
+    body = body_for(NETWORK)(**fields)
+    first, _ = body.to_ue("a", NETWORK)
+    assert (first.serving, first.position_m, first.activity) == (("mall",), (1, 2), 0.5)
+    second, _ = body.to_ue("a", NETWORK, first)
+    assert second.links["north"].source.count == pytest.approx(2, abs=0.01)
+    for arrays in (None, NETWORK.arrays):
+        dataset = read(document(a=fields).encode(), arrays=arrays)
+        assert (dataset.array, dataset.sites) == (NETWORK.array, NETWORK.sites)
+        np.testing.assert_array_equal(dataset.ues["a"].links["mall"].source.dense(), CLEAN[0])
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        (GEOMETRY, "a form for each site"),
+        ({"links": {"south": GEOMETRY}}, "no site 'south'"),
+        ({"links": {"north": GEOMETRY}, "serving": ["mall"]}, "no link to its serving site"),
+        ({"links": {"mall": {"covariance": {"real": [[1]]}}}}, "the site has 3 of 8.*'mall'"),
+    ],
+)
+def test_a_faulty_link_is_named(body, message):
+    with pytest.raises(InputError, match=message):
+        validated(NetworkUEBody, body).to_ue("a", NETWORK)
 
 
 def test_full_matrices_get_one_warning_for_the_file():
@@ -71,6 +112,8 @@ def test_full_matrices_get_one_warning_for_the_file():
 @pytest.mark.parametrize(
     ("body", "message"),
     [
+        (GEOMETRY | {"activity": 0}, "ues.a.activity"),
+        (GEOMETRY | {"pilot": True}, "ues.a.pilot"),
         ({}, "ues.a: .*exactly one"),
         (GEOMETRY | {"covariance": {"real": [[1]]}}, "has covariance and geometry"),
         ({"geometry": {"azimuth": 3}}, "ues.a.geometry.azimuth: unknown field"),

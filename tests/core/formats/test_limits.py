@@ -11,7 +11,8 @@ import pytest
 from pilotchart.errors import InputError, LimitError
 from pilotchart.formats.reader import read
 from pilotchart.limits import Limits
-from tests.core.formats.samples import CLEAN, npy, npz
+from tests.calls import npy, npz
+from tests.core.formats.samples import CLEAN
 
 SMALL = Limits(max_unpacked_bytes=2 << 20, max_ues=1000, max_variables=16)
 

@@ -9,10 +9,11 @@ import pytest
 from scipy.linalg import block_diag
 
 from pilotchart.errors import InputError
-from pilotchart.formats import npy as npy_module
+from pilotchart.formats.arrays import stored
 from pilotchart.formats.reader import read, read_snapshots, read_ue
 from pilotchart.settings import Array
-from tests.core.formats.samples import CLEAN, INPUTS, NUMBERED, dense, npy, npz, random_covariances
+from tests.calls import npy, npz
+from tests.core.formats.samples import CLEAN, INPUTS, NUMBERED, dense, random_covariances
 
 ARRAY = Array(sectors=3, antennas=8)
 
@@ -36,7 +37,7 @@ def test_real_matrices(dtype):
 )
 @pytest.mark.parametrize("axes", [(0, 1, 2, 3), (2, 3, 1, 0), (0, 2, 3, 1)])
 def test_four_axes_in_any_usual_order(shape, axes, order, monkeypatch):
-    monkeypatch.setattr(npy_module, "_PART_BYTES", 2000)
+    monkeypatch.setattr(stored, "_PART_BYTES", 2000)
     values = random_covariances(*shape)
     dataset = read(npy(np.array(values.transpose(axes), order=order)))
     np.testing.assert_array_equal(dense(dataset), values)

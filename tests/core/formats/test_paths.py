@@ -6,7 +6,8 @@ import pytest
 from pilotchart.errors import InputError
 from pilotchart.formats.reader import read
 from pilotchart.settings import Array
-from tests.core.formats.samples import dense, mat, npz
+from tests.calls import npz
+from tests.core.formats.samples import dense, mat
 
 MUNICH = Path(__file__).parents[3] / "examples" / "munich.npz"
 ISOTROPIC = Array(sectors=1, antennas=4, max_attenuation_db=0)

@@ -14,8 +14,9 @@ from dataclasses import replace
 from typing import IO
 
 from pilotchart.errors import InputError, LimitError
+from pilotchart.formats.arrays.npy import open_npz
+from pilotchart.formats.arrays.stored import Unreadable, Variables, needed
 from pilotchart.formats.dataset import quoted
-from pilotchart.formats.npy import Unreadable, Variables, needed, open_npz
 from pilotchart.limits import Limits
 
 _OCTAVE_TEXT = re.compile(rb"^[#%] name: .*\n[#%] type: ", re.MULTILINE)

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from pilotchart.errors import InputError
-from pilotchart.formats.dataset import Dataset, Reading, listed
-from pilotchart.formats.labels import (
+from pilotchart.formats.arrays.labels import (
     beside,
     find_ids,
     likely_ids,
@@ -14,7 +13,8 @@ from pilotchart.formats.labels import (
     real_values,
     with_azimuths,
 )
-from pilotchart.formats.npy import Variables, needed
+from pilotchart.formats.arrays.stored import Variables, needed
+from pilotchart.formats.dataset import Dataset, Reading, listed
 from pilotchart.support.arrays import Floats
 from pilotchart.ues.link import from_paths
 from pilotchart.ues.ue import UE

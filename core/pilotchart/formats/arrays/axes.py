@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from pilotchart.errors import InputError
+from pilotchart.formats.arrays.stored import Stored
 from pilotchart.formats.dataset import Reading
-from pilotchart.formats.npy import Stored
 from pilotchart.support.arrays import Numbers
 
 _SAMPLED = 16

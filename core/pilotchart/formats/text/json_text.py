@@ -7,7 +7,7 @@ import numpy as np
 
 from pilotchart.errors import InputError
 from pilotchart.formats.dataset import quoted
-from pilotchart.formats.text import decoded
+from pilotchart.formats.text.decoding import decoded
 from pilotchart.limits import Limits
 
 _STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)

@@ -10,9 +10,9 @@ from itertools import chain, islice
 
 from pilotchart.channel.one_ring import free_space_gain
 from pilotchart.errors import InputError
-from pilotchart.formats.csv_numbers import number, written_marks
 from pilotchart.formats.dataset import Dataset, Reading, listed, quoted
-from pilotchart.formats.text import decoded
+from pilotchart.formats.text.decoding import decoded
+from pilotchart.formats.text.numbers import number, written_marks
 from pilotchart.support.ids import check_id
 from pilotchart.support.validation import validated
 from pilotchart.ues.link import Geometry, from_geometry

@@ -3,9 +3,8 @@
 import numpy as np
 
 from pilotchart.errors import InputError
-from pilotchart.formats.axes import find_layout, matrix_axes, symmetric_axes
-from pilotchart.formats.dataset import Dataset, Reading, listed, quoted
-from pilotchart.formats.labels import (
+from pilotchart.formats.arrays.axes import find_layout, matrix_axes, symmetric_axes
+from pilotchart.formats.arrays.labels import (
     beside,
     find_ids,
     likely_ids,
@@ -13,9 +12,10 @@ from pilotchart.formats.labels import (
     real_values,
     with_azimuths,
 )
-from pilotchart.formats.matrices import check_snapshots, covariance_ues
-from pilotchart.formats.npy import Stored, Unreadable, Variables, needed
-from pilotchart.formats.paths import PATH_NAMES, read_paths
+from pilotchart.formats.arrays.matrices import check_snapshots, covariance_ues
+from pilotchart.formats.arrays.paths import PATH_NAMES, read_paths
+from pilotchart.formats.arrays.stored import Stored, Unreadable, Variables, needed
+from pilotchart.formats.dataset import Dataset, Reading, listed, quoted
 from pilotchart.ues.link import from_snapshots
 from pilotchart.ues.ue import UE
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pilotchart.errors import InputError
+from pilotchart.formats.arrays.stored import Stored, Variables, needed
 from pilotchart.formats.dataset import Reading, checked_ids, quoted
-from pilotchart.formats.npy import Stored, Variables, needed
 from pilotchart.support.arrays import Floats
 from pilotchart.ues.ue import UE
 

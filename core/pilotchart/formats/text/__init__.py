@@ -1,0 +1,1 @@
+"""Text files: their encoding, JSON, and tables of UEs."""
