@@ -15,13 +15,15 @@ from procrastinate.jobs import Status
 from psycopg import AsyncConnection
 
 from pilotchart_service.config import Config
+from pilotchart_service.errors import (
+    Outage,
+)
 from pilotchart_service.http.access import Access
 from pilotchart_service.http.app import create_app
 from pilotchart_service.http.routes import operations
 from pilotchart_service.jobs.postgres_runner import DEAD_AFTER_S, HEARTBEAT_S, TASK, QueueRunner
 from pilotchart_service.logs import log, start_logging
 from pilotchart_service.operations import rebuilds
-from pilotchart_service.problems import Problem
 from pilotchart_service.server import GRACE_S, Server, opened
 from pilotchart_service.store import order_rows
 
@@ -85,12 +87,12 @@ async def _work_while_connected(runner: QueueRunner) -> None:
         job = rebuilds.carry_out if ordered else rebuilds.refresh
         try:
             await anyio.to_thread.run_sync(job, cells, cell_id, abandon_on_cancel=True)
-        except Problem as problem:
+        except Outage as problem:
             log(logging.WARNING, "a rebuild is held up", cell=cell_id, cause=str(problem))
             await asyncio.sleep(_RECONNECT_S)
 
     # Opening the queue's pool would wait far longer for a database that is down.
-    with suppress(Problem):
+    with suppress(Outage):
         await anyio.to_thread.run_sync(runner.dispatch)
         async with queue.open_async():
             tending = asyncio.create_task(_tend(queue, runner))
@@ -116,7 +118,7 @@ async def _tend(queue: App, runner: QueueRunner) -> None:
     """Keep the queue in step with what is owed, and free the cells that dead workers hold."""
     jobs = queue.job_manager
     for turn in count():
-        with suppress(Problem, ConnectorException):
+        with suppress(Outage, ConnectorException):
             if turn % round(HEARTBEAT_S / _DISPATCH_S) == 0:
                 for job in await jobs.get_stalled_jobs(seconds_since_heartbeat=DEAD_AFTER_S):
                     # Retrying it would fail if a successor waits, so it is queued afresh instead.

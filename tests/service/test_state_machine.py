@@ -18,10 +18,10 @@ from hypothesis.stateful import (
 from pilotchart.ues.link import Geometry, from_geometry
 from pilotchart.ues.ue import UE
 from pilotchart_service.config import Config
+from pilotchart_service.errors import Forgotten
 from pilotchart_service.operations import changes, charts, listings, rebuilds
 from pilotchart_service.operations.conditions import Condition
 from pilotchart_service.operations.repository import Repository
-from pilotchart_service.problems import Problem
 from pilotchart_service.schemas import CellSettings, RebuildRequest
 from pilotchart_service.store.database import Database
 from pilotchart_service.store.migrate import migrate
@@ -126,8 +126,7 @@ class LiveCell(RuleBasedStateMachine):
             answer = listings.changes_since(cells, self.id, since)
             assert self.mirrored_version >= 0
             self.mirror = mirrored(self.mirror, answer.model_dump())
-        except Problem as problem:
-            assert problem.status == 410
+        except Forgotten:
             assert self.mirrored_version <= 0 or since < self.version - HISTORY
             self.mirror = listings.assignment(cells, self.id).pilots
         assert self.mirror == self.pilots

@@ -16,8 +16,8 @@ from pydantic import SecretStr
 
 from pilotchart.errors import InputError
 from pilotchart_service.config import Config
+from pilotchart_service.http.problems import Problem
 from pilotchart_service.logs import log
-from pilotchart_service.problems import Problem
 
 _HEALTH = ("/healthz", "/readyz")
 _OPEN = ("/", "/docs", "/openapi.json")

@@ -6,8 +6,8 @@ from http import HTTPStatus
 from fastapi import Response
 from pydantic import BaseModel
 
-from pilotchart_service.operations.conditions import Condition, etag
-from pilotchart_service.problems import Problem
+from pilotchart_service.http.problems import Problem
+from pilotchart_service.operations.conditions import Condition
 
 PROBLEM_TYPE = "application/problem+json"
 
@@ -18,7 +18,7 @@ def as_json(model: BaseModel) -> bytes:
 
 
 def versioned(version: int | str | None) -> dict[str, str]:
-    return {"Cache-Control": "no-cache"} | ({} if version is None else {"ETag": etag(version)})
+    return {"Cache-Control": "no-cache"} | ({} if version is None else {"ETag": f'"{version}"'})
 
 
 def answer(

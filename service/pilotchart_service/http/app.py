@@ -16,11 +16,11 @@ from pilotchart_service.http import openapi
 from pilotchart_service.http.access import Access
 from pilotchart_service.http.context import Service
 from pilotchart_service.http.gate import Gate
+from pilotchart_service.http.problems import Problem
 from pilotchart_service.http.routes import cells, files, operations, pages, pilots, quality, ues
 from pilotchart_service.http.shortcut import Shortcut
 from pilotchart_service.jobs.runner import Runner
 from pilotchart_service.operations.repository import Repository
-from pilotchart_service.problems import Problem
 
 ROUTERS = tuple(each.router for each in (cells, ues, files, pilots, quality, operations, pages))
 _DESCRIPTION = """Pilot assignment for massive MIMO cells, from the UEs' covariance matrices.

@@ -18,7 +18,7 @@ from pilotchart.formats.text.decoding import encoding_of
 from pilotchart.formats.text.json_text import parse_json
 from pilotchart.support.validation import ModelT, describe
 from pilotchart_service.config import Config
-from pilotchart_service.problems import Problem
+from pilotchart_service.http.problems import Problem
 
 _IN_MEMORY = 1 << 20
 _DISK_STEP = 8 << 20

@@ -100,10 +100,15 @@ def service_of(request: Request) -> Service:
 
 
 def condition_of(request: Request) -> Condition:
-    match, none_match = (request.headers.getlist(name) for name in ("if-match", "if-none-match"))
-    return Condition(
-        ",".join(match) if match else None, ",".join(none_match) if none_match else None
-    )
+    return Condition(_tags(request, "if-match"), _tags(request, "if-none-match"))
+
+
+def _tags(request: Request, header: str) -> frozenset[str] | None:
+    if not (lines := request.headers.getlist(header)):
+        return None
+    # Bare and weak tags count too: shells eat quotes, and proxies weaken what they compress.
+    tags = ",".join(lines).split(",")
+    return frozenset(tag.strip().removeprefix("W/").strip('"') for tag in tags)
 
 
 def prefers(request: Request, preference: str) -> bool:

@@ -11,9 +11,10 @@ from fastapi import Response
 from starlette.types import Receive, Scope, Send
 
 from pilotchart_service import metrics
+from pilotchart_service.errors import NotFound, Outage, gone
+from pilotchart_service.http.problems import Problem
 from pilotchart_service.http.queues import WorkQueue
 from pilotchart_service.operations.repository import Repository
-from pilotchart_service.problems import Problem, gone
 from pilotchart_service.schemas import Event
 from pilotchart_service.store.cell_rows import Change
 from pilotchart_service.store.versions import Versions
@@ -133,8 +134,10 @@ class Streams:
                 stirred = watch.stirred
                 try:
                     page = await self._read(cell_id, watch, page.version)
-                except Problem as problem:
-                    return await say(_DELETED) if problem.status == 404 else None
+                except NotFound:
+                    return await say(_DELETED)
+                except Outage:
+                    return None
                 if page.created != created:
                     return await say(_DELETED)
                 watch.version = max(watch.version or 0, page.version)

@@ -13,8 +13,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from pilotchart_service import metrics
 from pilotchart_service.http.access import Access
 from pilotchart_service.http.answers import refusal
+from pilotchart_service.http.problems import Problem, as_problem
 from pilotchart_service.logs import log, logger, request_id
-from pilotchart_service.problems import Problem, as_problem
 
 _REQUEST_ID = re.compile(rb"[\w.:-]{1,64}")
 _METHODS = ("GET", "PUT", "POST", "DELETE")

@@ -8,8 +8,8 @@ from typing import TypeVar
 import anyio.to_thread
 
 from pilotchart_service import metrics
+from pilotchart_service.http.problems import Problem
 from pilotchart_service.operations.cache import PerKey
-from pilotchart_service.problems import Problem
 
 T = TypeVar("T")
 

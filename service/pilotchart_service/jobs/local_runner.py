@@ -7,11 +7,13 @@ from threading import Event, Thread
 
 from sqlalchemy import Connection
 
+from pilotchart_service.errors import (
+    Outage,
+)
 from pilotchart_service.jobs.runner import Runner
 from pilotchart_service.logs import log
 from pilotchart_service.operations import rebuilds
 from pilotchart_service.operations.repository import Repository
-from pilotchart_service.problems import Problem
 from pilotchart_service.store.order_rows import ordering_cells
 from pilotchart_service.store.overview import due_cells
 
@@ -46,7 +48,7 @@ class LocalRunner(Runner):
                 if not work():
                     wake.wait(_POLL_S)
             except Exception as error:
-                trace = None if isinstance(error, Problem) else error
+                trace = None if isinstance(error, Outage) else error
                 log(logging.WARNING, "rebuilds are held up", trace, cause=str(error))
                 self.stopping.wait(_AFTER_FAILURE_S)
 

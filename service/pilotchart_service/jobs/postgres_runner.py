@@ -10,9 +10,11 @@ from procrastinate import App, SyncPsycopgConnector
 from procrastinate.exceptions import AlreadyEnqueued, ConnectorException
 from sqlalchemy import Connection, text
 
+from pilotchart_service.errors import (
+    Outage,
+)
 from pilotchart_service.jobs.runner import Runner
 from pilotchart_service.operations.repository import Repository
-from pilotchart_service.problems import Problem
 from pilotchart_service.store.order_rows import ordering_cells
 from pilotchart_service.store.overview import due_cells
 
@@ -43,7 +45,7 @@ class QueueRunner(Runner):
         return connection.execute(_ALIVE).scalar_one()
 
     def ordered(self, cell_id: str) -> None:
-        with suppress(Problem, ConnectorException), self.cells.database.connected() as connection:
+        with suppress(Outage, ConnectorException), self.cells.database.connected() as connection:
             if not connection.execute(_WAITING, {"name": _job_name(cell_id, True)}).first():
                 self._defer(connection, cell_id, ordered=True)
 

@@ -7,12 +7,16 @@ from threading import Event, Thread
 
 from sqlalchemy import Connection
 
+from pilotchart.errors import PilotchartError
 from pilotchart.plan.warm_up import warm_up
+from pilotchart_service.errors import (
+    Backlog,
+    Unavailable,
+    no_cell,
+)
 from pilotchart_service.logs import log
-from pilotchart_service.operations import rebuilds
 from pilotchart_service.operations.conditions import Condition
 from pilotchart_service.operations.repository import Repository
-from pilotchart_service.problems import Problem
 from pilotchart_service.schemas import Accepted, RebuildRequest, Rebuilt
 from pilotchart_service.store import order_rows
 from pilotchart_service.store.cell_rows import CellRows
@@ -66,14 +70,13 @@ def _place(
         condition.check(version)
         unattended = not runner.workers(connection)
         if unattended and awaited:
-            raise Problem(503, f"{_NO_WORKER}, or queue the rebuild with Prefer: respond-async")
-        if_match = condition.if_match if awaited else None
-        order_id = order_rows.place(connection, cell_id, options, if_match, awaited)
+            raise Unavailable(f"{_NO_WORKER}, or queue the rebuild with Prefer: respond-async")
+        versions = condition.one_of if awaited else None
+        order_id = order_rows.place(connection, cell_id, options, versions, awaited)
         if order_rows.count_open(connection, cell_id) > 1 + (
             most := cells.config.max_queued_requests
         ):
-            raise Problem(
-                429,
+            raise Backlog(
                 f"this cell's queued rebuilds are at the limit max_queued_requests of {most}; "
                 "try again when they are done",
             )
@@ -111,5 +114,10 @@ def collect(
         with cells.database.committing(connection):
             outcome = order_rows.collect(connection, order_id)
     if cause and outcome is None:
-        raise Problem(503, f"the rebuild was withdrawn and changed nothing: {cause}")
-    return rebuilds.outcome_of(cell_id, outcome)
+        raise Unavailable(f"the rebuild was withdrawn and changed nothing: {cause}")
+    if outcome is None:
+        # Deleting a cell takes its orders along.
+        raise no_cell(cell_id)
+    if isinstance(outcome, PilotchartError):
+        raise outcome
+    return outcome

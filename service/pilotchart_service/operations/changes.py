@@ -8,9 +8,12 @@ from pilotchart.plan.plan import Plan
 from pilotchart.settings import Method
 from pilotchart.ues.codec import encode_ue
 from pilotchart.ues.ue import UE
+from pilotchart_service.errors import (
+    Conflict,
+    no_ue,
+)
 from pilotchart_service.operations.conditions import Condition
 from pilotchart_service.operations.repository import Repository, State, core_settings, moved
-from pilotchart_service.problems import Problem, no_ue
 from pilotchart_service.schemas import CellSettings, Changed, Joined, Uploaded
 from pilotchart_service.store.cell_rows import CellRows, Head
 
@@ -71,7 +74,7 @@ def _resettled(cell: Plan, settings: CellSettings) -> Plan:
     try:
         return cell.with_settings(core_settings(settings))
     except InputError as error:
-        raise Problem(409, f"the stored UEs do not suit these settings: {error}") from None
+        raise Conflict(f"the stored UEs do not suit these settings: {error}") from None
 
 
 def delete_cell(cells: Repository, cell_id: str, condition: Condition) -> None:

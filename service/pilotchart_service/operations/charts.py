@@ -2,9 +2,11 @@
 
 from contextlib import suppress
 
+from pilotchart_service.errors import (
+    Outage,
+)
 from pilotchart_service.operations.rebuilds import stored_map
 from pilotchart_service.operations.repository import Repository
-from pilotchart_service.problems import Problem
 from pilotchart_service.schemas import Chart
 from pilotchart_service.store.cell_rows import Head
 from pilotchart_service.store.order_rows import count_open
@@ -30,7 +32,7 @@ def chart_tag(cells: Repository, cell_id: str) -> str:
 
 
 def chart(cells: Repository, cell_id: str, coordinates: int | None = None) -> tuple[Chart, str]:
-    """The chart, with at most `coordinates` of each point, and its ETag."""
+    """The chart, with at most `coordinates` of each point, and its own version."""
     with cells.reading(cell_id) as rows:
         state = cells.state(rows)
         head, cell, map_version = state.head, state.cell, state.head.map_version
@@ -43,7 +45,7 @@ def chart(cells: Repository, cell_id: str, coordinates: int | None = None) -> tu
         kept, changed, map_version = cell.draw_chart(kept), [], head.version
         pending = ordered
         # A read must not fail for want of a place to keep its work.
-        with suppress(Problem), cells.noting(cell_id) as rows:
+        with suppress(Outage), cells.noting(cell_id) as rows:
             rows.save_map(head, kept.to_bytes())
     points = cell.points(kept, set(changed))
     answer = Chart(

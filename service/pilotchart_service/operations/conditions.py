@@ -1,38 +1,35 @@
-"""ETags and conditional requests."""
+"""Requests that hold only for some versions."""
 
 from dataclasses import dataclass
 
-from pilotchart_service.problems import Problem
+from pilotchart_service.errors import AlreadyExists, WrongVersion
+
+ANY = frozenset("*")
+"""In place of versions: whichever it has, as long as it exists."""
 
 
-def etag(version: int | str) -> str:
-    return f'"{version}"'
-
-
-def _names(header: str, version: int | str | None) -> bool:
-    # Bare and weak tags count too: shells eat quotes, and proxies weaken what they compress.
-    tags = {tag.strip().removeprefix("W/").strip('"') for tag in header.split(",")}
-    return version is not None and not tags.isdisjoint(("*", str(version)))
+def _among(versions: frozenset[str], version: int | str | None) -> bool:
+    return version is not None and (versions >= ANY or str(version) in versions)
 
 
 @dataclass(frozen=True)
 class Condition:
-    """A request's If-Match and If-None-Match. A version of None is a thing that does not exist."""
+    """Versions as text, since a chart's is no number. A version of None does not exist."""
 
-    if_match: str | None = None
-    if_none_match: str | None = None
+    one_of: frozenset[str] | None = None
+    none_of: frozenset[str] | None = None
 
     def check_match(self, version: int | str | None) -> None:
-        if self.if_match is not None and not _names(self.if_match, version):
+        if self.one_of is not None and not _among(self.one_of, version):
             found = "there is no such version" if version is None else f"the version is {version}"
-            raise Problem(412, f"If-Match failed, as {found}; read the cell again and retry")
+            raise WrongVersion(f"{found}; read it again and retry")
 
     def already_held(self, version: int | str | None) -> bool:
-        return self.if_none_match is not None and _names(self.if_none_match, version)
+        return self.none_of is not None and _among(self.none_of, version)
 
     def check(self, version: int | None, exists: bool = True) -> None:
-        """Refuse a change to the cell at `version`. `*` asks whether the target `exists`."""
+        """Refuse a change to the plan at `version`. `ANY` asks whether the target `exists`."""
         target = version if exists else None
-        self.check_match(target if self.if_match == "*" else version)
-        if self.already_held(target if self.if_none_match == "*" else version):
-            raise Problem(412, "If-None-Match failed, as it exists; drop the header to replace it")
+        self.check_match(target if self.one_of == ANY else version)
+        if self.already_held(target if self.none_of == ANY else version):
+            raise AlreadyExists("it exists")

@@ -4,9 +4,12 @@ from typing import Any
 
 from sqlalchemy import Row
 
+from pilotchart_service.errors import (
+    NotFound,
+    no_ue,
+)
 from pilotchart_service.operations import srs
 from pilotchart_service.operations.repository import Repository
-from pilotchart_service.problems import Problem, no_ue
 from pilotchart_service.schemas import (
     Assignment,
     CellInfo,
@@ -86,8 +89,7 @@ def ue_info(cells: Repository, cell_id: str, ue_id: str, covariance: bool) -> UE
 def srs_resources(cells: Repository, cell_id: str) -> SrsResources:
     head = head_of(cells, cell_id)
     if (config := head.settings.srs) is None:
-        raise Problem(
-            404,
+        raise NotFound(
             f"cell {cell_id!r} has no `srs`; PUT the cell with one, such as "
             '{"comb": 4, "period_slots": 40, "slot_offsets": [3, 7]}',
         )

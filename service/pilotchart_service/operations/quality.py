@@ -7,8 +7,11 @@ from pilotchart.errors import InputError, LimitError
 from pilotchart.quality.nmse import Nmse
 from pilotchart.quality.uplink import simulate_uplink
 from pilotchart_service.config import ServiceLimits
+from pilotchart_service.errors import (
+    Outage,
+    no_ue,
+)
 from pilotchart_service.operations.repository import Repository, State
-from pilotchart_service.problems import Problem, no_ue
 from pilotchart_service.schemas import (
     ErrorFigures,
     ExpectedQuality,
@@ -101,7 +104,7 @@ def expected(cells: Repository, cell_id: str) -> ExpectedQuality:
         **figures(errors).model_dump(),
     )
     # The figure is for the list of cells. A read must not fail for want of a place to note it.
-    with suppress(Problem), cells.noting(cell_id) as rows:
+    with suppress(Outage), cells.noting(cell_id) as rows:
         rows.save_expected(state.head, answer.nmse_db)
     return answer
 

@@ -1,17 +1,23 @@
 """Rebuilds. Each works on a snapshot while reads and joins go on, and is merged when it is done."""
 
-import json
 import logging
 import time
 
 from pilotchart.chart.kept_chart import KeptChart
+from pilotchart.errors import InputError, PilotchartError
 from pilotchart.plan.plan import Plan
 from pilotchart_service import metrics
+from pilotchart_service.errors import (
+    Conflict,
+    Outage,
+    RebuildFailed,
+    Refusal,
+    out_of_memory,
+)
 from pilotchart_service.logs import log
 from pilotchart_service.operations.conditions import Condition
 from pilotchart_service.operations.quality import figures
 from pilotchart_service.operations.repository import Repository, State, moved
-from pilotchart_service.problems import Problem, as_problem, no_cell
 from pilotchart_service.schemas import RebuildRequest, Rebuilt
 from pilotchart_service.store import order_rows
 from pilotchart_service.store.cell_rows import DEBOUNCE_S, CellRows
@@ -58,7 +64,7 @@ def rebuild(
             if answer := _attempt(cells, cell_id, options, condition, order):
                 metrics.REBUILD_SECONDS.labels("assignment").observe(time.monotonic() - started)
                 return answer
-    raise Problem(409, "the cell's settings kept changing during the rebuild; ask again")
+    raise Conflict("the cell's settings kept changing during the rebuild; ask again")
 
 
 def _attempt(
@@ -77,7 +83,7 @@ def _attempt(
         now = cells.state(rows)
         condition.check(now.head.version)
         if now.head.created != base.head.created:
-            raise Problem(409, "the cell was deleted and made anew meanwhile; ask again")
+            raise Conflict("the cell was deleted and made anew meanwhile; ask again")
         if now.head.settings != base.head.settings:
             return None
         cell = rebuilt
@@ -86,10 +92,8 @@ def _attempt(
         answer = _answer(now, cell, options, now.head.version + 1)
         with cells.advancing(rows, now, now.head.settings, cell, "rebuild", method=answer.method):
             rows.save_map(base.head, chart)
-            if order and not order_rows.settle(
-                rows.connection, order, answer.model_dump_json(exclude_unset=True)
-            ):
-                raise Problem(409, "the rebuild was withdrawn, or done by another worker")
+            if order and not order_rows.settle(rows.connection, order, answer):
+                raise Conflict("the rebuild was withdrawn, or done by another worker")
     return answer
 
 
@@ -109,23 +113,12 @@ def carry_out(cells: Repository, cell_id: str) -> None:
     if order is None:
         return
     try:
-        done = rebuild(cells, cell_id, order.options, Condition(order.if_match), order)
+        done = rebuild(cells, cell_id, order.options, Condition(order.versions), order)
         log(logging.INFO, "rebuilt", cell=cell_id, version=done.version, moved=done.moved)
     except Exception as error:
-        problem = _final(error, cell_id)
-        outcome = json.dumps({"status": problem.status, "detail": str(problem)})
+        outcome = _final(error, cell_id)
         with cells.database.writing() as connection:
             order_rows.settle(connection, order, outcome)
-
-
-def outcome_of(cell_id: str, outcome: str | None) -> Rebuilt:
-    """What `carry_out` left for the asker. Deleting a cell takes its orders along."""
-    if outcome is None:
-        raise no_cell(cell_id)
-    fields = json.loads(outcome)
-    if "detail" in fields:
-        raise Problem(**fields)
-    return Rebuilt(**fields)
 
 
 def refresh(cells: Repository, cell_id: str) -> None:
@@ -157,13 +150,14 @@ def refresh(cells: Repository, cell_id: str) -> None:
     metrics.REBUILD_SECONDS.labels("map").observe(seconds)
 
 
-def _final(error: Exception, cell_id: str) -> Problem:
+def _final(error: Exception, cell_id: str) -> PilotchartError:
     """Log a failure that trying again will not mend. The database's are raised, to be retried."""
-    problem = as_problem(error)
-    if problem is None:
+    if isinstance(error, Outage):
+        raise error
+    if isinstance(error, MemoryError):
+        error = out_of_memory()
+    if not isinstance(error, Refusal | InputError):
         log(logging.ERROR, "rebuild failed", error, cell=cell_id)
-        return Problem(500, "the rebuild failed and changed nothing; the log has the cause")
-    if problem is error and problem.status >= 500:
-        raise problem
-    log(logging.WARNING, "rebuild refused", cell=cell_id, detail=str(problem))
-    return problem
+        return RebuildFailed("the rebuild failed and changed nothing; the log has the cause")
+    log(logging.WARNING, "rebuild refused", cell=cell_id, detail=str(error))
+    return error

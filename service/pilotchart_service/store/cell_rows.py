@@ -24,7 +24,10 @@ from sqlalchemy import (
 from pilotchart.settings import Method
 from pilotchart.ues.codec import decode_ue, encode_ue
 from pilotchart.ues.ue import UE
-from pilotchart_service.problems import gone, no_cell
+from pilotchart_service.errors import (
+    gone,
+    no_cell,
+)
 from pilotchart_service.schemas import CellSettings
 from pilotchart_service.store.database import Database, locked
 from pilotchart_service.store.tables import cells, changes, maps, orders, pilots, retired, ues

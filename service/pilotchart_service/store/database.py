@@ -14,7 +14,11 @@ from sqlalchemy import URL, Connection, Insert, Table, create_engine, event, exc
 from sqlalchemy.dialects import postgresql, sqlite
 
 from pilotchart.errors import InputError
-from pilotchart_service.problems import Problem
+from pilotchart_service.errors import (
+    NoRoom,
+    Outage,
+    Unavailable,
+)
 
 _KEPT_CONNECTIONS = 8
 # Enough for every thread that can want one.
@@ -105,7 +109,7 @@ class Database:
 
     @contextmanager
     def connected(self) -> Iterator[Connection]:
-        """A connection that rolls back unless committed. The database's faults become Problems."""
+        """A connection that rolls back unless committed. The database's faults become Outages."""
         try:
             with self._engine.connect() as connection:
                 yield connection
@@ -116,7 +120,7 @@ class Database:
             ):
                 raise
             cause = str(error.orig).strip().partition("\n")[0]
-            raise _problem(error.orig, cause) from error
+            raise _outage(error.orig, cause) from error
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -174,20 +178,19 @@ def _upsert(table: Table, on_postgres: bool) -> Insert:
     return insert.on_conflict_do_update(index_elements=list(table.primary_key), set_=values)
 
 
-def locked() -> Problem:
-    return Problem(503, f"the database is locked by other work; {_UNCHANGED}; try again")
+def locked() -> Unavailable:
+    return Unavailable(f"the database is locked by other work; {_UNCHANGED}; try again")
 
 
-def _problem(error: BaseException | None, cause: str) -> Problem:
+def _outage(error: BaseException | None, cause: str) -> Outage:
     code = getattr(error, "sqlite_errorname", None) or getattr(error, "sqlstate", None) or ""
     if code.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")) or code in ("55P03", "40P01"):
         return locked()
     if code in ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE", "53100"):
-        return Problem(
-            507, f"the database's disk is full or cannot be written; {_UNCHANGED}; free some space"
+        return NoRoom(
+            f"the database's disk is full or cannot be written; {_UNCHANGED}; free some space"
         )
-    return Problem(
-        503,
+    return Unavailable(
         f"the database is not available ({cause}); all that was acknowledged is safe, and a change "
         "under way was stored whole or not at all; check the database and try again",
     )

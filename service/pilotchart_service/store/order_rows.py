@@ -1,15 +1,33 @@
 """Rebuilds that were asked for. They are stored, so that they outlive any process."""
 
+import json
+import re
 import time
 import uuid
 from dataclasses import dataclass
 
 from sqlalchemy import Connection, func, select
 
-from pilotchart_service.schemas import RebuildRequest
+from pilotchart.errors import InputError, LimitError, PilotchartError
+from pilotchart_service import errors
+from pilotchart_service.schemas import RebuildRequest, Rebuilt
 from pilotchart_service.store.tables import orders
 
+Outcome = Rebuilt | PilotchartError
+
 _OPEN = orders.c.outcome.is_(None)
+# How a failure is stored: {"error": its name here, "detail": its message}.
+_FAILURES: dict[str, type[PilotchartError]] = {
+    "not found": errors.NotFound,
+    "conflict": errors.Conflict,
+    "wrong version": errors.WrongVersion,
+    "limit": LimitError,
+    "input": InputError,
+    "no room": errors.NoRoom,
+    "failed": errors.RebuildFailed,
+}
+# Schema 0001 has a number, "status", in place of the name.
+_NUMBERED = dict(zip((404, 409, 412, 413, 422, 507, 500), _FAILURES, strict=True))
 
 
 @dataclass(frozen=True)
@@ -18,14 +36,15 @@ class Order:
 
     ids: list[str]
     options: RebuildRequest
-    if_match: str | None
+    versions: frozenset[str] | None
+    """Those that it holds for, or None for all."""
 
 
 def place(
     connection: Connection,
     cell_id: str,
     options: RebuildRequest,
-    if_match: str | None,
+    versions: frozenset[str] | None,
     awaited: bool,
 ) -> str:
     text = options.model_dump_json()
@@ -34,7 +53,7 @@ def place(
         alike = (orders.c.cell == cell_id) & (orders.c.options == text) & ~orders.c.awaited
         running = select(orders.c.id).where(alike).order_by(orders.c.placed_at).limit(1)
         connection.execute(orders.delete().where(alike, orders.c.id != running.scalar_subquery()))
-    order_id = uuid.uuid4().hex
+    order_id, if_match = uuid.uuid4().hex, None if versions is None else ",".join(sorted(versions))
     row = {"id": order_id, "cell": cell_id, "options": text, "if_match": if_match}
     connection.execute(orders.insert(), row | {"awaited": awaited, "placed_at": time.time()})
     return order_id
@@ -68,14 +87,18 @@ def next_order(connection: Connection, cell_id: str) -> Order | None:
         ids.append(row.id)
     if not ids:
         return None
-    return Order(ids, RebuildRequest.model_validate_json(rows[0].options), rows[0].if_match)
+    _, options, listed = rows[0]
+    # Schema 0001 has them as the asker wrote them, in quotes.
+    versions = None if listed is None else frozenset(re.findall(r"\*|[\d-]+", listed))
+    return Order(ids, RebuildRequest.model_validate_json(options), versions)
 
 
-def settle(connection: Connection, order: Order, outcome: str) -> bool:
+def settle(connection: Connection, order: Order, outcome: Outcome) -> bool:
     """Close `order`. False if it was withdrawn, or settled by a worker that took it over."""
     these = orders.c.id.in_(order.ids) & _OPEN
     dropped = connection.execute(orders.delete().where(these, ~orders.c.awaited)).rowcount
-    answered = connection.execute(orders.update().where(these).values(outcome=outcome)).rowcount
+    answer = orders.update().where(these).values(outcome=_encoded(outcome))
+    answered = connection.execute(answer).rowcount
     return dropped + answered > 0
 
 
@@ -83,10 +106,26 @@ def is_open(connection: Connection, order_id: str) -> bool:
     return bool(connection.execute(select(_OPEN).where(orders.c.id == order_id)).scalar())
 
 
-def collect(connection: Connection, order_id: str) -> str | None:
+def collect(connection: Connection, order_id: str) -> Outcome | None:
     """Remove an order and give its outcome. One that has none yet is thereby withdrawn."""
     removal = orders.delete().where(orders.c.id == order_id).returning(orders.c.outcome)
-    return connection.execute(removal).scalar()
+    text = connection.execute(removal).scalar()
+    return None if text is None else _decoded(text)
+
+
+def _encoded(outcome: Outcome) -> str:
+    if isinstance(outcome, Rebuilt):
+        return outcome.model_dump_json(exclude_unset=True)
+    name = next((name for name, kind in _FAILURES.items() if isinstance(outcome, kind)), "failed")
+    return json.dumps({"error": name, "detail": str(outcome)})
+
+
+def _decoded(text: str) -> Outcome:
+    fields = json.loads(text)
+    if "detail" not in fields:
+        return Rebuilt(**fields)
+    name = fields.get("error") or _NUMBERED[fields["status"]]
+    return _FAILURES[name](fields["detail"].removeprefix("If-Match failed, as "))
 
 
 def drop_uncollected(connection: Connection, age_s: float) -> None:

@@ -10,10 +10,11 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from sqlalchemy import select
 
 from pilotchart_service import metrics
+from pilotchart_service.errors import Outage
 from pilotchart_service.http.answers import answer
 from pilotchart_service.http.context import service_of
+from pilotchart_service.http.problems import Problem
 from pilotchart_service.logs import log
-from pilotchart_service.problems import Problem
 from pilotchart_service.schemas import Health
 from pilotchart_service.store import order_rows, overview, tables
 
@@ -39,7 +40,7 @@ async def is_ready(request: Request) -> Response:
 
     try:
         await service.reads.queue(work)
-    except Problem as problem:
+    except (Problem, Outage) as problem:
         # Anyone may ask, so the cause, which can name hosts and users, stays in the log.
         log(logging.WARNING, "not ready", cause=str(problem))
         raise Problem(503, "the database does not answer; the log has the cause") from None
@@ -53,7 +54,7 @@ async def get_metrics(request: Request) -> Response:
 
     def work() -> Response:
         # While the database is down, the process's own metrics matter most.
-        with suppress(Problem), service.cells.database.connected() as connection:
+        with suppress(Outage), service.cells.database.connected() as connection:
             totals = overview.totals(connection)
             metrics.CELLS.set(totals.cells)
             metrics.UES.set(totals.ues)

@@ -6,7 +6,7 @@ from pathlib import Path
 from fastapi import APIRouter, Response
 from fastapi.responses import FileResponse
 
-from pilotchart_service.problems import Problem
+from pilotchart_service.http.problems import Problem
 
 router = APIRouter(include_in_schema=False)
 

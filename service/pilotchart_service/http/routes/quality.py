@@ -25,7 +25,7 @@ async def get_chart(
 ) -> Response:
     """A point for every UE. Those that came after the last rebuild are placed out of sample."""
     service, condition = service_of(request), condition_of(request)
-    if condition.if_none_match is not None:
+    if condition.none_of is not None:
         tag = await service.reads.queue(lambda: charts.chart_tag(service.cells, cell))
         if response := not_modified(condition, tag):
             return response
