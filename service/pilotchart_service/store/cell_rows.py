@@ -167,8 +167,8 @@ class CellRows:
         """An empty cell at the version before its first. `advance` must follow."""
         if self.find() is not None:
             raise locked()
-        buried = retired.delete().where(retired.c.id == _CELL).returning(retired.c.version)
-        last = self._run(buried).scalar() or 0
+        last = self._run(select(retired.c.version).where(retired.c.id == _CELL)).scalar() or 0
+        self._run(retired.delete().where(retired.c.id == _CELL))
         head = Head(
             settings,
             settings.method,

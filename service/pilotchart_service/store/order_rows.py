@@ -108,8 +108,9 @@ def is_open(connection: Connection, order_id: str) -> bool:
 
 def collect(connection: Connection, order_id: str) -> Outcome | None:
     """Remove an order and give its outcome. One that has none yet is thereby withdrawn."""
-    removal = orders.delete().where(orders.c.id == order_id).returning(orders.c.outcome)
-    text = connection.execute(removal).scalar()
+    this = orders.c.id == order_id
+    text = connection.execute(select(orders.c.outcome).where(this).with_for_update()).scalar()
+    connection.execute(orders.delete().where(this))
     return None if text is None else _decoded(text)
 
 
