@@ -1,10 +1,10 @@
 """What describes a cell or a network, with every default."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_serializer, model_validator
 
 from pilotchart.support.ids import check_id
 from pilotchart.support.validation import Model
@@ -39,7 +39,9 @@ class Array(Model):
     azimuths_deg: tuple[Degrees, ...] | None = None
     """Where each sector faces, counter-clockwise from +x. Evenly spread from 0 by default."""
     beamwidth_deg: float = Field(default=65.0, ge=1, le=360)
-    """Half-power beamwidth of the 3GPP element pattern."""
+    """Horizontal half-power beamwidth of the 3GPP element pattern."""
+    vertical_beamwidth_deg: float | None = Field(default=None, ge=1, le=360)
+    """The same upwards, which is 65 in TR 36.873. By default the gain is equal at every zenith."""
     max_attenuation_db: float = Field(default=30.0, ge=0, le=200)
     """Front-to-back ratio of the pattern. 0 makes the elements isotropic."""
     max_gain_db: float = Field(default=0.0, ge=-100, le=100)
@@ -58,6 +60,15 @@ class Array(Model):
                 "give one a sector"
             )
         return self
+
+    # Without a return type, so that the schema keeps the fields.
+    @model_serializer(mode="wrap")
+    def _for_strict_clients(self, dump: Callable[[Self], dict[str, Any]]):  # type: ignore[no-untyped-def]
+        """Older clients refuse an array with a field that they do not know."""
+        fields = dump(self)
+        if self.vertical_beamwidth_deg is None:
+            fields.pop("vertical_beamwidth_deg", None)
+        return fields
 
 
 class ChartSettings(Model):
