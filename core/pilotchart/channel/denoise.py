@@ -12,25 +12,40 @@ import numpy as np
 from pilotchart.channel.packing import mirrored, unmirrored
 from pilotchart.support.arrays import Complexes, Floats, Ints, Numbers
 
+# A path between two beams of the grid then loses under half a decibel to the nearer.
 _BEAMS_AN_ELEMENT = 3
 # From this many snapshots an antenna on, the sample is better than a fit on a grid.
 _PLENTY = 8
-# Stands in for the noise, relative to the UE's power, when less or none is declared.
-_LEAST_NOISE = 1e-5
+LEAST_NOISE = 1e-5
+"""Stands in for less noise or none, relative to the power received, so that inverses exist."""
+# A fitted mode counts once its power is this many standard errors above the noise.
+_SIGNIFICANT = 2
+# A regular array's departure from Toeplitz may exceed its mean by this factor, and by this many
+# times ‖R‖²/count, since the error of a covariance with few modes scatters more.
+_ERROR_MARGIN, _SCATTER_MARGIN = 1.1, 6
+# The fit scales each beam's power, so none may start at zero: this is the least, over the noise.
+_LEAST_START = 0.1
+# Full steps of the fit get near quickly, but after this many they overshoot.
+_FULL_STEPS = 3
+# What is left, over the noise, of a UE that cannot be heard. Its covariance must not be zero.
+FAINTEST = 1e-3
 
 
 def denoised(sample: Complexes, count: float, noise_power: float, rows: int) -> Complexes:
-    """(S, M, M) estimate from the mean of `count` snapshots' h·hᴴ on an array of `rows` rows."""
+    """(S, M, M) estimate from the mean of `count` snapshots' h·hᴴ on an array of `rows` rows.
+
+    `noise_power` is per antenna. It and the result are in the sample's units.
+    """
     antennas = sample.shape[1]
     scale = np.einsum("sii->", sample).real / (len(sample) * antennas)
     sample, noise = sample / scale, noise_power / scale
     regular = _regular(sample, count, rows)
     if regular and count < _PLENTY * antennas:
-        noise, real = max(noise, _LEAST_NOISE), mirrored(sample).real
+        noise, real = max(noise, LEAST_NOISE), mirrored(sample).real
         vectors = np.linalg.eigh(_most_likely(real, count, noise, _beams(antennas, rows)))[1]
         # The fit finds the modes, but its grid biases their powers; the sample's are unbiased.
         values = np.sum(vectors * (real @ vectors), axis=1)
-        return scale * unmirrored(_above(values, vectors, noise, 1 + 2 / count**0.5))
+        return scale * unmirrored(_above(values, vectors, noise, 1 + _SIGNIFICANT / count**0.5))
     if regular:
         # Reversed and conjugated, each snapshot is as likely as itself.
         sample, count = unmirrored(mirrored(sample).real), 2 * count
@@ -39,7 +54,10 @@ def denoised(sample: Complexes, count: float, noise_power: float, rows: int) -> 
 
 
 def _regular(sample: Complexes, count: float, rows: int) -> bool:
-    """Whether sampling error explains how far the entries of equal offset differ."""
+    """Whether sampling error explains how far the entries of equal offset differ.
+
+    For Gaussian snapshots that error, E‖sample − R‖², is (tr R)²/count in each sector.
+    """
     offsets = _offsets(sample.shape[1], rows)
     entries = np.maximum(np.bincount(offsets), 1)
     energy = np.vdot(sample, sample).real
@@ -48,29 +66,30 @@ def _regular(sample: Complexes, count: float, rows: int) -> bool:
         for part in (*sample.real, *sample.imag)
     )
     error = (np.einsum("sii->s", sample).real ** 2).sum() / count
-    # The error of a covariance with few modes scatters more about that mean.
-    return bool(energy - regular <= 1.1 * error + 6 * regular / count)
+    return bool(energy - regular <= _ERROR_MARGIN * error + _SCATTER_MARGIN * regular / count)
 
 
 def _most_likely(sample: Floats, count: float, noise: float, beams: Floats) -> Floats:
-    """Fit Σ power·a·aᵀ + noise to Gaussian snapshots, by the likelihood's fixed-point steps."""
+    """Fit C = Σ power·a·aᵀ + noise·I over the (M, G) `beams` a to a real (S, M, M) sample Ŝ.
+
+    Each step scales a power by aᵀC⁻¹ŜC⁻¹a / aᵀC⁻¹a, which is 1 where the likelihood is greatest.
+    """
     white = noise * np.eye(len(beams))
     received = np.sum(beams * (sample @ beams), axis=1, keepdims=True) / len(beams)
-    power = np.maximum(received - noise, 0.1 * noise) / beams.shape[1]
+    power = np.maximum(received - noise, _LEAST_START * noise) / beams.shape[1]
     # Stopping early smooths the spectrum, which few snapshots need and many do not.
     for step in range(max(round(count**0.5), 2)):
         weighted = np.linalg.inv((beams * power) @ beams.T + white) @ beams
         seen = np.sum(weighted * (sample @ weighted), axis=1, keepdims=True)
-        # Full steps get near quickly, but then overshoot.
         ratio = seen.clip(0) / np.sum(weighted * beams, axis=1, keepdims=True)
-        power *= ratio if step < 3 else np.sqrt(ratio)
+        power *= ratio if step < _FULL_STEPS else np.sqrt(ratio)
     return (beams * power) @ beams.T + white
 
 
 def _above(values: Floats, vectors: Numbers, noise: float, factor: float) -> Numbers:
     """Less the noise, and without the modes under `factor` times it. The strongest one stays."""
     kept = values >= min(factor * noise, values.max())
-    values = np.where(kept, np.maximum(values - noise, 1e-3 * noise), 0)
+    values = np.where(kept, np.maximum(values - noise, FAINTEST * noise), 0)
     return (vectors * values[:, None]) @ vectors.conj().mT
 
 

@@ -1,5 +1,6 @@
 """A running covariance estimate from channel snapshots."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,12 @@ from pilotchart.settings import Array
 from pilotchart.support.arrays import Complexes
 
 FORGETTING = 0.99
+"""For each snapshot. It leaves an estimate as good as the last 199 snapshots would give."""
+# Even a small array's powers need 16 snapshots to settle within 1 dB. The upper end can be reached
+# under the default forgetting, and is well above the modes that a large array's UE has.
+_ENOUGH = (16, 128)
+# Noise alone falls short of its own power by so much less than once in e to this power times.
+_BEYOND_CHANCE = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +35,42 @@ class Estimate:
         """How many equally weighted snapshots would be as good."""
         return self.weight**2 / self.squared_weight
 
+    @property
+    def enough(self) -> int:
+        """The count to aim for. With fewer snapshots than antennas the sample is singular."""
+        return int(np.clip(self.sample.shape[1], *_ENOUGH))
+
+    @property
+    def saturated(self) -> bool:
+        """Whether forgetting keeps the count from growing: it tends to 2·weight − 1."""
+        return self.weight > 1 and self.count > 0.98 * (2 * self.weight - 1)
+
+    @property
+    def received(self) -> float:
+        """Mean power per antenna, noise included."""
+        return Covariance(self.sample).gain
+
+    @property
+    def audible(self) -> bool:
+        """Whether the power received is two standard errors above the noise."""
+        return self.received > self.noise_power * (1 + 2 / math.sqrt(self._values))
+
+    @property
+    def possible(self) -> bool:
+        """Whether so much noise can have given so little power, as it cannot in other units.
+
+        The mean of n powers is under x times the noise with a chance below exp(−n·(x − 1 − ln x)),
+        by Chernoff's bound. A noise power that is up to 3 dB too high always passes.
+        """
+        if 2 * self.received > self.noise_power:
+            return True
+        log_share = math.log(self.received) - math.log(self.noise_power)
+        return self._values * (math.exp(log_share) - 1 - log_share) < _BEYOND_CHANCE
+
+    @property
+    def _values(self) -> float:
+        return self.count * math.prod(self.sample.shape[:2])
+
     def covariance(self, array: Array) -> Covariance:
         return Covariance(denoised(self.sample, self.count, self.noise_power, array.rows))
 
@@ -35,7 +78,10 @@ class Estimate:
 def folded(
     previous: Estimate | None, snapshots: Complexes, forgetting: float, noise_power: float
 ) -> Estimate:
-    """Add (T, S, M) snapshots, oldest first; each multiplies earlier weights by `forgetting`."""
+    """Σ λ^age·h·hᴴ / Σ λ^age over the earlier snapshots and these, for λ = `forgetting`.
+
+    `snapshots` are (T, S, M), oldest first. `noise_power` is per antenna, in their units squared.
+    """
     weights = forgetting ** np.arange(len(snapshots) - 1, -1, -1.0)
     columns = snapshots.transpose(1, 2, 0)
     total = (columns * weights) @ columns.conj().mT

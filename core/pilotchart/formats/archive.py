@@ -132,7 +132,7 @@ def _ue(name: str, record: bytes, array: Array) -> UE:
                 _check_covariance(name, sample, array)
                 weights = _finite(source.weight), _finite(source.squared_weight)
                 usable = source.sample.ndim == 3 and min(weights) > 0 and _finite(source.count) > 0
-                if not (usable and 0 <= _finite(source.noise_power) < sample.gain):
+                if not (usable and _finite(source.noise_power) >= 0 and source.possible):
                     raise ValueError("no snapshots give this estimate")
     except InputError:
         raise

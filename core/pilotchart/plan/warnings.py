@@ -1,6 +1,6 @@
 """Warnings about data that is valid but makes the quality figures doubtful."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from pilotchart.assignment.population import Population
 from pilotchart.channel.estimate import Estimate
@@ -10,21 +10,36 @@ _INAUDIBLE_DB = 20
 
 
 def doubts(population: Population, ids: Iterable[str]) -> list[str]:
-    return [*_few_snapshots(population, ids), *_under_the_noise(population)]
-
-
-def _few_snapshots(population: Population, ids: Iterable[str]) -> list[str]:
-    # With fewer snapshots than antennas a sample covariance is singular.
-    enough = max(population.settings.array.antennas, 16)
     sources = ((name, population.by_id[name].ue.link.source) for name in ids)
-    few = {name: s.count for name, s in sources if isinstance(s, Estimate) and s.count < enough}
+    learnt = [(name, source) for name, source in sources if isinstance(source, Estimate)]
+    return [*_few_snapshots(learnt), *_inaudible(learnt), *_under_the_noise(population)]
+
+
+def _few_snapshots(learnt: Sequence[tuple[str, Estimate]]) -> list[str]:
+    few = [(name, one) for name, one in learnt if one.count < one.enough]
     if not few:
         return []
-    name = min(few, key=few.__getitem__)
-    others = f" and {len(few) - 1} more UE(s) on under {enough}" if len(few) > 1 else ""
+    name, worst = min(few, key=lambda named: named[1].count)
+    others = f" and {len(few) - 1} more UE(s) on under {worst.enough}" if len(few) > 1 else ""
+    remedy = (
+        "raise `forgetting`, as older ones are dropped as fast as new ones come"
+        if worst.saturated
+        else f"send at least {worst.enough} for each UE"
+    )
     return [
-        f"UE {name!r} rests on only {few[name]:.3g} snapshot(s){others}, so the quality figures "
-        f"are uncertain; send at least {enough} for each UE"
+        f"UE {name!r} rests on only {worst.count:.3g} snapshot(s){others}, so the quality figures "
+        f"are uncertain; {remedy}"
+    ]
+
+
+def _inaudible(learnt: Sequence[tuple[str, Estimate]]) -> list[str]:
+    faint = [name for name, one in learnt if not one.audible]
+    if not faint:
+        return []
+    others = f", nor are {len(faint) - 1} more UE(s)" if len(faint) > 1 else ""
+    return [
+        f"UE {faint[0]!r} is not heard clearly above its noise_power{others}, so its covariance "
+        "is mostly a guess; send more snapshots, or check noise_power"
     ]
 
 

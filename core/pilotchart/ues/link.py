@@ -147,10 +147,10 @@ def from_snapshots(
         raise InputError(f"UE {ue!r}: a snapshot holds NaN or infinity; leave it out")
     check_gain(power, ue)
     estimate = folded(_running(previous, array, power), snapshots, forgetting, noise_power)
-    if estimate.noise_power >= (received := Covariance(estimate.sample).gain):
+    if not estimate.possible:
         raise InputError(
-            f"UE {ue!r}: the noise power {estimate.noise_power:.3g} leaves nothing of the "
-            f"snapshots' {received:.3g}; give noise_power per antenna, in their units squared"
+            f"UE {ue!r}: the noise power {estimate.noise_power:.3g} is far above the snapshots' "
+            f"{estimate.received:.3g}; give noise_power per antenna, in their units squared"
         )
     return Link(estimate, previous.azimuth_deg if previous else None)
 

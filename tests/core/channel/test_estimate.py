@@ -1,8 +1,14 @@
+import io
+
 import numpy as np
 import pytest
 
-from pilotchart import Array, InputError
+from pilotchart import Array, InputError, Settings
+from pilotchart.formats.archive import read_archive, write_archive
+from pilotchart.plan.plan import Plan
+from pilotchart.ues.codec import same_ue
 from pilotchart.ues.link import Geometry, from_geometry, from_snapshots
+from pilotchart.ues.ue import UE
 from tests.core.plain import gaussian, stack_of
 
 ARRAY = Array(antennas=16)
@@ -71,3 +77,38 @@ def test_snapshots_continue_a_known_covariance_whatever_its_units():
 def test_bad_snapshots_are_refused(heard, options, words):
     with pytest.raises(InputError, match=f"UE 'a'.*{words}"):
         from_snapshots("a", heard, ARRAY, **options)
+
+
+def warnings_for(link, array=ARRAY):
+    return Plan(Settings(pilots=2, array=array)).put({"a": UE.of(link)}).warnings()
+
+
+def test_a_weak_ues_first_snapshot_is_taken_with_a_warning_and_survives_export():
+    rng, under_the_noise = np.random.default_rng(0), []
+    true = Geometry(azimuth_deg=10).covariance(ARRAY)
+    for _ in range(60):
+        heard = snapshots_of(0.1 * true.dense() / true.gain, 1, rng, noise_power=1.0)
+        link = from_snapshots("a", heard, ARRAY, noise_power=1.0)
+        if np.mean(np.abs(heard) ** 2) < 1:
+            under_the_noise.append(link)
+    assert len(under_the_noise) > 8
+    for link in under_the_noise:
+        assert 0 < link.covariance(ARRAY).gain < 1
+        assert any("above its noise_power" in warning for warning in warnings_for(link))
+    file, settings = io.BytesIO(), Settings(pilots=2, array=ARRAY).model_dump()
+    write_archive(file, settings, {"a": UE.of(link)}, {"a": 0})
+    assert same_ue(read_archive(file.getvalue())[1]["a"], UE.of(link))
+
+
+def test_the_warning_about_few_snapshots_clears_on_a_large_array():
+    array, rng = Array(antennas=256, sectors=1), np.random.default_rng(0)
+    link = from_snapshots("a", gaussian(rng, 8, 1, 256), array)
+    assert "send at least" in warnings_for(link, array)[0]
+    link = from_snapshots("a", gaussian(rng, 400, 1, 256), array, link)
+    assert warnings_for(link, array) == []
+
+
+def test_the_warning_blames_forgetting_where_more_snapshots_cannot_help():
+    heard = gaussian(np.random.default_rng(0), 200, 3, 16)
+    (warning,) = warnings_for(from_snapshots("a", heard, ARRAY, forgetting=0.8))
+    assert "raise `forgetting`" in warning
