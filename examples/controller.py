@@ -13,15 +13,10 @@ import sys
 from pilotchart import PilotchartError
 from pilotchart_clients import Client
 
-PLAIN_NAMES = {"pilot", "comb_offset", "cyclic_shift", "start_position", "slot_offset"}
-
 
 def resources_of(client, cell):
-    """For each pilot, its fields of TS 38.331's SRS-Resource."""
-    return [
-        resource.model_dump(exclude=PLAIN_NAMES, exclude_unset=True)
-        for resource in client.srs(cell).resources
-    ]
+    """For each pilot, TS 38.331's SRS-Resource."""
+    return [resource.rrc for resource in client.srs(cell).resources]
 
 
 def reconfigurations(client, cell):

@@ -116,7 +116,7 @@ def test_the_controller_example_keeps_every_ue_on_its_resource(server, client, c
     def follow():
         """The actions that bring the UEs to the present assignment."""
         resources = [
-            {name: value for name, value in one.items() if not name.islower()}
+            one["SRS-Resource"]
             for one in server.http.get(f"/v1/cells/{cell}/srs").json()["resources"]
         ]
         wanted = {ue: resources[pilot] for ue, pilot in client.assignment(cell).pilots.items()}

@@ -56,9 +56,6 @@ def check_contents(cells, recorded):
     cell, version = recorded["cell"], recorded["assignment"]["version"]
     assert listings.assignment(cells, cell).model_dump() == recorded["assignment"]
     assert listings.changes_since(cells, cell, 2).model_dump() == recorded["since_2"]
-    asked = QualityRequest(active=list(recorded["nmse"]))
-    errors = {ue: each.nmse for ue, each in quality.of_active_set(cells, cell, asked).ues.items()}
-    assert errors == pytest.approx(recorded["nmse"])
     chart, _ = charts.chart(cells, cell)
     assert (chart.points, chart.pending) == (recorded["points"], True)
     rebuilds.carry_out(cells, cell)
@@ -66,6 +63,13 @@ def check_contents(cells, recorded):
     settings = listings.head_of(cells, cell).settings
     revived, _ = changes.put_cell(cells, "deleted", settings, Condition())
     assert revived.version == recorded["deleted_at"] + 1
+    # The errors were recorded with a pilot as long as there are pilots, whatever `srs` said.
+    changes.put_cell(
+        cells, cell, settings.model_copy(update={"pilot_length": settings.pilots}), Condition()
+    )
+    asked = QualityRequest(active=list(recorded["nmse"]), pilots=recorded["assignment"]["pilots"])
+    errors = {ue: each.nmse for ue, each in quality.of_active_set(cells, cell, asked).ues.items()}
+    assert errors == pytest.approx(recorded["nmse"])
 
 
 def test_stored_databases_open(stored):

@@ -61,7 +61,7 @@ def put_cell(
         elif old is not None:
             array = settings.array
             cells.config.check_ues(len(old.cell.ues), array.sectors, array.antennas)
-            cell = _resettled(old.cell, settings)
+            cell = _resettled(old, settings)
             if cell.pilots == old.cell.pilots and settings.method == old.head.settings.method:
                 method = None
         with cells.advancing(
@@ -70,7 +70,12 @@ def put_cell(
             return head, old is None
 
 
-def _resettled(cell: Plan, settings: CellSettings) -> Plan:
+def _resettled(old: State, settings: CellSettings) -> Plan:
+    cell = old.cell
+    # A new `srs` can change the default `pilot_length`, but by itself it reassigns nobody.
+    sounded = core_settings(old.head.settings.model_copy(update={"srs": settings.srs}))
+    if sounded != cell.settings:
+        cell = Plan(sounded).synced(cell.ues, cell.pilots)
     try:
         return cell.with_settings(core_settings(settings))
     except InputError as error:

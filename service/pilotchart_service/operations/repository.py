@@ -28,7 +28,10 @@ class State:
 
 
 def core_settings(settings: CellSettings) -> Settings:
-    return Settings(**{name: getattr(settings, name) for name in Settings.model_fields})
+    fields = {name: getattr(settings, name) for name in Settings.model_fields}
+    if settings.srs and settings.pilot_length is None:
+        fields["pilot_length"] = settings.srs.pilot_length
+    return Settings(**fields)
 
 
 def moved(before: Mapping[str, int], after: Mapping[str, int]) -> dict[str, int]:

@@ -11,6 +11,12 @@ CYCLIC_SHIFTS = {2: 8, 4: 12, 8: 6}
 """How many cyclic shifts each transmission comb has (TS 38.211, 6.4.1.4.2)."""
 
 Period = Literal[1, 2, 4, 5, 8, 10, 16, 20, 32, 40, 64, 80, 160, 320, 640, 1280, 2560]
+Hopping = Literal["neither", "groupHopping", "sequenceHopping"]
+
+
+def _shown_if_not(default: Any, **bounds: Any) -> Any:
+    """A field that answers leave out at its default, as the first release's client refuses it."""
+    return Field(default=default, exclude_if=lambda value: value == default, **bounds)
 
 
 class Srs(Model):
@@ -18,19 +24,58 @@ class Srs(Model):
 
     comb: Literal[2, 4, 8] = 4
     cyclic_shifts: int | None = Field(default=None, ge=1, le=12)
-    """How many of the comb's cyclic shifts may be used. All by default."""
+    """How many of the comb's cyclic shifts may be used, by all ports together. All by default."""
     symbols: int = Field(default=1, ge=1, le=6)
     """Symbols at the end of a slot that carry sounding. Each resource takes one."""
     period_slots: Period = 40
     slot_offsets: tuple[int, ...] = Field(default=(0,), min_length=1)
     """The slots of a period that carry sounding."""
+    ports: Literal[1, 2, 4] = _shown_if_not(1)
+    """Antenna ports of each resource."""
+    sequence_id: int = _shown_if_not(0, ge=0, le=1023)
+    """The sequence of every resource: cyclic shifts are orthogonal only within one."""
+    group_or_sequence_hopping: Hopping = _shown_if_not("neither")
+    c_srs: int = _shown_if_not(0, ge=0, le=63)
+    """The sounded bandwidth, as a row of TS 38.211's table 6.4.1.4.3-1. 0 is 4 resource blocks."""
+    b_srs: int = _shown_if_not(0, ge=0, le=3)
+    """The column of that table. 0 sounds the row's whole bandwidth at once."""
+    b_hop: int = _shown_if_not(0, ge=0, le=3)
+    """The resources hop in frequency if this is under `b_srs`."""
+    freq_domain_position: int = _shown_if_not(0, ge=0, le=67)
+    """Which part of the row's bandwidth is sounded, if `b_srs` is over 0."""
+    freq_domain_shift: int = _shown_if_not(0, ge=0, le=268)
+    """Where the sounded bandwidth starts, in resource blocks."""
+    resource_id: int = _shown_if_not(0, ge=0, le=63)
+    """The resource's number within each UE's own configuration."""
 
     @property
     def shifts(self) -> int:
         return self.cyclic_shifts or CYCLIC_SHIFTS[self.comb]
 
+    @property
+    def shifts_each(self) -> int:
+        """Cyclic shifts that a resource takes: one a port, but four ports on comb 8 take two
+        shifts on each of two comb offsets (TS 38.211, 6.4.1.4.2 and 6.4.1.4.3).
+        """
+        return min(self.ports, 2) if self.comb == 8 else self.ports
+
+    @property
+    def comb_offsets(self) -> int:
+        """How many comb offsets a resource can start on."""
+        return self.comb * self.shifts_each // self.ports
+
+    @property
+    def pilot_length(self) -> int:
+        """The gain over noise of one port of one resource: comb × the comb's shifts ÷ ports.
+
+        A UE puts its power on one subcarrier in `comb`, and shares it among its ports. The receiver
+        then sums as many of these subcarriers as the comb has cyclic shifts.
+        """
+        return self.comb * CYCLIC_SHIFTS[self.comb] // self.ports
+
     def check_room(self, pilots: int) -> None:
-        resources = self.comb * self.shifts * self.symbols * len(self.slot_offsets)
+        in_a_symbol = self.comb_offsets * (self.shifts // self.shifts_each)
+        resources = in_a_symbol * self.symbols * len(self.slot_offsets)
         if pilots > resources:
             raise ValueError(
                 f"srs: {pilots} pilots do not fit in {resources} sounding resources; "
@@ -44,6 +89,11 @@ class Srs(Model):
                 f"comb {self.comb} has {CYCLIC_SHIFTS[self.comb]} cyclic shifts; "
                 "lower `cyclic_shifts`"
             )
+        if self.shifts < self.shifts_each:
+            raise ValueError(
+                f"a resource of {self.ports} ports takes {self.shifts_each} cyclic shifts; "
+                "raise `cyclic_shifts`"
+            )
         offsets = self.slot_offsets
         if len(set(offsets)) < len(offsets) or not all(0 <= o < self.period_slots for o in offsets):
             raise ValueError(
@@ -54,13 +104,14 @@ class Srs(Model):
 
 
 class SrsResource(Answer):
-    """One pilot, in plain names and in those of TS 38.331's SRS-Resource."""
+    """One pilot, in plain names and as TS 38.331's SRS-Resource."""
 
     model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
 
     pilot: int
     comb_offset: int
     cyclic_shift: int
+    """The first port's."""
     start_position: int
     """Symbols back from the slot's last."""
     slot_offset: int
@@ -73,6 +124,8 @@ class SrsResource(Answer):
     """Present for comb 8."""
     resource_mapping: dict[str, Any] = Field(alias="resourceMapping")
     resource_type: dict[str, Any] = Field(alias="resourceType")
+    rrc: dict[str, Any] = Field(alias="SRS-Resource")
+    """The whole structure in ASN.1's JSON encoding (JER), ready for an RRC encoder."""
 
 
 class SrsResources(Answer):
