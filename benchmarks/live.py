@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.cells import Rows, array_of, db, dense, ues_of, unassigned
 from pilotchart.plan.plan import Plan
 from pilotchart.ues.link import from_snapshots
-from pilotchart_service.operations.repository import moved
+from pilotchart_service.operations.differences import moved
 
 UES = 512
 SNAPSHOTS, NOISE_POWER = 16, 0.1

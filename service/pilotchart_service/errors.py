@@ -1,6 +1,7 @@
 """Why a request that is well formed was not carried out. `http.problems` gives each its status."""
 
 from pilotchart.errors import PilotchartError
+from pilotchart_service.keys import id_of, noun_of
 
 
 class Refusal(PilotchartError):
@@ -54,16 +55,23 @@ def out_of_memory() -> NoRoom:
     )
 
 
-def no_cell(cell_id: str) -> NotFound:
-    return NotFound(f"there is no cell {cell_id!r}; create it with PUT /v1/cells/{{cell}}")
+def no_plan(key: str) -> NotFound:
+    noun = noun_of(key)
+    return NotFound(f"there is no {noun} {id_of(key)!r}; create it with PUT /v1/{noun}s/{{{noun}}}")
 
 
-def no_ue(ue_id: str) -> NotFound:
-    return NotFound(f"UE {ue_id!r} is not registered in this cell; check its id or PUT it")
+def no_site(site: str) -> NotFound:
+    return NotFound(f"this network has no site {site!r}; check its id, or add it to `sites`")
 
 
-def gone(since: int) -> Forgotten:
+def no_ue(key: str, ue_id: str) -> NotFound:
+    return NotFound(
+        f"UE {ue_id!r} is not registered in this {noun_of(key)}; check its id or PUT it"
+    )
+
+
+def gone(key: str, since: int) -> Forgotten:
     return Forgotten(
-        f"the changes since version {since} are not known: it is too old, or not of this cell; "
-        "read the whole assignment and go on from its version"
+        f"the changes since version {since} are not known: it is too old, or not of this "
+        f"{noun_of(key)}; read the whole assignment and go on from its version"
     )

@@ -24,7 +24,9 @@ EXPECTED_NMSE = Gauge(
     "pilotchart_expected_nmse_db", "The cells' last expected NMSE, over all cells.", ["statistic"]
 )
 CELLS = Gauge("pilotchart_cells", "Cells in the database.")
+NETWORKS = Gauge("pilotchart_networks", "Networks in the database.")
 UES = Gauge("pilotchart_ues", "UEs in the database.")
+LINKS = Gauge("pilotchart_links", "Links of those UEs. One in a cell has one.")
 WORKERS = Gauge("pilotchart_workers", "Workers alive. Without PostgreSQL, the service is the one.")
 CACHE_BYTES = Gauge("pilotchart_cache_bytes", "Estimated memory of the cached cells.")
 CELL_LOADS = Counter("pilotchart_cell_loads", "Cells read whole from the database.")

@@ -19,7 +19,7 @@ from pilotchart.errors import InputError, PilotchartError
 from pilotchart.ues.link import Geometry, from_geometry
 from pilotchart.ues.ue import UE
 from pilotchart_service.config import Config
-from pilotchart_service.operations import changes, charts, listings, quality, rebuilds
+from pilotchart_service.operations import charts, listings, plans, quality, rebuilds, ues
 from pilotchart_service.operations.conditions import Condition
 from pilotchart_service.operations.repository import Repository
 from pilotchart_service.schemas import CellSettings, QualityRequest
@@ -61,10 +61,10 @@ def check_contents(cells, recorded):
     rebuilds.carry_out(cells, cell)
     assert listings.assignment(cells, cell).version == version + 1
     settings = listings.head_of(cells, cell).settings
-    revived, _ = changes.put_cell(cells, "deleted", settings, Condition())
+    revived, _ = plans.put_plan(cells, "deleted", settings, Condition())
     assert revived.version == recorded["deleted_at"] + 1
     # The errors were recorded with a pilot as long as there are pilots, whatever `srs` said.
-    changes.put_cell(
+    plans.put_plan(
         cells, cell, settings.model_copy(update={"pilot_length": settings.pilots}), Condition()
     )
     asked = QualityRequest(active=list(recorded["nmse"]), pilots=recorded["assignment"]["pilots"])
@@ -137,7 +137,7 @@ def test_a_read_during_a_slow_commit_loads_no_second_copy_of_the_ues(empty, monk
     with closing(Database(empty, 5)) as database, ThreadPoolExecutor() as pool:
         migrate(database)
         cells, reads, committing = Repository(database, Config()), [], database.committing
-        changes.put_cell(cells, "a", CellSettings(pilots=2, array={"antennas": 4}), Condition())
+        plans.put_plan(cells, "a", CellSettings(pilots=2, array={"antennas": 4}), Condition())
 
         @contextmanager
         def slowly(connection):
@@ -148,5 +148,5 @@ def test_a_read_during_a_slow_commit_loads_no_second_copy_of_the_ues(empty, monk
 
         monkeypatch.setattr(database, "committing", slowly)
         ue = UE.of(from_geometry(Geometry(azimuth_deg=0)))
-        changes.put_ues(cells, "a", {"new": ue}, [], Condition())
-        assert reads[0].result().cell.ues["new"] is ue
+        ues.put_ues(cells, "a", lambda _: ({"new": ue}, []), Condition())
+        assert reads[0].result().plan.ues["new"] is ue

@@ -19,7 +19,7 @@ from pilotchart.ues.link import Geometry, from_geometry
 from pilotchart.ues.ue import UE
 from pilotchart_service.config import Config
 from pilotchart_service.errors import Forgotten
-from pilotchart_service.operations import changes, charts, listings, rebuilds
+from pilotchart_service.operations import charts, listings, plans, rebuilds, ues
 from pilotchart_service.operations.conditions import Condition
 from pilotchart_service.operations.repository import Repository
 from pilotchart_service.schemas import CellSettings, RebuildRequest
@@ -74,12 +74,12 @@ class LiveCell(RuleBasedStateMachine):
     @rule(replica=replicas, chosen=cell_settings)
     def change_settings(self, replica, chosen):
         self.settings = chosen
-        changes.put_cell(self.replicas[replica], self.id, chosen, ALWAYS)
+        plans.put_plan(self.replicas[replica], self.id, chosen, ALWAYS)
 
     @rule(replica=replicas, sent=st.dictionaries(names, azimuths, min_size=1))
     def join_or_update(self, replica, sent):
-        ues = {name: ue_at(azimuth) for name, azimuth in sent.items()}
-        answer = changes.put_ues(self.replicas[replica], self.id, ues, [], ALWAYS)
+        made = {name: ue_at(azimuth) for name, azimuth in sent.items()}
+        answer = ues.put_ues(self.replicas[replica], self.id, lambda _: (made, []), ALWAYS)
         self.check_change(answer, not sent.items() <= self.ues.items(), sent)
         self.ues |= sent
 
@@ -87,7 +87,7 @@ class LiveCell(RuleBasedStateMachine):
     @rule(replica=replicas, data=st.data())
     def leave(self, replica, data):
         name = data.draw(st.sampled_from(sorted(self.ues)))
-        self.check_change(changes.remove_ue(self.replicas[replica], self.id, name, ALWAYS), 1, ())
+        self.check_change(ues.remove_ue(self.replicas[replica], self.id, name, ALWAYS), 1, ())
         del self.ues[name]
 
     @rule(
@@ -113,8 +113,8 @@ class LiveCell(RuleBasedStateMachine):
 
     @rule(replica=replicas)
     def recreate(self, replica):
-        changes.delete_cell(self.replicas[replica], self.id, ALWAYS)
-        head, _ = changes.put_cell(self.replicas[replica], self.id, self.settings, ALWAYS)
+        plans.delete_plan(self.replicas[replica], self.id, ALWAYS)
+        head, _ = plans.put_plan(self.replicas[replica], self.id, self.settings, ALWAYS)
         assert head.version > self.version
         self.ues, self.mirrored_version = {}, -abs(self.mirrored_version)
 
@@ -134,7 +134,7 @@ class LiveCell(RuleBasedStateMachine):
 
     @rule(replica=replicas)
     def memory_equals_the_database(self, replica):
-        cell = self.replicas[replica].now(self.id).cell
+        cell = self.replicas[replica].now(self.id).plan
         assert cell.pilots == self.pilots
         assert {name: ue.link.azimuth_deg for name, ue in cell.ues.items()} == self.ues
 

@@ -3,7 +3,6 @@
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from importlib.metadata import version
-from itertools import chain
 from typing import Any
 
 from fastapi import APIRouter, FastAPI, Request, Response
@@ -16,23 +15,27 @@ from pilotchart_service.http import openapi
 from pilotchart_service.http.access import Access
 from pilotchart_service.http.context import Service
 from pilotchart_service.http.gate import Gate
+from pilotchart_service.http.plan_router import PlanRouter
 from pilotchart_service.http.problems import Problem
-from pilotchart_service.http.routes import cells, files, operations, pages, pilots, quality, ues
+from pilotchart_service.http.routes import files, operations, pages, pilots, plans, quality, ues
 from pilotchart_service.http.shortcut import Shortcut
 from pilotchart_service.jobs.runner import Runner
 from pilotchart_service.operations.repository import Repository
 
-ROUTERS = tuple(each.router for each in (cells, ues, files, pilots, quality, operations, pages))
-_DESCRIPTION = """Pilot assignment for massive MIMO cells, from the UEs' covariance matrices.
+ROUTERS = tuple(each.router for each in (plans, ues, files, pilots, quality, operations, pages))
+_DESCRIPTION = """Pilot assignment for massive MIMO cells and networks, from the UEs' covariances.
 
-The examples work together: create the cell, add UEs, then read pilots and quality.
-Pilots count from 0. A cell's `version` rises with each change and is its ETag: send it as
+The examples work together: create the cell or the network, add UEs, then read pilots and quality.
+Pilots count from 0. The `version` rises with each change and is the ETag: send it as
 `If-Match` to make a change conditional (412), or as `If-None-Match` with a read (304).
 """
 
 
 def create_app(
-    store: Repository, runner: Runner, access: Access, routers: Sequence[APIRouter] = ROUTERS
+    store: Repository,
+    runner: Runner,
+    access: Access,
+    routers: Sequence[APIRouter | PlanRouter] = ROUTERS,
 ) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[dict[str, Any]]:
@@ -54,11 +57,12 @@ def create_app(
     if pilots.router in routers:
         app.add_middleware(Shortcut)
     app.add_middleware(Gate, access=access)
-    for route in chain.from_iterable(router.routes for router in routers):
-        if isinstance(route, APIRoute):
-            route.operation_id = route.name
-            route.summary = route.name.replace("_ue", "_UE").replace("_", " ")
-            app.router.routes.append(route)
+    routes = [route for each in routers for route in each.routes if isinstance(route, APIRoute)]
+    # The reference lists them in this order, and a request is matched in it.
+    for route in sorted(routes, key=lambda route: route.path.startswith("/v1/networks")):
+        route.operation_id = route.name
+        route.summary = route.name.replace("_ue", "_UE").replace("_", " ")
+        app.router.routes.append(route)
     openapi.complete(app, access.needs_token)
     return app
 

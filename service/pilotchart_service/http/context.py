@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from functools import lru_cache, partial
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 from urllib.parse import unquote_to_bytes
 
 from fastapi import Path, Query, Request, Response
@@ -19,9 +19,11 @@ from pilotchart_service.operations.conditions import Condition
 from pilotchart_service.operations.repository import Repository
 from pilotchart_service.store.versions import open_versions
 
+T = TypeVar("T")
+
 _THREADS = 8
 _WAITING_READS = 4096
-# Finished answers may take this share of the memory for cells.
+# Finished answers may take this share of the memory for plans.
 _ANSWERS_SHARE = 16
 _ANSWER_BYTES = 512
 
@@ -29,10 +31,10 @@ _ANSWER_BYTES = 512
 class Service:
     """Make it on the event loop."""
 
-    def __init__(self, cells: Repository, runner: Runner) -> None:
-        config = self.config = cells.config
-        self.cells, self.runner = cells, runner
-        self.versions = open_versions(cells.database)
+    def __init__(self, plans: Repository, runner: Runner) -> None:
+        config = self.config = plans.config
+        self.plans, self.runner = plans, runner
+        self.versions = open_versions(plans.database)
         self.reads = WorkQueue("reads", _THREADS, _WAITING_READS, "for reads")
         self.changes = WorkQueue(
             "changes", _THREADS, config.max_queued_changes, "max_queued_changes"
@@ -43,7 +45,7 @@ class Service:
             config.max_queued_requests,
             "max_queued_requests",
         )
-        self.streams = Streams(cells, self.versions, self.reads)
+        self.streams = Streams(plans, self.versions, self.reads)
         self._answers: Cache[tuple[int, bytes]] = Cache(config.cache_bytes // _ANSWERS_SHARE)
         self._making = PerKey(asyncio.Lock)
 
@@ -61,38 +63,38 @@ class Service:
         self,
         request: Request,
         lane: WorkQueue,
-        cell_id: str,
-        make: Callable[[Repository, str], Any],
+        key: str,
+        make: Callable[[Repository, str, str | None], Any],
+        site: str | None,
     ) -> Response:
-        """Like `read`, for an answer that is worth keeping while the cell's version lasts."""
-        version = await self.versions.of(cell_id)
-        condition, key = condition_of(request), (cell_id, make)
-        if version is not None and (response := not_modified(condition, version)):
+        """Like `read`, for an answer that is worth keeping while the plan's version lasts."""
+        version = await self.versions.of(key)
+        condition, asked = condition_of(request), (key, make, site)
+        # Only the store knows whether the site exists.
+        if version is not None and site is None and (response := not_modified(condition, version)):
             return response
 
         def work() -> tuple[int, bytes]:
-            model = make(self.cells, cell_id)
+            model = make(self.plans, key, site)
             body = as_json(model)
-            self._answers.put(key, (model.version, body), _ANSWER_BYTES + len(body))
+            self._answers.put(asked, (model.version, body), _ANSWER_BYTES + len(body))
             return model.version, body
 
-        kept = self._answers.get(key)
+        kept = self._answers.get(asked)
         if kept is None or kept[0] != version:
             with lane.place():
                 # Those who ask together wait for the first one's answer.
-                async with self._making[f"{make.__name__}/{cell_id}"]:
-                    latest = self._answers.get(key)
+                async with self._making[f"{make.__name__}\n{key}\n{site}"]:
+                    latest = self._answers.get(asked)
                     fresh = latest is not kept and version and latest and latest[0] >= version
                     kept = latest if latest and fresh else await lane.run(work)
-            if response := not_modified(condition, kept[0]):
-                return response
-        return answer(kept[1], kept[0])
+        return not_modified(condition, kept[0]) or answer(kept[1], kept[0])
 
-    async def change(self, cell_id: str, work: Awaitable[Response]) -> Response:
-        """Wait for a change to a cell, and pass it on to the cell's event streams."""
-        response = await work
-        self.streams.changed(cell_id)
-        return response
+    async def change(self, key: str, work: Awaitable[T]) -> T:
+        """Wait for a change to a plan, and pass it on to its event streams."""
+        outcome = await work
+        self.streams.changed(key)
+        return outcome
 
 
 def service_of(request: Request) -> Service:
@@ -126,22 +128,31 @@ def decoded_id(what: str, segment: str) -> str:
     return name
 
 
+def _site_id(site: str | None) -> str | None:
+    if site is not None:
+        check_id(site, "site")
+    return site
+
+
 def _cursor(after: str) -> str:
     if after:
         check_id(after, "the")
     return after
 
 
-CellId = Annotated[
-    str,
-    Path(description="Any text, percent-encoded.", examples=["example"]),
-    AfterValidator(partial(decoded_id, "cell")),
-]
 UEId = Annotated[
     str,
     Path(description="Any text, percent-encoded.", examples=["a"]),
     AfterValidator(partial(decoded_id, "UE")),
 ]
+_SITE = AfterValidator(_site_id)
+OwnSite = Annotated[
+    str | None, Query(description="Only the UEs that this site serves.", examples=["north"]), _SITE
+]
+LinkSite = Annotated[
+    str, Query(description="The site whose link is meant.", examples=["north"]), _SITE
+]
+OneLink = Annotated[str | None, Query(description="Only the link to this site."), _SITE]
 After = Annotated[str, Query(description="The last page's `next`."), AfterValidator(_cursor)]
 PAGE = 1000
 Limit = Annotated[int, Query(ge=1, le=100_000, description="Most entries on the page.")]

@@ -17,7 +17,7 @@ from pilotchart_service.http.problems import Problem, as_problem
 from pilotchart_service.logs import log, logger, request_id
 
 _REQUEST_ID = re.compile(rb"[\w.:-]{1,64}")
-_METHODS = ("GET", "PUT", "POST", "DELETE")
+_METHODS = ("GET", "PUT", "POST", "PATCH", "DELETE")
 _NO_SNIFFING = (b"x-content-type-options", b"nosniff")
 
 

@@ -50,5 +50,5 @@ def complete(app: FastAPI, needs_token: bool) -> None:
             responses["5XX"] = problem | {"description": "Busy, or the database is not available."}
             if needs_token and not path.endswith(("healthz", "readyz")):
                 operation["security"] = [{"token": []}]
-            if method == "get" and "{cell}" in path and not path.endswith("/events"):
+            if method == "get" and "{" in path and not path.endswith("/events"):
                 responses["304"] = {"description": "`If-None-Match` names the present ETag."}

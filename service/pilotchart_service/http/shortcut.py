@@ -1,4 +1,4 @@
-"""A short way to the whole assignment, which controllers poll.
+"""A short way to a cell's whole assignment, which controllers poll.
 
 Routing and parameter checks would cost that request more than answering it does.
 """
@@ -11,19 +11,20 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from pilotchart_service.http.context import decoded_id
 from pilotchart_service.http.routes.pilots import get_assignment, router
+from pilotchart_service.keys import key_of
 
 
 class Shortcut:
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
         routes = (route for route in router.routes if isinstance(route, APIRoute))
-        self._route = next(route for route in routes if route.endpoint is get_assignment)
+        self._route = next(route for route in routes if route.name == get_assignment.__name__)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if (cell_id := self._cell_of(scope)) is None:
             return await self._app(scope, receive, send)
         scope["route"] = self._route
-        response = await get_assignment(Request(scope), cell_id)
+        response = await get_assignment(Request(scope), key_of("cell", cell_id))
         await response(scope, receive, send)
 
     def _cell_of(self, scope: Scope) -> str | None:

@@ -12,14 +12,14 @@ from pilotchart.plan.warm_up import warm_up
 from pilotchart_service.errors import (
     Backlog,
     Unavailable,
-    no_cell,
+    no_plan,
 )
 from pilotchart_service.logs import log
 from pilotchart_service.operations.conditions import Condition
 from pilotchart_service.operations.repository import Repository
-from pilotchart_service.schemas import Accepted, RebuildRequest, Rebuilt
+from pilotchart_service.schemas import Accepted, NetworkRebuildRequest, Rebuilt
 from pilotchart_service.store import order_rows
-from pilotchart_service.store.cell_rows import CellRows
+from pilotchart_service.store.plan_rows import PlanRows
 
 _NO_WORKER = "no worker is running; start `pilotchart worker` on this database"
 
@@ -61,12 +61,12 @@ def _place(
     cells: Repository,
     runner: Runner,
     cell_id: str,
-    options: RebuildRequest,
+    options: NetworkRebuildRequest,
     condition: Condition,
     awaited: bool,
 ) -> tuple[str, Accepted]:
     with cells.database.writing() as connection:
-        version = CellRows(cells.database, connection, cell_id).head().version
+        version = PlanRows(cells.database, connection, cell_id).head().version
         condition.check(version)
         unattended = not runner.workers(connection)
         if unattended and awaited:
@@ -86,14 +86,22 @@ def _place(
 
 
 def accept(
-    cells: Repository, runner: Runner, cell_id: str, options: RebuildRequest, condition: Condition
+    cells: Repository,
+    runner: Runner,
+    cell_id: str,
+    options: NetworkRebuildRequest,
+    condition: Condition,
 ) -> Accepted:
     """Queue a rebuild that nobody waits for."""
     return _place(cells, runner, cell_id, options, condition, awaited=False)[1]
 
 
 def place_awaited(
-    cells: Repository, runner: Runner, cell_id: str, options: RebuildRequest, condition: Condition
+    cells: Repository,
+    runner: Runner,
+    cell_id: str,
+    options: NetworkRebuildRequest,
+    condition: Condition,
 ) -> str:
     """Queue a rebuild, and give the id to `collect` it by."""
     return _place(cells, runner, cell_id, options, condition, awaited=True)[0]
@@ -117,7 +125,7 @@ def collect(
         raise Unavailable(f"the rebuild was withdrawn and changed nothing: {cause}")
     if outcome is None:
         # Deleting a cell takes its orders along.
-        raise no_cell(cell_id)
+        raise no_plan(cell_id)
     if isinstance(outcome, PilotchartError):
         raise outcome
     return outcome

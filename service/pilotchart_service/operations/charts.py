@@ -1,4 +1,4 @@
-"""A cell's interference map as it is served: the stored one, with later UEs placed on it."""
+"""A plan's chart as it is served: the stored one, with later UEs placed on it."""
 
 from contextlib import suppress
 
@@ -8,8 +8,8 @@ from pilotchart_service.errors import (
 from pilotchart_service.operations.rebuilds import stored_map
 from pilotchart_service.operations.repository import Repository
 from pilotchart_service.schemas import Chart
-from pilotchart_service.store.cell_rows import Head
 from pilotchart_service.store.order_rows import count_open
+from pilotchart_service.store.plan_rows import Head
 
 # A map that holds fewer of the present UEs says too little of where the others lie.
 _LEAST_SHARE_MAPPED = 0.25
@@ -24,30 +24,30 @@ def _tag(version: int, map_version: int, pending: bool) -> str:
     return f"{version}-{map_version}" if pending else str(version)
 
 
-def chart_tag(cells: Repository, cell_id: str) -> str:
-    with cells.reading(cell_id) as rows:
+def chart_tag(plans: Repository, key: str) -> str:
+    with plans.reading(key) as rows:
         head = rows.head()
-        pending = _outdated(head) or count_open(rows.connection, cell_id) > 0
+        pending = _outdated(head) or count_open(rows.connection, key) > 0
         return _tag(head.version, head.map_version, pending)
 
 
-def chart(cells: Repository, cell_id: str, coordinates: int | None = None) -> tuple[Chart, str]:
+def chart(plans: Repository, key: str, coordinates: int | None = None) -> tuple[Chart, str]:
     """The chart, with at most `coordinates` of each point, and its own version."""
-    with cells.reading(cell_id) as rows:
-        state = cells.state(rows)
-        head, cell, map_version = state.head, state.cell, state.head.map_version
+    with plans.reading(key) as rows:
+        state = plans.state(rows)
+        head, plan, map_version = state.head, state.plan, state.head.map_version
         kept, changed = stored_map(rows), rows.written_since(map_version)
-        ordered = count_open(rows.connection, cell_id) > 0
+        ordered = count_open(rows.connection, key) > 0
     pending = ordered or _outdated(head)
-    mapped = len(cell.ues) - len(changed)
-    void = map_version < head.chart_version or mapped < _LEAST_SHARE_MAPPED * len(cell.ues)
+    mapped = len(plan.ues) - len(changed)
+    void = map_version < head.chart_version or mapped < _LEAST_SHARE_MAPPED * len(plan.ues)
     if kept is None or void:
-        kept, changed, map_version = cell.draw_chart(kept), [], head.version
+        kept, changed, map_version = plan.draw_chart(kept), [], head.version
         pending = ordered
         # A read must not fail for want of a place to keep its work.
-        with suppress(Outage), cells.noting(cell_id) as rows:
+        with suppress(Outage), plans.noting(key) as rows:
             rows.save_map(head, kept.to_bytes())
-    points = cell.points(kept, set(changed))
+    points = plan.points(kept, set(changed))
     answer = Chart(
         version=head.version,
         dimensions=kept.dimensions,

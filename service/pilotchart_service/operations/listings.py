@@ -2,95 +2,119 @@
 
 from typing import Any
 
-from sqlalchemy import Row
-
-from pilotchart_service.errors import (
-    NotFound,
-    no_ue,
-)
+from pilotchart.settings import SOLE_SITE
+from pilotchart_service.errors import NotFound, no_ue
+from pilotchart_service.keys import Noun, id_of, noun_of
 from pilotchart_service.operations import srs
-from pilotchart_service.operations.repository import Repository
+from pilotchart_service.operations.repository import Repository, State
 from pilotchart_service.schemas import (
     Assignment,
     CellInfo,
     CellList,
     Changes,
+    NetworkInfo,
+    NetworkList,
     SrsResources,
     UEEntry,
     UEInfo,
     UEList,
 )
 from pilotchart_service.store import overview
-from pilotchart_service.store.cell_rows import Head
-from pilotchart_service.store.tables import pilots
+from pilotchart_service.store.plan_rows import Head
+from pilotchart_service.store.ue_rows import Entry
 
 
-def cell_list(cells: Repository, after: str, limit: int, read_only: bool) -> CellList:
-    with cells.database.connected() as connection:
-        found = overview.summaries(connection, after, limit + 1)
-    last = found[limit - 1].id if found[limit:] else None
-    return CellList(cells=found[:limit], read_only=read_only, next=last)
+def plan_list(
+    plans: Repository, noun: Noun, after: str, limit: int, read_only: bool
+) -> CellList | NetworkList:
+    with plans.database.connected() as connection:
+        found = overview.summaries(connection, noun, after, limit + 1)
+    page = {"read_only": read_only, "next": found[limit - 1]["id"] if found[limit:] else None}
+    model = CellList if noun == "cell" else NetworkList
+    return model.model_validate(page | {f"{noun}s": found[:limit]})
 
 
-def head_of(cells: Repository, cell_id: str) -> Head:
-    with cells.reading(cell_id) as rows:
+def head_of(plans: Repository, key: str) -> Head:
+    with plans.reading(key) as rows:
         return rows.head()
 
 
-def cell_info(cell_id: str, head: Head) -> CellInfo:
-    return CellInfo(id=cell_id, version=head.version, ues=head.size, **head.settings.model_dump())
+def plan_info(key: str, head: Head) -> CellInfo | NetworkInfo:
+    state = {"id": id_of(key), "version": head.version, **head.size._asdict()}
+    model = CellInfo if noun_of(key) == "cell" else NetworkInfo
+    return model.model_validate(head.settings.model_dump() | state)
 
 
-def assignment(cells: Repository, cell_id: str) -> Assignment:
-    with cells.reading(cell_id) as rows:
-        head = rows.head()
-        return Assignment(version=head.version, method=head.method, pilots=rows.pilots())
+def assignment(plans: Repository, key: str, site: str | None = None) -> Assignment:
+    with plans.reading(key) as rows:
+        head = rows.head(site)
+        return Assignment(version=head.version, method=head.method, pilots=rows.pilots(site))
 
 
-def changes_since(cells: Repository, cell_id: str, since: int) -> Changes:
-    with cells.reading(cell_id) as rows:
-        return Changes(**vars(rows.changes_since(rows.head(), since)))
+def changes_since(plans: Repository, key: str, since: int, site: str | None = None) -> Changes:
+    with plans.reading(key) as rows:
+        head = rows.head(site)
+        moves = rows.moves_since(head, since, site)
+    return Changes(version=head.version, method=head.method, **vars(moves))
 
 
-def _entry(row: Row[Any], directions: dict[str, float]) -> dict[str, Any]:
-    known = row.azimuth_deg is not None
-    azimuth = row.azimuth_deg if known else directions.get(row.ue)
-    described = {"id": row.ue, "pilot": row.pilot, "kind": row.kind}
-    return described | {"azimuth_deg": azimuth, "azimuth_known": known}
-
-
-def ue_list(cells: Repository, cell_id: str, after: str, limit: int, directions: bool) -> UEList:
-    with cells.reading(cell_id) as rows:
-        state = cells.state(rows) if directions else None
-        head, found = rows.head(), rows.entries(pilots.c.ue > after, limit=limit + 1)
-    estimates = state.cell.directions_deg() if state else {}
+def ue_list(
+    plans: Repository, key: str, after: str, limit: int, directions: bool, site: str | None = None
+) -> UEList:
+    with plans.reading(key) as rows:
+        head, found = rows.head(site), rows.entries(site, after, limit + 1)
+        total = head.size.ues if site is None else rows.served_by(site)
+        state = plans.state(rows) if directions else None
+    estimates = state.plan.directions_deg() if state else {}
     return UEList(
         version=head.version,
-        total=head.size,
-        ues=[UEEntry(**_entry(row, estimates)) for row in found[:limit]],
-        next=found[limit - 1].ue if found[limit:] else None,
+        total=total,
+        ues=[UEEntry(**_fields(entry, site, estimates.get(entry.id))) for entry in found[:limit]],
+        next=found[limit - 1].id if found[limit:] else None,
     )
 
 
-def ue_info(cells: Repository, cell_id: str, ue_id: str, covariance: bool) -> UEInfo:
-    with cells.reading(cell_id) as rows:
-        state = cells.state(rows) if covariance else None
-        head, found = rows.head(), rows.entries(pilots.c.ue == ue_id)
-        if not found:
-            raise no_ue(ue_id)
-        sharing = rows.entries(pilots.c.pilot == found[0].pilot, pilots.c.ue != ue_id)
-    fields = _entry(found[0], {})
+def ue_info(
+    plans: Repository, key: str, ue_id: str, covariance: bool, site: str | None = None
+) -> UEInfo:
+    with plans.reading(key) as rows:
+        head, entry = rows.head(site), rows.entry(ue_id)
+        if entry is None:
+            raise no_ue(key, ue_id)
+        if site is not None and site not in entry.links:
+            raise NotFound(f"UE {ue_id!r} has no link to site {site!r}; name one of its `links`")
+        sharing = [ue for ue in rows.holders(entry.pilot) if ue != ue_id]
+        state = plans.state(rows) if covariance else None
+    fields = _fields(entry, site)
     if state:
-        blocks = state.cell.ues[ue_id].link.covariance(head.settings.array).dense()
-        fields["covariance"] = {"real": blocks.real.tolist(), "imag": blocks.imag.tolist()}
-    return UEInfo(version=head.version, shares_with=[row.ue for row in sharing], **fields)
+        fields["covariance"] = _covariance(state, ue_id, site or entry.serving[0])
+    return UEInfo(version=head.version, shares_with=sharing, **fields)
 
 
-def srs_resources(cells: Repository, cell_id: str) -> SrsResources:
-    head = head_of(cells, cell_id)
+def _fields(entry: Entry, site: str | None, estimate_deg: float | None = None) -> dict[str, Any]:
+    """`estimate_deg` is the direction from the first serving site."""
+    first = entry.serving[0]
+    kind, azimuth_deg = entry.links[site or first]
+    known = azimuth_deg is not None
+    fields = {"id": entry.id, "pilot": entry.pilot, "kind": kind, "azimuth_known": known}
+    fields["azimuth_deg"] = azimuth_deg if known or site not in (None, first) else estimate_deg
+    if SOLE_SITE not in entry.links:
+        links = {site: {"kind": k, "azimuth_deg": a} for site, (k, a) in entry.links.items()}
+        fields |= {"serving": entry.serving, "links": links}
+    return fields | entry.said
+
+
+def _covariance(state: State, ue_id: str, site: str) -> dict[str, Any]:
+    link = state.plan.ues[ue_id].links[site]
+    blocks = link.covariance(state.head.settings.arrays[site]).dense()
+    return {"real": blocks.real.tolist(), "imag": blocks.imag.tolist()}
+
+
+def srs_resources(plans: Repository, key: str) -> SrsResources:
+    head = head_of(plans, key)
     if (config := head.settings.srs) is None:
         raise NotFound(
-            f"cell {cell_id!r} has no `srs`; PUT the cell with one, such as "
+            f"{noun_of(key)} {id_of(key)!r} has no `srs`; PUT the {noun_of(key)} with one, such as "
             '{"comb": 4, "period_slots": 40, "slot_offsets": [3, 7]}',
         )
     return SrsResources(

@@ -1,17 +1,18 @@
-"""How well a cell's UEs are estimated."""
+"""How well the UEs of a cell or a network are estimated."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 from pilotchart.errors import InputError, LimitError
+from pilotchart.plan.plan import Plan
 from pilotchart.quality.nmse import Nmse
 from pilotchart.quality.uplink import simulate_uplink
+from pilotchart.settings import NetworkSettings
 from pilotchart_service.config import ServiceLimits
-from pilotchart_service.errors import (
-    Outage,
-    no_ue,
-)
-from pilotchart_service.operations.repository import Repository, State
+from pilotchart_service.errors import Outage, no_ue
+from pilotchart_service.operations.repository import Repository
 from pilotchart_service.schemas import (
     ErrorFigures,
     ExpectedQuality,
@@ -19,103 +20,142 @@ from pilotchart_service.schemas import (
     PairCost,
     Quality,
     QualityRequest,
-    UEExpected,
-    UEQuality,
 )
 
 # Preparing the estimators costs about as much as this many draws for each antenna of a sector.
 _SETUP_DRAWS = 4
-# Complex matrices that the link level holds for each UE, in bytes an entry.
+# Complex matrices that the simulation holds for each link, in bytes an entry.
 _LINK_BYTES = 4 * 16
 # `shares_with` grows with the square of the UEs on one pilot.
 _BYTES_A_SHARER = 16
 
 
-def figures(errors: Nmse | None) -> ErrorFigures:
-    return ErrorFigures(
-        **{name: getattr(errors, name) if errors else None for name in ErrorFigures.model_fields}
-    )
+def figures(errors: Nmse | None) -> dict[str, Any]:
+    """The fields of `ErrorFigures`."""
+    return {name: getattr(errors, name) if errors else None for name in ErrorFigures.model_fields}
 
 
-def of_active_set(cells: Repository, cell_id: str, request: QualityRequest) -> Quality:
-    limits, active = cells.config, request.active
+def of_active_set(plans: Repository, key: str, request: QualityRequest) -> Quality:
+    limits, active = plans.config, request.active
     limits.check("max_active", len(active), "the number of active UEs")
-    state = cells.now(cell_id)
-    cell = state.cell
+    state = plans.now(key)
+    plan = state.plan
     if request.realizations:
-        _check_link(limits, state, len(active), request.realizations)
-    errors = cell.quality(active, request.pilots)
-    pilots = [(request.pilots or {}).get(ue, cell.pilots[ue]) for ue in active]
+        _check_rates(limits, plan, active, request.realizations)
+    errors = plan.quality(active, request.pilots)
+    tried = plan.synced(pilots=request.pilots) if request.pilots else plan
+    ues = _each(tried, active, errors)
+    for ue, others in _sharers(limits, tried, active).items():
+        ues[ue]["shares_with"] = others
+    totals = figures(errors)
+    if isinstance(plan.settings, NetworkSettings):
+        by_site = tried.by_site(errors, active).items()
+        totals["sites"] = {site: figures(own) | {"ues": len(own.per_ue)} for site, own in by_site}
+    if request.realizations:
+        held = [tried.pilots[ue] for ue in active]
+        link = simulate_uplink(plan.covariances(active), held, plan.settings, request.realizations)
+        totals |= {"sum_rate": link.sum_rate, "symbol_mse": float(link.symbol_mse.mean())}
+        for fields, rate, mse in zip(ues.values(), link.rate, link.symbol_mse, strict=True):
+            fields |= {"rate": float(rate), "symbol_mse": float(mse)}
+            for site in map(totals.get("sites", {}).get, fields.get("serving", ())):
+                site["sum_rate"] = site.get("sum_rate", 0) + fields["rate"]
+    objective = plan.similarity_sum(active, request.pilots)
+    rest = {"version": state.head.version, "objective": objective, "ues": ues}
+    return Quality.model_validate(totals | rest | {"warnings": plan.warnings(active)})
+
+
+def _each(plan: Plan, ids: Sequence[str], errors: Nmse | None) -> dict[str, dict[str, Any]]:
+    """What both kinds of quality tell of each UE."""
+    each = {}
+    for id, nmse in zip(ids, errors.per_ue.tolist() if errors else [], strict=True):
+        ue = plan.ues[id]
+        said = {name: value for name in ("activity", "pinned") if (value := getattr(ue, name))}
+        if isinstance(plan.settings, NetworkSettings):
+            said["serving"] = plan.serving[id]
+        each[id] = {"pilot": plan.pilots[id], "nmse": nmse, **said}
+    return each
+
+
+def _sharers(limits: ServiceLimits, plan: Plan, active: Sequence[str]) -> dict[str, list[str]]:
     holders = defaultdict(list)
-    for ue, pilot in zip(active, pilots, strict=True):
-        holders[pilot].append(ue)
+    for ue in active:
+        holders[plan.pilots[ue]].append(ue)
     listed = sum(
         len(ues) * sum(len(ue) + _BYTES_A_SHARER for ue in ues) for ues in holders.values()
     )
     limits.check("max_unpacked_bytes", listed, "the size of the `shares_with` lists")
-    each = [
-        {"pilot": pilot, "nmse": nmse, "shares_with": [o for o in holders[pilot] if o != ue]}
-        for ue, pilot, nmse in zip(active, pilots, errors.per_ue.tolist(), strict=True)
-    ]
-    totals = figures(errors).model_dump()
-    if request.realizations:
-        link = simulate_uplink(
-            cell.covariances(active), pilots, cell.settings, request.realizations
-        )
-        totals |= {"sum_rate": link.sum_rate, "symbol_mse": float(link.symbol_mse.mean())}
-        for fields, rate, mse in zip(each, link.rate, link.symbol_mse, strict=True):
-            fields |= {"rate": float(rate), "symbol_mse": float(mse)}
-    return Quality(
-        version=state.head.version,
-        objective=cell.similarity_sum(active, request.pilots),
-        ues={ue: UEQuality(**fields) for ue, fields in zip(active, each, strict=True)},
-        warnings=cell.warnings(active),
-        **totals,
-    )
+    return {ue: [other for other in holders[plan.pilots[ue]] if other != ue] for ue in active}
 
 
-def _check_link(limits: ServiceLimits, state: State, ues: int, realizations: int) -> None:
-    array = state.head.settings.array
+def _check_rates(limits: ServiceLimits, plan: Plan, ids: Sequence[str], realizations: int) -> None:
     try:
         limits.check("max_realizations", realizations, "realizations")
     except LimitError as error:
         raise InputError(str(error)) from None
-    antennas = array.sectors * array.antennas
-    draws = realizations + _SETUP_DRAWS * array.antennas
-    work = draws * ues * (ues + array.antennas) * antennas
-    limits.check("max_link_work", work, f"the work of {realizations} realizations for {ues} UEs")
-    memory = _LINK_BYTES * ues * antennas * array.antennas
-    limits.check("max_unpacked_bytes", memory, f"the memory for the rates of {ues} UEs")
-
-
-def expected(cells: Repository, cell_id: str) -> ExpectedQuality:
-    state = cells.now(cell_id)
-    cell = state.cell
-    errors, random = (cell.expected(), cell.expected_random()) if cell.ues else (None, None)
-    each = dict(zip(cell.ues, errors.per_ue.tolist() if errors else [], strict=True))
-    answer = ExpectedQuality(
-        version=state.head.version,
-        active=cell.settings.active_count(len(cell.ues)),
-        random_nmse_db=random.nmse_db if random else None,
-        random_mean_nmse_db=random.mean_nmse_db if random else None,
-        mean_floor_db=errors.mean_floor_db if errors else None,
-        ues={ue: UEExpected(pilot=cell.pilots[ue], nmse=each[ue]) for ue in sorted(each)},
-        warnings=cell.warnings(),
-        **figures(errors).model_dump(),
+    # Scoring names the UEs that are unknown.
+    known = [ue for ue in ids if ue in plan.pilots]
+    heard = Counter(site for ue in known for site in plan.ues[ue].links)
+    # Each set of serving sites combines by itself.
+    combiners = Counter(
+        site for sites in {tuple(plan.ues[ue].links) for ue in known} for site in sites
     )
-    # The figure is for the list of cells. A read must not fail for want of a place to note it.
-    with suppress(Outage), cells.noting(cell_id) as rows:
-        rows.save_expected(state.head, answer.nmse_db)
-    return answer
+    work = memory = 0
+    for site, ues in heard.items():
+        array = plan.settings.arrays[site]
+        antennas = array.sectors * array.antennas
+        draws = realizations + _SETUP_DRAWS * array.antennas
+        work += combiners[site] * draws * ues * (ues + array.antennas) * antennas
+        memory += _LINK_BYTES * ues * antennas * array.antennas
+    what = f"{len(ids)} UEs"
+    limits.check("max_link_work", work, f"the work of {realizations} realizations for {what}")
+    limits.check("max_unpacked_bytes", memory, f"the memory for the rates of {what}")
 
 
-def interference(cells: Repository, cell_id: str, ue_id: str) -> Interference:
-    state = cells.now(cell_id)
-    pilots = state.cell.pilots
+def expected(plans: Repository, key: str, site: str | None = None) -> ExpectedQuality:
+    """Of all UEs, or of those that `site` serves."""
+    with plans.reading(key) as rows:
+        rows.head(site)
+        state = plans.state(rows)
+    plan, ids = state.plan, list(state.plan.ues)
+    errors, random = (plan.expected(), plan.expected_random()) if ids else (None, None)
+    # The figure is for the list of plans. A read must not fail for want of a place to note it.
+    with suppress(Outage), plans.noting(key) as rows:
+        rows.save_expected(state.head, errors.nmse_db if errors else None)
+    ues, totals = _each(plan, ids, errors), _averages(errors, random)
+    if isinstance(plan.settings, NetworkSettings):
+        own, by_chance = (plan.by_site(each, ids) if each else {} for each in (errors, random))
+        sites = {
+            name: _averages(own.get(name), by_chance.get(name))
+            | {"ues": len(own[name].per_ue) if name in own else 0}
+            for name in (plan.settings.sites if site is None else [site])
+        }
+        if site is not None:
+            totals, ues = sites[site], {id: ue for id, ue in ues.items() if site in ue["serving"]}
+        totals = totals | {"sites": sites}
+    rest = {
+        "version": state.head.version,
+        "active": plan.settings.active_count(len(ids)),
+        "ues": dict(sorted(ues.items())),
+        "warnings": plan.warnings(),
+    }
+    return ExpectedQuality.model_validate(totals | rest)
+
+
+def _averages(errors: Nmse | None, random: Nmse | None) -> dict[str, Any]:
+    return figures(errors) | {
+        "random_nmse_db": random.nmse_db if random else None,
+        "random_mean_nmse_db": random.mean_nmse_db if random else None,
+        "mean_floor_db": errors.mean_floor_db if errors else None,
+    }
+
+
+def interference(plans: Repository, key: str, ue_id: str) -> Interference:
+    state = plans.now(key)
+    pilots = state.plan.pilots
     if ue_id not in pilots:
-        raise no_ue(ue_id)
+        raise no_ue(key, ue_id)
     others = sorted(ue for ue, pilot in pilots.items() if pilot == pilots[ue_id] and ue != ue_id)
-    costs = zip(others, *state.cell.interference(ue_id, others), strict=True) if others else ()
+    costs = zip(others, *state.plan.interference(ue_id, others), strict=True) if others else ()
     return Interference(
         version=state.head.version,
         id=ue_id,

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from typing import Any
 
 from pilotchart.chart.kept_chart import KeptChart
 from pilotchart.errors import InputError, PilotchartError
@@ -14,150 +15,158 @@ from pilotchart_service.errors import (
     Refusal,
     out_of_memory,
 )
+from pilotchart_service.keys import id_of, noun_of
 from pilotchart_service.logs import log
 from pilotchart_service.operations.conditions import Condition
+from pilotchart_service.operations.differences import moved
 from pilotchart_service.operations.quality import figures
-from pilotchart_service.operations.repository import Repository, State, moved
-from pilotchart_service.schemas import RebuildRequest, Rebuilt
+from pilotchart_service.operations.repository import Repository, State, Step
+from pilotchart_service.schemas import ErrorFigures, NetworkRebuildRequest, Rebuilt
 from pilotchart_service.store import order_rows
-from pilotchart_service.store.cell_rows import DEBOUNCE_S, CellRows
 from pilotchart_service.store.order_rows import Order
 from pilotchart_service.store.overview import due_cells
+from pilotchart_service.store.plan_rows import DEBOUNCE_S, PlanRows
 
-# After a background rebuild a cell rests this many times as long, which bounds its share of a core.
+# After a background rebuild a plan rests this many times as long, which bounds its share of a core.
 _REST = 4
 _REST_AFTER_FAILURE_S = 60
 _ATTEMPTS = 3
 
 
-def stored_map(rows: CellRows) -> KeptChart | None:
+def stored_map(rows: PlanRows) -> KeptChart | None:
     data = rows.map()
     return None if data is None else KeptChart.from_bytes(data)
 
 
-def _snapshot(cells: Repository, cell_id: str) -> tuple[State, KeptChart | None]:
-    with cells.reading(cell_id) as rows:
-        return cells.state(rows), stored_map(rows)
+def _snapshot(plans: Repository, key: str) -> tuple[State, KeptChart | None]:
+    with plans.reading(key) as rows:
+        return plans.state(rows), stored_map(rows)
 
 
 def dry_run(
-    cells: Repository, cell_id: str, options: RebuildRequest, condition: Condition
+    plans: Repository, key: str, options: NetworkRebuildRequest, condition: Condition
 ) -> Rebuilt:
-    base = cells.now(cell_id)
+    base = plans.now(key)
     condition.check(base.head.version)
-    cell = base.cell.rebuilt(options.method, options.max_moves)
-    expected = figures(cell.expected() if cell.ues else None)
-    return _answer(base, cell, options, base.head.version).model_copy(update={"expected": expected})
+    plan = base.plan.rebuilt(options.method, options.max_moves)  # type: ignore[arg-type, attr-defined, unused-ignore]
+    expected = ErrorFigures(**figures(plan.expected() if plan.ues else None))
+    return _answer(base, plan, options, base.head.version).model_copy(update={"expected": expected})
 
 
 def rebuild(
-    cells: Repository,
-    cell_id: str,
-    options: RebuildRequest,
+    plans: Repository,
+    key: str,
+    options: NetworkRebuildRequest,
     condition: Condition,
     order: Order | None = None,
 ) -> Rebuilt:
     """Assign anew and store the result, settling `order` in the same transaction."""
-    with cells.rebuilding[cell_id]:
+    with plans.rebuilding[key]:
         started = time.monotonic()
         for _ in range(_ATTEMPTS):
-            if answer := _attempt(cells, cell_id, options, condition, order):
+            if answer := _attempt(plans, key, options, condition, order):
                 metrics.REBUILD_SECONDS.labels("assignment").observe(time.monotonic() - started)
                 return answer
-    raise Conflict("the cell's settings kept changing during the rebuild; ask again")
+    raise Conflict(f"the {noun_of(key)}'s settings kept changing during the rebuild; ask again")
 
 
 def _attempt(
-    cells: Repository,
-    cell_id: str,
-    options: RebuildRequest,
+    plans: Repository,
+    key: str,
+    options: NetworkRebuildRequest,
     condition: Condition,
     order: Order | None,
 ) -> Rebuilt | None:
-    """None if the cell's settings changed meanwhile."""
-    base, previous = _snapshot(cells, cell_id)
+    """None if the plan's settings changed meanwhile."""
+    base, previous = _snapshot(plans, key)
     condition.check(base.head.version)
-    rebuilt = base.cell.rebuilt(options.method, options.max_moves)
+    rebuilt = base.plan.rebuilt(options.method, options.max_moves)  # type: ignore[arg-type, attr-defined, unused-ignore]
     chart = rebuilt.draw_chart(previous).to_bytes()
-    with cells.changing(cell_id) as rows:
-        now = cells.state(rows)
+    with plans.changing(key) as rows:
+        now = plans.state(rows)
         condition.check(now.head.version)
         if now.head.created != base.head.created:
-            raise Conflict("the cell was deleted and made anew meanwhile; ask again")
+            raise Conflict(f"the {noun_of(key)} was deleted and made anew meanwhile; ask again")
         if now.head.settings != base.head.settings:
             return None
-        cell = rebuilt
+        plan = rebuilt
         if now.head.version != base.head.version:
-            cell = now.cell.merged(base.cell, rebuilt, options.max_moves, options.method)
-        answer = _answer(now, cell, options, now.head.version + 1)
-        with cells.advancing(rows, now, now.head.settings, cell, "rebuild", method=answer.method):
+            plan = now.plan.merged(base.plan, rebuilt, options.max_moves, options.method)  # type: ignore[arg-type, attr-defined, unused-ignore]
+        answer = _answer(now, plan, options, now.head.version + 1)
+        step = Step(now.head.settings, plan, now.head.size, {}, answer.method)
+        with plans.advancing(rows, now, step, "rebuild"):
             rows.save_map(base.head, chart)
             if order and not order_rows.settle(rows.connection, order, answer):
                 raise Conflict("the rebuild was withdrawn, or done by another worker")
     return answer
 
 
-def _answer(old: State, cell: Plan, options: RebuildRequest, version: int) -> Rebuilt:
+def _answer(old: State, plan: Plan, options: NetworkRebuildRequest, version: int) -> Rebuilt:
     return Rebuilt(
         version=version,
         method=options.method or old.head.settings.method,
-        pilots=dict(sorted(cell.pilots.items())),
-        moved=len(moved(old.cell.pilots, cell.pilots)),
+        pilots=dict(sorted(plan.pilots.items())),
+        moved=len(moved(old.plan.pilots, plan.pilots)),
     )
 
 
-def carry_out(cells: Repository, cell_id: str) -> None:
-    """Do the rebuild that has been on order longest for a cell, if any."""
-    with cells.database.connected() as connection:
-        order = order_rows.next_order(connection, cell_id)
+def carry_out(plans: Repository, key: str) -> None:
+    """Do the rebuild that has been on order longest for a plan, if any."""
+    with plans.database.connected() as connection:
+        order = order_rows.next_order(connection, key)
     if order is None:
         return
     try:
-        done = rebuild(cells, cell_id, order.options, Condition(order.versions), order)
-        log(logging.INFO, "rebuilt", cell=cell_id, version=done.version, moved=done.moved)
+        done = rebuild(plans, key, order.options, Condition(order.versions), order)
+        log(logging.INFO, "rebuilt", **_named(key), version=done.version, moved=done.moved)
     except Exception as error:
-        outcome = _final(error, cell_id)
-        with cells.database.writing() as connection:
+        outcome = _final(error, key)
+        with plans.database.writing() as connection:
             order_rows.settle(connection, order, outcome)
 
 
-def refresh(cells: Repository, cell_id: str) -> None:
+def refresh(plans: Repository, key: str) -> None:
     """The background rebuild, if it is due: the map and the expected error, but no pilot."""
     started = time.monotonic()
-    with cells.database.connected() as connection:
-        if not due_cells(connection, 1, only=cell_id):
+    with plans.database.connected() as connection:
+        if not due_cells(connection, 1, only=key):
             return
     version = 0
     try:
-        state, previous = _snapshot(cells, cell_id)
-        head, cell, version = state.head, state.cell, state.head.version
+        state, previous = _snapshot(plans, key)
+        head, plan, version = state.head, state.plan, state.head.version
         if head.content_version > head.map_version:
-            chart = cell.draw_chart(previous).to_bytes()
-            with cells.noting(cell_id) as rows:
+            chart = plan.draw_chart(previous).to_bytes()
+            with plans.noting(key) as rows:
                 rows.save_map(head, chart)
-        nmse_db = cell.expected().nmse_db if cell.ues else None
-        if not cells.database.shared:
-            cell.warm()
+        nmse_db = plan.expected().nmse_db if plan.ues else None
+        if not plans.database.shared:
+            plan.warm()
     except Exception as error:
-        _final(error, cell_id)
-        with cells.noting(cell_id) as rows:
+        _final(error, key)
+        with plans.noting(key) as rows:
             rows.rest(version, _REST_AFTER_FAILURE_S)
         return
     seconds = time.monotonic() - started
-    with cells.noting(cell_id) as rows:
+    with plans.noting(key) as rows:
         rows.save_expected(head, nmse_db)
         rows.rest(version, max(DEBOUNCE_S, _REST * seconds))
     metrics.REBUILD_SECONDS.labels("map").observe(seconds)
 
 
-def _final(error: Exception, cell_id: str) -> PilotchartError:
+def _named(key: str) -> dict[str, Any]:
+    """For the log."""
+    return {noun_of(key): id_of(key)}
+
+
+def _final(error: Exception, key: str) -> PilotchartError:
     """Log a failure that trying again will not mend. The database's are raised, to be retried."""
     if isinstance(error, Outage):
         raise error
     if isinstance(error, MemoryError):
         error = out_of_memory()
     if not isinstance(error, Refusal | InputError):
-        log(logging.ERROR, "rebuild failed", error, cell=cell_id)
+        log(logging.ERROR, "rebuild failed", error, **_named(key))
         return RebuildFailed("the rebuild failed and changed nothing; the log has the cause")
-    log(logging.WARNING, "rebuild refused", cell=cell_id, detail=str(error))
+    log(logging.WARNING, "rebuild refused", **_named(key), detail=str(error))
     return error

@@ -9,10 +9,21 @@ from pilotchart_service.schemas.pilots import (
     Assignment,
     Changes,
     Event,
+    NetworkRebuildRequest,
     RebuildRequest,
     Rebuilt,
 )
-from pilotchart_service.schemas.plans import CellInfo, CellList, CellSettings, CellSummary
+from pilotchart_service.schemas.plans import (
+    CellInfo,
+    CellList,
+    CellSettings,
+    CellSummary,
+    NetworkInfo,
+    NetworkList,
+    NetworkSettings,
+    NetworkSummary,
+    ServedSettings,
+)
 from pilotchart_service.schemas.quality import (
     Chart,
     ErrorFigures,
@@ -21,6 +32,8 @@ from pilotchart_service.schemas.quality import (
     PairCost,
     Quality,
     QualityRequest,
+    SiteExpected,
+    SiteQuality,
     UEExpected,
     UEQuality,
 )
@@ -29,11 +42,14 @@ from pilotchart_service.schemas.ues import (
     Changed,
     Inspected,
     Joined,
+    LinkEntry,
+    NetworkUEPatch,
     SnapshotOptions,
     SnapshotsRequest,
     UEEntry,
     UEInfo,
     UEList,
+    UEPatch,
     Uploaded,
 )
 
@@ -56,6 +72,13 @@ __all__ = [
     "Inspected",
     "Interference",
     "Joined",
+    "LinkEntry",
+    "NetworkInfo",
+    "NetworkList",
+    "NetworkRebuildRequest",
+    "NetworkSettings",
+    "NetworkSummary",
+    "NetworkUEPatch",
     "PairCost",
     "Period",
     "ProblemDocument",
@@ -63,6 +86,9 @@ __all__ = [
     "QualityRequest",
     "RebuildRequest",
     "Rebuilt",
+    "ServedSettings",
+    "SiteExpected",
+    "SiteQuality",
     "SnapshotOptions",
     "SnapshotsRequest",
     "Srs",
@@ -72,6 +98,7 @@ __all__ = [
     "UEExpected",
     "UEInfo",
     "UEList",
+    "UEPatch",
     "UEQuality",
     "Uploaded",
 ]

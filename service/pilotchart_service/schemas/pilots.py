@@ -2,34 +2,44 @@
 
 from pydantic import Field
 
-from pilotchart.settings import Method
+from pilotchart.settings import Method, NetworkMethod
 from pilotchart.support.validation import Model
 from pilotchart_service.schemas.base import Answer, examples
 from pilotchart_service.schemas.quality import ErrorFigures
 
 
-class RebuildRequest(Model):
+class NetworkRebuildRequest(Model):
     """Options that hold for one rebuild."""
 
     model_config = examples({"method": "sgps", "max_moves": 40})
 
-    method: Method | None = None
-    """The cell's own by default."""
+    method: NetworkMethod | None = None
+    """The network's own by default."""
     max_moves: int | None = Field(default=None, ge=0, le=1_000_000_000)
     """Most UEs whose pilot may change."""
     dry_run: bool = False
     """Store nothing; answer with the pilots, `moved` and the `expected` quality."""
 
 
+class RebuildRequest(NetworkRebuildRequest):
+    """Options that hold for one rebuild. A cell has fewer methods than a network."""
+
+    method: Method | None = None
+    """The cell's own by default."""
+
+
 class Assignment(Answer):
     version: int
-    method: Method
+    method: NetworkMethod
     """The method that made the last full assignment."""
     pilots: dict[str, int]
 
 
 class Changes(Assignment):
-    """What changed since a version: `pilots` holds only the new and the moved UEs."""
+    """What changed since a version.
+
+    `pilots` holds only the UEs to configure: new, moved, or on a pilot whose resource changed.
+    """
 
     removed: list[str]
 

@@ -4,6 +4,7 @@ from pydantic import Field
 
 from pilotchart.support.validation import Model
 from pilotchart_service.schemas.base import Answer, examples
+from pilotchart_service.schemas.ues import UEUse
 
 
 class QualityRequest(Model):
@@ -20,7 +21,7 @@ class QualityRequest(Model):
 
 
 class ErrorFigures(Answer):
-    """Channel estimation error. Each is null for a cell without UEs."""
+    """Channel estimation error. Each is null where there are no UEs."""
 
     nmse: float | None
     """Summed error over summed gain."""
@@ -42,14 +43,21 @@ class Chart(Answer):
     points: dict[str, list[float]]
 
 
-class UEQuality(Answer):
-    pilot: int
+class UEQuality(UEUse):
     nmse: float
     shares_with: list[str]
     """The other active UEs on its pilot."""
     rate: float | None = None
     """Bit/s/Hz with no pre-log factor. Present with `realizations`."""
     symbol_mse: float | None = None
+
+
+class SiteQuality(ErrorFigures):
+    """Of the active UEs that one site serves. A UE counts in full at each of its sites."""
+
+    ues: int
+    sum_rate: float | None = None
+    """Present with `realizations`."""
 
 
 class Quality(ErrorFigures):
@@ -63,26 +71,38 @@ class Quality(ErrorFigures):
     symbol_mse: float | None = None
     """The mean over the active UEs. Present with `realizations`."""
     ues: dict[str, UEQuality]
+    sites: dict[str, SiteQuality] | None = None
+    """In a network, those that serve an active UE."""
     warnings: list[str]
 
 
-class UEExpected(Answer):
-    pilot: int
+class UEExpected(UEUse):
     nmse: float
 
 
-class ExpectedQuality(ErrorFigures):
-    """Quality in expectation over random active sets."""
-
-    version: int
-    active: int
-    """UEs in an active set (K)."""
+class _Expected(ErrorFigures):
     random_nmse_db: float | None
     """`nmse_db` under a random assignment."""
     random_mean_nmse_db: float | None
     mean_floor_db: float | None
     """`mean_nmse_db` with no pilot shared."""
+
+
+class SiteExpected(_Expected):
+    """Of the UEs that one site serves. A UE counts in full at each of its sites."""
+
+    ues: int
+
+
+class ExpectedQuality(_Expected):
+    """Quality in expectation over random active sets."""
+
+    version: int
+    active: int
+    """UEs in an active set (K)."""
     ues: dict[str, UEExpected]
+    sites: dict[str, SiteExpected] | None = None
+    """In a network, every site."""
     warnings: list[str]
 
 

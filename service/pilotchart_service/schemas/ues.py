@@ -4,10 +4,12 @@ from typing import Literal
 
 from pydantic import Field
 
-from pilotchart.formats.json_ues import ComplexValues
-from pilotchart.settings import Array
+from pilotchart.formats.json_ues import ComplexValues, PilotUse
+from pilotchart.settings import Array, Position, Site
 from pilotchart.support.validation import Model
 from pilotchart_service.schemas.base import Answer, examples
+
+Kind = Literal["covariance", "snapshots", "geometry", "paths"]
 
 
 class SnapshotOptions(Model):
@@ -17,7 +19,7 @@ class SnapshotOptions(Model):
     """Noise to remove: linear power per antenna, in the snapshots' units squared."""
 
 
-class SnapshotsRequest(SnapshotOptions):
+class SnapshotsRequest(PilotUse, SnapshotOptions):
     """Channel estimates of one UE. `real` and `imag` may also stand at the top level."""
 
     model_config = examples({"snapshots": {"real": [[[1, 0]]], "imag": [[[0, 1]]]}})
@@ -26,20 +28,61 @@ class SnapshotsRequest(SnapshotOptions):
     """Snapshots × sectors × antennas, oldest first."""
 
 
-class UEEntry(Answer):
-    id: str
+class UEPatch(PilotUse):
+    """Fields to set. What is left out stays, and null returns a field to its default."""
+
+    model_config = examples({"activity": 0.5, "pinned": True})
+
+
+class NetworkUEPatch(UEPatch):
+    """Fields to set. What is left out stays, and null returns a field to its default."""
+
+    model_config = examples({"serving": ["mall"], "position_m": [20, 110]})
+
+    serving: tuple[str, ...] | None = Field(default=None, min_length=1)
+    """A handover to these sites, which must hear the UE. With null the network's rule decides."""
+    position_m: Position | None = None
+    """(x, y) or (x, y, z), in the coordinates of the sites."""
+
+
+class UEUse(Answer):
+    """How a UE uses its pilot."""
+
     pilot: int
-    kind: Literal["covariance", "snapshots", "geometry", "paths"]
+    activity: float | None = None
+    """Present if it has a chance of its own."""
+    pinned: bool = False
+    """Present if it is."""
+    serving: list[str] | None = None
+    """In a network, the sites that serve it now."""
+
+
+class LinkEntry(Answer):
+    kind: Kind
+    """The form in which the link was reported."""
+    azimuth_deg: float | None
+    """The direction given with it."""
+
+
+class UEEntry(UEUse):
+    """In a network, `kind` and the azimuth are those at `?site=`, or at the first serving site."""
+
+    id: str
+    kind: Kind
     """The form in which the UE was reported."""
     azimuth_deg: float | None
     """The direction given with the UE. Without one: estimated if `directions` is set, else null."""
     azimuth_known: bool
     """Whether the direction was given."""
+    links: dict[str, LinkEntry] | None = None
+    """In a network, by the id of each site that hears it."""
+    position_m: tuple[float, ...] | None = None
+    """Present if it was given."""
 
 
 class UEInfo(UEEntry):
     version: int
-    """The cell's."""
+    """The cell's or network's."""
     shares_with: list[str]
     """The other UEs on its pilot."""
     covariance: dict[Literal["real", "imag"], list[list[list[float]]]] | None = None
@@ -81,3 +124,5 @@ class Inspected(Answer):
     array: Array
     any_array: bool
     """The UEs are given by angles, so they suit any array and `array` is only a suggestion."""
+    sites: dict[str, Site] | None = None
+    """Present if the file is a network's."""

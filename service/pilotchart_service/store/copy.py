@@ -6,10 +6,10 @@ from pathlib import Path
 from sqlalchemy import func, inspect, select
 
 from pilotchart.errors import InputError
-from pilotchart_service.store.cell_rows import batches
 from pilotchart_service.store.database import Database
 from pilotchart_service.store.migrate import migrate
 from pilotchart_service.store.tables import cells, metadata, retired
+from pilotchart_service.store.ue_rows import batches
 
 
 def copy_database(source_url: str, target_url: str, lock_timeout_s: float) -> int:

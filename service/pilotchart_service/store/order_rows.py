@@ -10,7 +10,7 @@ from sqlalchemy import Connection, func, select
 
 from pilotchart.errors import InputError, LimitError, PilotchartError
 from pilotchart_service import errors
-from pilotchart_service.schemas import RebuildRequest, Rebuilt
+from pilotchart_service.schemas import NetworkRebuildRequest, Rebuilt
 from pilotchart_service.store.tables import orders
 
 Outcome = Rebuilt | PilotchartError
@@ -35,34 +35,34 @@ class Order:
     """Requests for the same rebuild, which one run serves."""
 
     ids: list[str]
-    options: RebuildRequest
+    options: NetworkRebuildRequest
     versions: frozenset[str] | None
     """Those that it holds for, or None for all."""
 
 
 def place(
     connection: Connection,
-    cell_id: str,
-    options: RebuildRequest,
+    key: str,
+    options: NetworkRebuildRequest,
     versions: frozenset[str] | None,
     awaited: bool,
 ) -> str:
     text = options.model_dump_json()
     if not awaited:
         # The new order stands for any like it, so a burst takes one row.
-        alike = (orders.c.cell == cell_id) & (orders.c.options == text) & ~orders.c.awaited
+        alike = (orders.c.cell == key) & (orders.c.options == text) & ~orders.c.awaited
         running = select(orders.c.id).where(alike).order_by(orders.c.placed_at).limit(1)
         connection.execute(orders.delete().where(alike, orders.c.id != running.scalar_subquery()))
     order_id, if_match = uuid.uuid4().hex, None if versions is None else ",".join(sorted(versions))
-    row = {"id": order_id, "cell": cell_id, "options": text, "if_match": if_match}
+    row = {"id": order_id, "cell": key, "options": text, "if_match": if_match}
     connection.execute(orders.insert(), row | {"awaited": awaited, "placed_at": time.time()})
     return order_id
 
 
-def count_open(connection: Connection, cell_id: str | None = None) -> int:
+def count_open(connection: Connection, key: str | None = None) -> int:
     counted = select(func.count()).select_from(orders).where(_OPEN)
-    if cell_id is not None:
-        counted = counted.where(orders.c.cell == cell_id)
+    if key is not None:
+        counted = counted.where(orders.c.cell == key)
     return connection.execute(counted).scalar_one()
 
 
@@ -72,11 +72,11 @@ def ordering_cells(connection: Connection) -> list[str]:
     return list(connection.execute(cells.order_by(func.min(orders.c.placed_at))).scalars())
 
 
-def next_order(connection: Connection, cell_id: str) -> Order | None:
+def next_order(connection: Connection, key: str) -> Order | None:
     """The oldest open order of a cell, merged with those like it that follow."""
     rows = connection.execute(
         select(orders.c.id, orders.c.options, orders.c.if_match)
-        .where(_OPEN, orders.c.cell == cell_id)
+        .where(_OPEN, orders.c.cell == key)
         .order_by(orders.c.placed_at)
     ).all()
     ids: list[str] = []
@@ -90,7 +90,7 @@ def next_order(connection: Connection, cell_id: str) -> Order | None:
     _, options, listed = rows[0]
     # Schema 0001 has them as the asker wrote them, in quotes.
     versions = None if listed is None else frozenset(re.findall(r"\*|[\d-]+", listed))
-    return Order(ids, RebuildRequest.model_validate_json(options), versions)
+    return Order(ids, NetworkRebuildRequest.model_validate_json(options), versions)
 
 
 def settle(connection: Connection, order: Order, outcome: Outcome) -> bool:

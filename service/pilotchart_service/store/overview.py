@@ -1,31 +1,30 @@
-"""Queries across cells."""
+"""Queries across cells and networks."""
 
+import json
 import time
 from typing import Any
 
 from sqlalchemy import Connection, func, select
 
-from pilotchart_service.schemas import CellSummary
-from pilotchart_service.store.cell_rows import parse_settings
+from pilotchart_service.keys import Noun, id_of, key_of
 from pilotchart_service.store.tables import cells
 
 
-def summaries(connection: Connection, after: str, limit: int) -> list[CellSummary]:
-    rows = connection.execute(
-        select(cells).where(cells.c.id > after).order_by(cells.c.id).limit(limit)
-    )
-    return [
-        CellSummary(
-            id=row.id,
-            version=row.version,
-            ues=row.size,
-            pilots=parse_settings(row.settings).pilots,
-            method=parse_settings(row.settings).method,
-            expected_nmse_db=row.expected_nmse_db,
-            expected_version=row.expected_version,
+def summaries(connection: Connection, noun: Noun, after: str, limit: int) -> list[dict[str, Any]]:
+    """The fields of `CellSummary` or `NetworkSummary`, in the order of ids."""
+    later = select(cells).where(cells.c.noun == noun, cells.c.id > key_of(noun, after))
+    found = []
+    for row in connection.execute(later.order_by(cells.c.id).limit(limit)):
+        settings = json.loads(row.settings)
+        fields = {
+            "id": id_of(row.id),
+            "ues": row.size,
+            "sites": settings.get("sites", {}).get("count"),
+        }
+        found.append(
+            row._asdict() | fields | {name: settings[name] for name in ("pilots", "method")}
         )
-        for row in rows
-    ]
+    return found
 
 
 def due_cells(connection: Connection, limit: int, only: str | None = None) -> list[str]:
@@ -40,7 +39,9 @@ def totals(connection: Connection) -> Any:
     nmse = cells.c.expected_nmse_db
     return connection.execute(
         select(
-            func.count().label("cells"),
+            func.count().filter(cells.c.noun == "cell").label("cells"),
+            func.count().filter(cells.c.noun == "network").label("networks"),
+            func.coalesce(func.sum(cells.c.links), 0).label("links"),
             func.coalesce(func.sum(cells.c.size), 0).label("ues"),
             func.count().filter(cells.c.stale).label("stale"),
             func.min(nmse).label("best"),

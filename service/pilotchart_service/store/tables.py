@@ -1,4 +1,7 @@
-"""The schema as the newest migration leaves it."""
+"""The schema as the newest migration leaves it.
+
+`cells` holds networks too. Its `id`, and `cell` in every other table, is the plan's key.
+"""
 
 from sqlalchemy import (
     BigInteger,
@@ -35,10 +38,21 @@ cells = Table(
     Column("due_at", Double, nullable=False),  # no sooner than this Unix time
     Column("expected_nmse_db", Double),
     Column("expected_version", BigInteger),
+    Column("noun", Text, nullable=False, server_default="cell"),
+    Column("links", BigInteger, nullable=False, server_default="0"),
+    Column("covariance_bytes", BigInteger, nullable=False, server_default="0"),
     Index("cells_due", "stale", "due_at"),
 )
 
-# The last version of each deleted cell, so that its id never gives a version twice.
+# A network's, as `stored_settings` explains.
+sites = Table(
+    "sites",
+    metadata,
+    Column("cell", _ID, primary_key=True),
+    Column("body", Text, nullable=False),
+)
+
+# The last version of each deleted plan, so that its id never gives a version twice.
 retired = Table(
     "retired",
     metadata,
@@ -65,6 +79,27 @@ ues = Table(
     Column("azimuth_deg", Double),
     Column("data", LargeBinary, nullable=False),  # last, so that SQLite reads the rest without it
     Index("ues_written", "cell", "version"),
+)
+
+# What listings show of a UE that is in a network, or says more than its link.
+traits = Table(
+    "traits",
+    metadata,
+    Column("cell", _ID, primary_key=True),
+    Column("ue", _ID, primary_key=True),
+    Column("body", Text, nullable=False),
+)
+
+# Who serves each UE of a network now, whether it named them or the network's rule chose.
+serving = Table(
+    "serving",
+    metadata,
+    Column("cell", _ID, primary_key=True),
+    Column("ue", _ID, primary_key=True),
+    Column("site", _ID, primary_key=True),
+    Column("place", Integer, nullable=False),  # among the UE's sites
+    Index("serving_site", "cell", "site", "ue"),
+    sqlite_with_rowid=False,
 )
 
 changes = Table(

@@ -35,7 +35,7 @@ async def is_ready(request: Request) -> Response:
         raise Problem(503, "the service is starting: it compiles its numerics; try again shortly")
 
     def work() -> None:
-        with service.cells.database.connected() as connection:
+        with service.plans.database.connected() as connection:
             connection.execute(select(tables.cells.c.id).limit(1))
 
     try:
@@ -54,10 +54,12 @@ async def get_metrics(request: Request) -> Response:
 
     def work() -> Response:
         # While the database is down, the process's own metrics matter most.
-        with suppress(Outage), service.cells.database.connected() as connection:
+        with suppress(Outage), service.plans.database.connected() as connection:
             totals = overview.totals(connection)
             metrics.CELLS.set(totals.cells)
+            metrics.NETWORKS.set(totals.networks)
             metrics.UES.set(totals.ues)
+            metrics.LINKS.set(totals.links)
             metrics.QUEUE_DEPTH.labels("maps").set(totals.stale)
             metrics.QUEUE_DEPTH.labels("rebuilds").set(order_rows.count_open(connection))
             metrics.WORKERS.set(service.runner.workers(connection))

@@ -1,24 +1,25 @@
-"""The interference map, and how well channels are estimated."""
+"""The chart, and how well channels are estimated."""
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 
 from pilotchart.settings import MAX_DIMENSIONS
 from pilotchart_service.http.answers import answer, not_modified
 from pilotchart_service.http.bodies import parsed, received
-from pilotchart_service.http.context import CellId, UEId, condition_of, service_of
+from pilotchart_service.http.context import OwnSite, UEId, condition_of, service_of
 from pilotchart_service.http.openapi import takes
+from pilotchart_service.http.plan_router import PlanRouter
 from pilotchart_service.operations import charts, quality
 from pilotchart_service.schemas import Chart, ExpectedQuality, Interference, Quality, QualityRequest
 
-router = APIRouter(prefix="/v1/cells/{cell}", tags=["Map and quality"])
+router = PlanRouter("/{key}", "Chart and quality")
 
 
 @router.get("/chart", response_model=Chart)
 async def get_chart(
     request: Request,
-    cell: CellId,
+    key: str,
     coordinates: Annotated[
         int | None, Query(ge=1, le=MAX_DIMENSIONS, description="Give only a point's first so many.")
     ] = None,
@@ -26,32 +27,32 @@ async def get_chart(
     """A point for every UE. Those that came after the last rebuild are placed out of sample."""
     service, condition = service_of(request), condition_of(request)
     if condition.none_of is not None:
-        tag = await service.reads.queue(lambda: charts.chart_tag(service.cells, cell))
+        tag = await service.reads.queue(lambda: charts.chart_tag(service.plans, key))
         if response := not_modified(condition, tag):
             return response
 
     def work() -> Response:
-        chart, tag = charts.chart(service.cells, cell, coordinates)
+        chart, tag = charts.chart(service.plans, key, coordinates)
         return not_modified(condition, tag) or answer(chart, tag)
 
     return await service.heavy.queue(work)
 
 
 @router.get("/quality", response_model=ExpectedQuality)
-async def get_expected_quality(request: Request, cell: CellId) -> Response:
+async def get_expected_quality(request: Request, key: str, site: OwnSite = None) -> Response:
     """Expected quality over random active sets, beside a random assignment and the floor."""
     service = service_of(request)
-    return await service.remembered(request, service.heavy, cell, quality.expected)
+    return await service.remembered(request, service.heavy, key, quality.expected, site)
 
 
 @router.post("/quality", response_model=Quality, openapi_extra=takes(QualityRequest))
-async def score_active_set(request: Request, cell: CellId) -> Response:
+async def score_active_set(request: Request, key: str) -> Response:
     """The quality of one active set. Nothing is stored, so the read token will do."""
     service = service_of(request)
 
     def work() -> Response:
         asked = parsed(QualityRequest, body, service.config)
-        found = quality.of_active_set(service.cells, cell, asked)
+        found = quality.of_active_set(service.plans, key, asked)
         condition_of(request).check(found.version)
         return answer(found)
 
@@ -61,9 +62,9 @@ async def score_active_set(request: Request, cell: CellId) -> Response:
 
 
 @router.get("/ues/{ue}/interference", response_model=Interference)
-async def get_interference(request: Request, cell: CellId, ue: UEId) -> Response:
+async def get_interference(request: Request, key: str, ue: UEId) -> Response:
     """What a UE and each of those who share its pilot cost each other."""
     service = service_of(request)
     return await service.read(
-        request, service.heavy, lambda: quality.interference(service.cells, cell, ue)
+        request, service.heavy, lambda: quality.interference(service.plans, key, ue)
     )

@@ -1,21 +1,24 @@
-"""Joins, updates and leaves."""
+"""Joins, updates, handovers and leaves."""
 
 from collections.abc import Callable
 from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 
-from pilotchart.formats.json_ues import UEBatch, UEBody
+from pilotchart.formats.json_ues import NetworkUEBatch, NetworkUEBody, UEBatch, UEBody
 from pilotchart.formats.reader import read
+from pilotchart.settings import SOLE_SITE
 from pilotchart_service.http import reports
 from pilotchart_service.http.answers import answer, stored, versioned
-from pilotchart_service.http.bodies import received, spooling
+from pilotchart_service.http.bodies import parsed, received, spooling
 from pilotchart_service.http.context import (
     PAGE,
     After,
-    CellId,
     Limit,
+    LinkSite,
+    OneLink,
+    OwnSite,
     UEId,
     Variable,
     condition_of,
@@ -24,31 +27,45 @@ from pilotchart_service.http.context import (
     service_of,
 )
 from pilotchart_service.http.openapi import header, takes
-from pilotchart_service.operations import changes, listings
-from pilotchart_service.schemas import Changed, Joined, SnapshotsRequest, UEInfo, UEList, Uploaded
+from pilotchart_service.http.plan_router import PlanRouter
+from pilotchart_service.keys import noun_of
+from pilotchart_service.operations import listings, ues
+from pilotchart_service.schemas import (
+    Changed,
+    Joined,
+    NetworkUEPatch,
+    SnapshotsRequest,
+    UEInfo,
+    UEList,
+    UEPatch,
+    Uploaded,
+)
 
-router = APIRouter(prefix="/v1/cells/{cell}/ues", tags=["UEs"])
+router = PlanRouter("/{key}/ues", "UEs")
 _NPY, _FILE = "application/x-npy", "application/octet-stream"
 
 
 async def _join(
-    request: Request, cell: str, ue: str, reader: Callable[[bytes], changes.Report], location: str
+    request: Request, key: str, ue: str, reader: Callable[[bytes], ues.Report], location: str
 ) -> Response:
     service = service_of(request)
 
     def work() -> Response:
         report = reader(body.read())
-        return stored(
-            *changes.put_ue(service.cells, cell, ue, report, condition_of(request)), location
-        )
+        return stored(*ues.put_ue(service.plans, key, ue, report, condition_of(request)), location)
 
     with service.changes.place():
         async with received(request, service.config, "max_ue_bytes") as body:
-            return await service.change(cell, service.changes.run(work, cell))
+            return await service.change(key, service.changes.run(work, key))
 
 
-@router.put("/{ue}", openapi_extra=takes(UEBody, _NPY), **created_or_replaced(Joined))
-async def put_ue(request: Request, cell: CellId, ue: UEId) -> Response:
+@router.put(
+    "/{ue}",
+    openapi_extra=takes(UEBody, _NPY),
+    **created_or_replaced(Joined),
+    network={"openapi_extra": takes(NetworkUEBody, _NPY)},
+)
+async def put_ue(request: Request, key: str, ue: UEId, site: OneLink = None) -> Response:
     """Join or update, from JSON or a sectors × antennas × antennas .npy.
 
     The answer has the UE's pilot and the others that moved, at most `move_budget` of them.
@@ -56,9 +73,9 @@ async def put_ue(request: Request, cell: CellId, ue: UEId) -> Response:
     config = service_of(request).config
     return await _join(
         request,
-        cell,
+        key,
         ue,
-        lambda data: partial(reports.described, data, ue, config),
+        lambda data: partial(reports.described, data, ue, site, config),
         request.scope["path"],
     )
 
@@ -70,8 +87,9 @@ async def put_ue(request: Request, cell: CellId, ue: UEId) -> Response:
 )
 async def add_snapshots(
     request: Request,
-    cell: CellId,
+    key: str,
     ue: UEId,
+    site: LinkSite = SOLE_SITE,
     forgetting: Annotated[float | None, Query(description="As in the JSON body.")] = None,
     noise_power: Annotated[float | None, Query(description="As in the JSON body.")] = None,
 ) -> Response:
@@ -84,11 +102,30 @@ async def add_snapshots(
     options = {name: value for name, value in given.items() if value is not None}
     return await _join(
         request,
-        cell,
+        key,
         ue,
-        lambda data: partial(reports.measured, data, ue, config, options),
+        lambda data: partial(reports.measured, data, ue, site, config, options),
         request.scope["path"].removesuffix("/snapshots"),
     )
+
+
+@router.patch(
+    "/{ue}",
+    response_model=Joined,
+    openapi_extra=takes(UEPatch),
+    network={"openapi_extra": takes(NetworkUEPatch)},
+)
+async def patch_ue(request: Request, key: str, ue: UEId) -> Response:
+    """Change what stands beside a UE's channel, which stays as it is. The answer is a join's."""
+    service = service_of(request)
+
+    def work() -> Response:
+        patch = parsed(UEPatch if noun_of(key) == "cell" else NetworkUEPatch, body, service.config)
+        return answer(ues.patch_ue(service.plans, key, ue, patch, condition_of(request)))
+
+    with service.changes.place():
+        async with received(request, service.config, "max_json_bytes") as body:
+            return await service.change(key, service.changes.run(work, key))
 
 
 @router.delete(
@@ -97,52 +134,59 @@ async def add_snapshots(
     responses={200: {"model": Changed, "description": "If the representation is preferred."}},
     openapi_extra={"parameters": [header("Prefer", "`return=representation`: say who moved.")]},
 )
-async def delete_ue(request: Request, cell: CellId, ue: UEId) -> Response:
+async def delete_ue(request: Request, key: str, ue: UEId) -> Response:
     """Leave. Up to `move_budget` others may move; the ETag is the new version."""
     service = service_of(request)
 
     def work() -> Response:
-        left = changes.remove_ue(service.cells, cell, ue, condition_of(request))
+        left = ues.remove_ue(service.plans, key, ue, condition_of(request))
         if prefers(request, "return=representation"):
             return answer(left)
         return Response(None, 204, versioned(left.version))
 
-    return await service.change(cell, service.changes.queue(work, cell))
+    return await service.change(key, service.changes.queue(work, key))
 
 
 @router.get("/{ue}", response_model=UEInfo)
 async def get_ue(
     request: Request,
-    cell: CellId,
+    key: str,
     ue: UEId,
     covariance: Annotated[bool, Query(description="Add the covariance in use.")] = False,
+    site: OneLink = None,
 ) -> Response:
     """A UE's pilot, and who shares it."""
     service = service_of(request)
     lane = service.heavy if covariance else service.reads
     return await service.read(
-        request, lane, lambda: listings.ue_info(service.cells, cell, ue, covariance)
+        request, lane, lambda: listings.ue_info(service.plans, key, ue, covariance, site)
     )
 
 
 @router.get("", response_model=UEList)
 async def list_ues(
     request: Request,
-    cell: CellId,
+    key: str,
     after: After = "",
     limit: Limit = PAGE,
     directions: Annotated[bool, Query(description="Estimate the azimuths not given.")] = False,
+    site: OwnSite = None,
 ) -> Response:
     """The UEs in the order of their ids."""
     service = service_of(request)
     lane = service.heavy if directions else service.reads
     return await service.read(
-        request, lane, lambda: listings.ue_list(service.cells, cell, after, limit, directions)
+        request, lane, lambda: listings.ue_list(service.plans, key, after, limit, directions, site)
     )
 
 
-@router.post("", response_model=Uploaded, openapi_extra=takes(UEBatch, _FILE))
-async def upload_ues(request: Request, cell: CellId, variable: Variable = None) -> Response:
+@router.post(
+    "",
+    response_model=Uploaded,
+    openapi_extra=takes(UEBatch, _FILE),
+    network={"openapi_extra": takes(NetworkUEBatch, _FILE)},
+)
+async def upload_ues(request: Request, key: str, variable: Variable = None) -> Response:
     """Join or update many UEs, all or none: JSON, or a .npz, .npy, .mat or CSV file as the body.
 
     An empty cell gets a full assignment. Otherwise at most `move_budget` others move.
@@ -150,14 +194,16 @@ async def upload_ues(request: Request, cell: CellId, variable: Variable = None) 
     service, condition = service_of(request), condition_of(request)
 
     def work() -> Response:
-        array = listings.head_of(service.cells, cell).settings.array
+        arrays = listings.head_of(service.plans, key).settings.arrays
         with spooling():
-            found = read(body, array=array, variable=variable, limits=service.config.input_limits)
-        return answer(changes.put_ues(service.cells, cell, found.ues, found.warnings, condition))
+            found = read(body, arrays=arrays, variable=variable, limits=service.config.input_limits)
+        return answer(
+            ues.put_ues(service.plans, key, lambda _: (found.ues, found.warnings), condition)
+        )
 
     with service.heavy.place():
-        # A mistyped cell should be refused before a gigabyte is sent.
-        head = await service.reads.queue(lambda: listings.head_of(service.cells, cell))
+        # A mistyped id should be refused before a gigabyte is sent.
+        head = await service.reads.queue(lambda: listings.head_of(service.plans, key))
         condition.check(head.version)
         async with received(request, service.config, "max_body_bytes") as body:
-            return await service.change(cell, service.heavy.run(work, cell))
+            return await service.change(key, service.heavy.run(work, key))

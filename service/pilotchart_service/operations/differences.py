@@ -1,0 +1,58 @@
+"""How one plan differs from another. A join asks, so no step here visits every UE in Python."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from itertools import compress, filterfalse
+from operator import ne
+from typing import TypeVar
+
+from pilotchart.plan.plan import Plan
+from pilotchart_service.operations import srs
+from pilotchart_service.schemas import ServedSettings
+from pilotchart_service.store.history import Moves
+
+T = TypeVar("T")
+
+# Lists are compared this many entries at a time, and only unequal stretches one by one.
+_STRETCH = 256
+
+
+def differing(before: Mapping[str, T], after: Mapping[str, T]) -> tuple[dict[str, T], list[str]]:
+    """The entries that are new or other in `after`, and the ids that it lacks."""
+    if before is after:
+        return {}, []
+    changed = {
+        ue: after[ue] for ue in compress(after, map(ne, after.values(), map(before.get, after)))
+    }
+    added = sum(ue not in before for ue in changed)
+    someone_left = len(before) + added > len(after)
+    return changed, list(filterfalse(after.__contains__, before)) if someone_left else []
+
+
+def moved(before: Mapping[str, int], after: Mapping[str, int]) -> dict[str, int]:
+    """The new pilots of the UEs that had another."""
+    return {ue: pilot for ue, pilot in differing(before, after)[0].items() if ue in before}
+
+
+def on_other_resources(old: ServedSettings, new: ServedSettings, plan: Plan) -> dict[str, int]:
+    """The UEs whose pilot is another sounding resource under the `new` settings."""
+    if (old.srs, old.pilots) == (new.srs, new.pilots):
+        return {}
+    before, after = (
+        dict(enumerate(srs.resources(each.srs, each.pilots) if each.srs else ()))
+        for each in (old, new)
+    )
+    other = {pilot for pilot in range(new.pilots) if before.get(pilot) != after.get(pilot)}
+    return {ue: pilot for ue, pilot in plan.pilots.items() if pilot in other}
+
+
+def by_site(old: Plan, new: Plan, moves: Moves, handed_over: Collection[str]) -> dict[str, Moves]:
+    """`moves` as each site sees them, with the UEs that it gains and loses by handover."""
+    sites: dict[str, Moves] = defaultdict(Moves)
+    for ue in dict.fromkeys([*moves.pilots, *handed_over, *moves.removed]):
+        before, after = old.serving.get(ue, ()), new.serving.get(ue, ())  # type: ignore[arg-type, attr-defined, unused-ignore]
+        for site in after if ue in moves.pilots else set(after).difference(before):
+            sites[site].pilots[ue] = new.pilots[ue]
+        for site in set(before).difference(after):
+            sites[site].removed.append(ue)
+    return dict(sites)

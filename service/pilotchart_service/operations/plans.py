@@ -1,0 +1,165 @@
+"""Creating, resetting, importing and deleting a cell or a network. Each is durable on return."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from pilotchart.errors import InputError, LimitError
+from pilotchart.limits import Size
+from pilotchart.plan.plan import Plan
+from pilotchart.ues.codec import same_ue
+from pilotchart.ues.ue import UE
+from pilotchart_service.errors import Conflict
+from pilotchart_service.operations.conditions import Condition
+from pilotchart_service.operations.repository import Repository, State, Step, core_settings
+from pilotchart_service.schemas import ServedSettings
+from pilotchart_service.store.plan_rows import Head, PlanRows
+
+
+@dataclass(frozen=True)
+class Contents:
+    """The UEs and pilots of an exported plan."""
+
+    ues: Mapping[str, UE]
+    pilots: Mapping[str, int]
+
+
+def put_quickly(
+    plans: Repository, key: str, settings: ServedSettings, condition: Condition
+) -> tuple[Head, bool] | None:
+    """`put_plan`, unless there are UEs to bring under other settings: None then."""
+    _check_limits(plans, settings)
+    with plans.changing(key) as rows:
+        found = _found(plans, rows, condition)
+        if found and found.settings == settings:
+            return found, False
+        if found and found.size.ues:
+            return None
+        old = plans.state(rows) if found else None
+        step = _resettled(plans, old, settings) if old else _filled(settings, Contents({}, {}), old)
+        with plans.advancing(rows, old, step, "settings") as (head, _):
+            return head, old is None
+
+
+def put_plan(
+    plans: Repository, key: str, settings: ServedSettings, condition: Condition
+) -> tuple[Head, bool]:
+    """Create a plan or replace its settings. True if it is new.
+
+    UEs are reassigned on a snapshot, so that joins and leaves go on meanwhile.
+    """
+    while (done := put_quickly(plans, key, settings, condition)) is None:
+        with plans.reading(key) as rows:
+            if rows.find() is None:
+                continue
+            base = plans.state(rows)
+        step = _resettled(plans, base, settings)
+        with plans.changing(key) as rows:
+            found = _found(plans, rows, condition)
+            if found is None or found.settings == settings:
+                continue
+            now = plans.state(rows)
+            if now.head.version != base.head.version:
+                step = _resettled(plans, now, settings, _caught_up(step, base, now))
+            with plans.advancing(rows, now, step, "settings") as (head, _):
+                return head, False
+    return done
+
+
+def import_plan(
+    plans: Repository, key: str, settings: ServedSettings, contents: Contents, condition: Condition
+) -> tuple[Head, bool]:
+    """Create a plan or replace all of it. True if it is new."""
+    _check_limits(plans, settings)
+    with plans.changing(key) as rows:
+        old = plans.state(rows) if _found(plans, rows, condition) else None
+        step = _filled(settings, contents, old)
+        same = old and (old.head.settings, old.plan.pilots) == (settings, step.plan.pilots)
+        if old and same and not step.written:
+            return old.head, False
+        with plans.advancing(rows, old, step, "settings") as (head, _):
+            return head, old is None
+
+
+def delete_plan(plans: Repository, key: str, condition: Condition) -> None:
+    with plans.changing(key) as rows:
+        head = rows.head()
+        condition.check(head.version)
+        with rows.committing():
+            rows.delete(head)
+        plans.cache.drop(key)
+
+
+def _check_limits(plans: Repository, settings: ServedSettings) -> None:
+    try:
+        plans.config.check_settings(settings)
+    except LimitError as error:
+        raise InputError(str(error)) from None
+
+
+def _found(plans: Repository, rows: PlanRows, condition: Condition) -> Head | None:
+    """The plan that is about to be replaced, or None if there is room for a new one."""
+    found = rows.find()
+    condition.check(found.version if found else None)
+    if found is None:
+        plans.config.check("max_cells", rows.plan_count() + 1, "the number of cells and networks")
+    return found
+
+
+def _filled(settings: ServedSettings, contents: Contents, old: State | None) -> Step:
+    plan = Plan(core_settings(settings)).synced(contents.ues, contents.pilots)  # type: ignore[arg-type, attr-defined, unused-ignore]
+    stored = old.plan.ues if old else {}
+    written = {id: ue for id, ue in contents.ues.items() if not same_ue(ue, stored.get(id))}
+    return Step(settings, plan, Size().plus(contents.ues, settings), written, settings.method)
+
+
+def _resettled(
+    plans: Repository, old: State, settings: ServedSettings, plan: Plan | None = None
+) -> Step:
+    """The UEs of `old` under other settings. `plan` has them so already."""
+    _check_sites_stay(old, settings)
+    size = Size().plus(old.plan.ues, settings)
+    plans.config.check_size(size, settings)
+    try:
+        plan = plan or _sounded(old, settings).with_settings(core_settings(settings))  # type: ignore[arg-type, attr-defined, unused-ignore]
+    except InputError as error:
+        raise Conflict(f"the stored UEs do not suit these settings: {error}") from None
+    kept = plan.pilots == old.plan.pilots and settings.method == old.head.settings.method
+    return Step(settings, plan, size, {}, None if kept else settings.method)
+
+
+def _sounded(old: State, settings: ServedSettings) -> Plan:
+    """A new `srs` can change the default `pilot_length`, but by itself it reassigns nobody."""
+    sounded = core_settings(old.head.settings.model_copy(update={"srs": settings.srs}))
+    if sounded == old.plan.settings:
+        return old.plan
+    return Plan(sounded).synced(old.plan.ues, old.plan.pilots)  # type: ignore[arg-type, attr-defined, unused-ignore]
+
+
+def _check_sites_stay(old: State, settings: ServedSettings) -> None:
+    for site in sorted(old.head.settings.arrays.keys() - settings.arrays.keys()):
+        if heard := [id for id, ue in old.plan.ues.items() if site in ue.links]:
+            raise Conflict(
+                f"site {site!r} cannot be removed, as {len(heard):,} UE(s) have a link to it, such "
+                f"as {min(heard)!r}; keep it in `sites`, or first send those UEs without that link"
+            )
+
+
+def _caught_up(step: Step, base: State, now: State) -> Plan | None:
+    """The plan that was made from `base`, with what happened to its UEs until `now`.
+
+    None if it has to be made again, from `now`.
+    """
+    if step.method is None or now.head.settings != base.head.settings:
+        return None
+    late = {}
+    for id, ue in now.plan.ues.items():
+        pilot = now.plan.pilots[id]
+        if not same_ue(ue, base.plan.ues.get(id)) or (ue.pinned and pilot != step.plan.pilots[id]):
+            late[id] = replace(ue, pilot=pilot) if ue.pinned else ue
+    left = base.plan.ues.keys() - now.plan.ues.keys()
+    try:
+        plan = step.plan.remove(sorted(left)) if left else step.plan
+        return plan.put(late) if late else plan
+    except InputError:
+        # Starting again finds the cause, and words it for the settings.
+        return None
