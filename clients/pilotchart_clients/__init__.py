@@ -10,13 +10,15 @@ if TYPE_CHECKING:
     from pilotchart_clients.experiments.comparison import compare
     from pilotchart_clients.http.client import Client
     from pilotchart_clients.http.errors import ServiceError, UnreachableError
+    from pilotchart_clients.http.paths import Network
     from pilotchart_clients.http.watch import Update
 
-__all__ = ["Client", "ServiceError", "UnreachableError", "Update", "compare"]
+__all__ = ["Client", "Network", "ServiceError", "UnreachableError", "Update", "compare"]
 
 # Imported on first use, so that the command's help does not wait for the numerics.
 _HOMES = {
     "Client": "http.client",
+    "Network": "http.paths",
     "ServiceError": "http.errors",
     "UnreachableError": "http.errors",
     "Update": "http.watch",

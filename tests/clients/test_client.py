@@ -1,12 +1,13 @@
 import io
 import pickle
+import re
 
 import numpy as np
 import pytest
 
 import pilotchart
 from pilotchart import InputError, PilotchartError
-from pilotchart_clients import Client, ServiceError
+from pilotchart_clients import Client, Network, ServiceError
 from pilotchart_clients.http.connection import Connection
 from tests.core.formats.samples import INPUTS
 from tests.servers import eventually
@@ -26,7 +27,8 @@ def test_every_route_is_reached(server, cell, monkeypatch):
     seen, stream = set(), Connection.stream
 
     def recording(self, method, path, **options):
-        seen.add((method, path.replace(cell, "{cell}").replace("/ues/0", "/ues/{ue}")))
+        template = re.sub(f"(cell|network)s/{cell}", r"\1s/{\1}", path)
+        seen.add((method, template.replace("/ues/0", "/ues/{ue}")))
         return stream(self, method, path, **options)
 
     monkeypatch.setattr(Connection, "stream", recording)
@@ -36,19 +38,28 @@ def test_every_route_is_reached(server, cell, monkeypatch):
         assert "pilotchart_" in client.metrics()
         client.put_cell(cell, client.cell(cell), srs={"comb": 2})
         assert client.inspect(INPUTS / "clean.npz").array == client.cell(cell).array
+        network = Network(client.put_network(cell, client.cell(cell), sites=1).id)
         client.put_ues(cell, COVARIANCES)
-        client.put_ue(cell, "0", COVARIANCES[1])
-        client.add_snapshots(cell, "0", np.ones((2, 3, 8)))
-        assert client.ue(cell, "0").shares_with == list(client.interference(cell, "0").ues)
-        assert len(client.ues(cell)) == len(client.chart(cell).points) == 12
-        assert client.rebuild(cell).pilots == next(client.watch(cell)).pilots
-        assert client.quality(cell, ["0", "1"], realizations=4).sum_rate > 0
-        assert client.expected_quality(cell).nmse_db < 0
-        assert len(client.srs(cell).resources) == 4
+        client.put_ues(network, {str(n): {"links": {"0": R}} for n, R in enumerate(COVARIANCES)})
+        for plan, site in ((cell, None), (network, "0")):
+            client.put_ue(plan, "0", COVARIANCES[1], site=site)
+            client.add_snapshots(plan, "0", np.ones((2, 3, 8)), site=site)
+            assert client.patch_ue(plan, "0", pilot=2, pinned=True).pilot == 2
+            assert client.ue(plan, "0").shares_with == list(client.interference(plan, "0").ues)
+            assert len(client.ues(plan)) == len(client.chart(plan).points) == 12
+            assert client.rebuild(plan).pilots == next(client.watch(plan)).pilots
+            assert client.quality(plan, ["0", "1"]).nmse_db < 0
+            assert client.expected_quality(plan).nmse_db < 0
+            assert len(client.srs(plan).resources) == 4
+            assert client.delete_ue(plan, "0").version == client.assignment(plan).version
+        assert client.quality(cell, ["1", "2"], realizations=4).sum_rate > 0
         client.import_cell(cell, client.export_cell(cell))
-        assert client.delete_ue(cell, "0").version == client.assignment(cell).version
+        client.import_network(network, client.export_network(network))
         client.delete_cell(cell)
         assert cell not in [summary.id for summary in client.cells()]
+        assert client.network(cell).links == 11
+        client.delete_network(cell)
+        assert cell not in [summary.id for summary in client.networks()]
     paths = server.http.get("/openapi.json").json()["paths"]
     assert seen == {(method.upper(), path) for path in paths for method in paths[path]}
 

@@ -1,3 +1,4 @@
+import itertools
 import json
 import sys
 from pathlib import Path
@@ -5,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from pilotchart_clients import Client, ServiceError, UnreachableError
+from pilotchart_clients.http.connection import Connection
 from pilotchart_clients.http.watch import _messages
 from tests.clients.commands import started
 from tests.servers import Server
@@ -137,3 +139,28 @@ def test_the_controller_example_keeps_every_ue_on_its_resource(server, client, c
         assert follow() == ["modify"] * 4
         moved = client.delete_ue(cell, "at 40").changes
         assert follow() == ["release"] + ["modify"] * len(moved)
+
+
+def test_another_resource_on_the_same_pilot_is_a_change_even_while_the_line_is_down(client, cell):
+    client.put_cell(cell, SETTINGS, srs={"comb": 2})
+    join(client, cell, 0, 90, 180)
+    updates = client.watch(cell)
+    pilots = next(updates).pilots
+    client.put_cell(cell, SETTINGS, srs={"comb": 2, "slot_offsets": [1]})
+    assert next(updates).changed == pilots
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Connection, "parsed", cut_once(Connection.parsed))
+        client.put_cell(cell, SETTINGS, srs={"comb": 2, "slot_offsets": [2]})
+        assert next(updates).changed == pilots
+    updates.close()
+
+
+def cut_once(parsed):
+    calls = itertools.count()
+
+    def failing(*arguments):
+        if not next(calls):
+            raise UnreachableError("the line is down")
+        return parsed(*arguments)
+
+    return failing

@@ -1,38 +1,23 @@
-"""Arguments as paths, headers and request bodies."""
+"""Arguments as headers and request bodies."""
 
 import io
 import json
 from collections.abc import Iterable, Mapping
 from typing import Any
-from urllib.parse import quote
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
 from pilotchart.errors import InputError
-from pilotchart.formats.archive import write_archive
+from pilotchart.formats.archive import write_archive, write_dataset
 from pilotchart.formats.dataset import Dataset
 from pilotchart.support.arrays import Numbers
-from pilotchart.support.ids import check_id
 from pilotchart.ues.ue import UE
 from pilotchart_clients.http.connection import Body
 
 FILE = "application/octet-stream"
-
-
-def path(cell: str, *rest: str) -> str:
-    return "/".join(["/v1/cells", _segment(cell, "cell"), *rest])
-
-
-def ue_path(cell: str, ue: str, *rest: str) -> str:
-    return path(cell, "ues", _segment(ue, "UE"), *rest)
-
-
-def _segment(name: str, what: str) -> str:
-    # Checked here, as a URL would turn the UE ".." into its cell.
-    check_id(str(name), what)
-    return quote(str(name), safe="")
+_FLAGS = ("serving", "pinned")
 
 
 def conditions(if_match: int | None, create_only: bool = False) -> dict[str, str]:
@@ -85,13 +70,37 @@ def ue_body(fields: dict[str, Any]) -> Body:
     """A covariance alone travels as .npy, and anything else as JSON."""
     if fields.keys() == {"covariance"}:
         return _npy_body(fields["covariance"], "covariance")
-    parts = {k: _numbers(fields[k], k) for k in ("covariance", "snapshots") if k in fields}
-    return json_body(fields | {k: {"real": v.real, "imag": v.imag} for k, v in parts.items()})
+    return json_body(_json_form(fields))
+
+
+def _json_form(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """A UE or a link, with its complex arrays as JSON has them. A bare link is a covariance."""
+    form = dict(fields)
+    for name in ("covariance", "snapshots"):
+        if name in form and not isinstance(form[name], Mapping | BaseModel):
+            values = _numbers(form[name], name)
+            form[name] = {"real": values.real, "imag": values.imag}
+    if isinstance(links := form.get("links"), Mapping):
+        form["links"] = {
+            str(site): _json_form(link if isinstance(link, Mapping) else {"covariance": link})
+            for site, link in links.items()
+        }
+    return form
+
+
+def settings_body(
+    settings: BaseModel | Mapping[str, Any] | None, model: type[BaseModel], fields: dict[str, Any]
+) -> Body:
+    """`settings` overridden by `fields`. An answer's id, version and counts are left out."""
+    if isinstance(settings, BaseModel):
+        settings = settings.model_dump(include=set(model.model_fields))
+    return json_body({**(settings or {}), **fields})
 
 
 def batch_body(
     ues: ArrayLike | Mapping[str, Any] | Dataset | None,
     ids: Iterable[str] | None,
+    site_ids: Iterable[str] | None,
     arrays: dict[str, ArrayLike],
 ) -> Body:
     """Many UEs, in the file format that suits them. `arrays` are the other variables of a .npz."""
@@ -100,18 +109,18 @@ def batch_body(
     if "noise_power" in arrays and ues is not None:
         raise InputError("`noise_power` is that of `snapshots`; leave it out")
     if isinstance(ues, Mapping | Dataset):
-        if ids is not None or arrays:
-            raise InputError("a dict or dataset of UEs has its own ids and azimuths; give it alone")
+        if ids is not None or site_ids is not None or arrays:
+            raise InputError("a dict or dataset of UEs has its own ids and fields; give it alone")
         if isinstance(ues, Dataset):
-            settings = {"pilots": 1, "array": ues.array.model_dump(mode="json")}
-            return Body(archived(settings, ues.ues, dict.fromkeys(ues.ues, 0)), FILE)
+            write_dataset(file := io.BytesIO(), ues)
+            return Body(file, FILE)
         if all(isinstance(form, Mapping) for form in ues.values()):
-            return json_body({"ues": {str(ue): form for ue, form in ues.items()}})
+            return json_body({"ues": {str(ue): _json_form(form) for ue, form in ues.items()}})
         ues, ids = list(ues.values()), list(ues)
     variables = given(covariances=ues, **arrays)
     named: dict[str, Any] = {name: _numbers(values, name) for name, values in variables.items()}
-    if ids is not None:
-        named["ids"] = np.array(id_list(ids, "ids"), str)
+    for name, texts in given(ids=ids, site_ids=site_ids).items():
+        named[name] = np.array(id_list(texts, name), str)
     file = io.BytesIO()
     np.savez(file, **named)
     return Body(file, FILE)
@@ -131,6 +140,6 @@ def _numbers(values: ArrayLike, what: str) -> Numbers:
         array = np.asarray(values)
     except ValueError:
         raise InputError(f"`{what}` has parts of different shapes; give them all one") from None
-    if array.dtype.kind not in "iufc":
+    if array.dtype.kind not in ("iufb" if what in _FLAGS else "iufc"):
         raise InputError(f"`{what}` must be an array of numbers, not of {array.dtype}")
     return array
