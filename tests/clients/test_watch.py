@@ -148,9 +148,9 @@ def test_another_resource_on_the_same_pilot_is_a_change_even_while_the_line_is_d
     pilots = next(updates).pilots
     client.put_cell(cell, SETTINGS, srs={"comb": 2, "slot_offsets": [1]})
     assert next(updates).changed == pilots
+    client.put_cell(cell, SETTINGS, srs={"comb": 2, "slot_offsets": [2]})
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Connection, "parsed", cut_once(Connection.parsed))
-        client.put_cell(cell, SETTINGS, srs={"comb": 2, "slot_offsets": [2]})
         assert next(updates).changed == pilots
     updates.close()
 

@@ -13,4 +13,5 @@ def copy_database(
     from pilotchart_service.config import configured
     from pilotchart_service.store.copy import copy_database
 
-    print(f"copied {copy_database(source, target, configured().lock_timeout_s)} cell(s)")
+    cells, networks = copy_database(source, target, configured().lock_timeout_s)
+    print(f"copied {cells} cell(s)" + (f" and {networks} network(s)" if networks else ""))

@@ -332,7 +332,7 @@ class Client:
         dry_run: bool = False,
         if_match: int | None = None,
     ) -> schemas.Rebuilt:
-        """Build the chart and the assignment anew. A dry run stores nothing, and adds `expected`."""
+        """Assign anew, and redraw the chart. A dry run stores nothing, and adds `expected`."""
         body = json_body(given(method=method, max_moves=max_moves, dry_run=dry_run))
         route, headers = path(cell, "rebuild"), conditions(if_match)
         return self._call(schemas.Rebuilt, "POST", route, body=body, headers=headers)

@@ -3,17 +3,21 @@
 from contextlib import closing
 from pathlib import Path
 
-from sqlalchemy import func, inspect, select
+from sqlalchemy import inspect, select
 
 from pilotchart.errors import InputError
 from pilotchart_service.store.database import Database
 from pilotchart_service.store.migrate import migrate
+from pilotchart_service.store.overview import totals
 from pilotchart_service.store.tables import cells, metadata, retired
 from pilotchart_service.store.ue_rows import batches
 
 
-def copy_database(source_url: str, target_url: str, lock_timeout_s: float) -> int:
-    """Copy the source as of one moment, all or nothing, and count the cells. It may be in use."""
+def copy_database(source_url: str, target_url: str, lock_timeout_s: float) -> tuple[int, int]:
+    """Copy the source as of one moment, all or nothing. It may be in use.
+
+    Gives the numbers of cells and of networks.
+    """
     with (
         closing(Database(source_url, lock_timeout_s)) as source,
         closing(Database(target_url, lock_timeout_s)) as target,
@@ -28,7 +32,8 @@ def copy_database(source_url: str, target_url: str, lock_timeout_s: float) -> in
                 with old.execute(select(table).execution_options(yield_per=64)) as rows:
                     for batch in batches(row._asdict() for row in rows):
                         new.execute(table.insert(), batch)
-            return new.execute(select(func.count()).select_from(cells)).scalar_one()
+            copied = totals(new)
+            return copied.cells, copied.networks
 
 
 def _check_exists(database: Database) -> None:
