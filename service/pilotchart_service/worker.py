@@ -15,12 +15,11 @@ from procrastinate.jobs import Status
 from psycopg import AsyncConnection
 
 from pilotchart_service.config import Config
-from pilotchart_service.errors import (
-    Outage,
-)
+from pilotchart_service.errors import Outage
 from pilotchart_service.http.access import Access
 from pilotchart_service.http.app import create_app
 from pilotchart_service.http.routes import operations
+from pilotchart_service.jobs.job_book import JobBook
 from pilotchart_service.jobs.postgres_runner import DEAD_AFTER_S, HEARTBEAT_S, TASK, QueueRunner
 from pilotchart_service.logs import log, start_logging
 from pilotchart_service.operations import rebuilds
@@ -43,7 +42,9 @@ def work(config: Config) -> None:
             Thread(target=Server(app, config, config.metrics_port).listen, daemon=True).start()
         runner.start()
         runner.warm.wait()
-        asyncio.run(_work(runner))
+        # Psycopg cannot work on the loop that Windows has by default.
+        with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as loop:
+            loop.run(_work(runner))
 
 
 async def _work(runner: QueueRunner) -> None:
@@ -54,8 +55,10 @@ async def _work(runner: QueueRunner) -> None:
         runner.stop()
         working.cancel()
 
+    # Windows has no `add_signal_handler`.
+    loop = asyncio.get_running_loop()
     for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, stop)
+        signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stop))
     with suppress(asyncio.CancelledError):
         await working
 
@@ -81,6 +84,7 @@ async def _work_while_connected(runner: QueueRunner) -> None:
         configure=_without_waiting_for_disk,
     )
     queue = App(connector=connector)
+    queue.job_manager = JobBook(connector, runner.stopping)
 
     @queue.task(name=TASK)
     async def rebuild(cell_id: str, ordered: bool) -> None:
