@@ -1,11 +1,12 @@
 """The settings of a service or worker. Each is also the variable PILOTCHART_<NAME>."""
 
 import ipaddress
+import re
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import Field, SecretStr, ValidationError
+from pydantic import Field, SecretStr, ValidationError, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from pilotchart.errors import InputError
@@ -64,11 +65,30 @@ class Config(BaseSettings, ServiceLimits):
     read_token_file: Path | None = None
     allow_unauthenticated: bool = False
     allowed_hosts: str = ""
+    root_path: str = ""
     tls_cert: Path | None = None
     tls_key: Path | None = None
     tls_client_ca: Path | None = None
     metrics_port: int | None = Field(default=None, ge=0, le=65535)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_service_links(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """Kubernetes sets NAME_PORT=tcp://… for each Service, and one may well have our name."""
+        return {
+            name: value
+            for name, value in given.items()
+            if not (name.endswith("port") and re.match("(tcp|udp|sctp)://", str(value)))
+        }
+
+    @field_validator("root_path")
+    @classmethod
+    def _plain_path(cls, path: str) -> str:
+        # It goes into headers, and is compared with paths as they were sent.
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*/?", path, re.ASCII):
+            raise ValueError("give a path such as /pilots, of letters, digits and - . _ ~")
+        return path.rstrip("/")
 
     @cached_property
     def input_limits(self) -> Limits:

@@ -19,6 +19,7 @@ from pilotchart.support.compiled import single_blas
 from pilotchart_service.config import Config
 from pilotchart_service.http.access import Access
 from pilotchart_service.http.app import create_app
+from pilotchart_service.http.sub_path import serve_under
 from pilotchart_service.jobs.local_runner import LocalRunner
 from pilotchart_service.jobs.runner import Runner
 from pilotchart_service.logs import log, start_logging
@@ -126,7 +127,10 @@ def serve(config: Config) -> None:
             runner = QueueRunner(cells)
         else:
             runner = LocalRunner(cells)
-        server = Server(create_app(cells, runner, access), config, config.port)
+        app = create_app(cells, runner, access)
+        if config.root_path:
+            serve_under(app, config.root_path)
+        server = Server(app, config, config.port)
         # uvicorn raises the signal again once it is done, which would make a clean stop a failure.
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, server.handle_exit)

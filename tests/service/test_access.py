@@ -76,6 +76,11 @@ def test_tokens_stay_secret(guarded):
         {"Origin": "https://foreign.example"},
         {"Origin": "http://127.0.0.1:1"},
         {"Origin": "null"},
+        {"Origin": "null", "Sec-Fetch-Site": "same-origin"},
+        {"Origin": "http://127.0.0.1:1", "X-Forwarded-Host": "127.0.0.1:2"},
+        # A rebound name, through a proxy that replaces Host.
+        {"Origin": "http://rebound.example", "Sec-Fetch-Site": "same-origin"},
+        {"Origin": "http://rebound.example", "X-Forwarded-Host": "rebound.example"},
         {"Sec-Fetch-Site": "cross-site"},
     ],
 )
@@ -89,6 +94,8 @@ def test_its_own_page_and_links_to_it_work(server):
     for host in ("localhost:9000", "[::1]:9000"):
         own = {"Host": host, "Origin": f"http://{host}", "Sec-Fetch-Site": "same-origin"}
         ok(server.http.get("/v1/cells", headers=own))
+        for proxied in ({"X-Forwarded-Host": host}, {"Sec-Fetch-Site": "same-origin"}):
+            ok(server.http.get("/v1/cells", headers=proxied | {"Origin": f"http://{host}"}))
     assert server.http.get("/", headers={"Sec-Fetch-Site": "cross-site"}).status_code == 200
 
 

@@ -37,6 +37,10 @@ def serve(
         str | None,
         Option(metavar="A,B", help="Without a token, the host names that callers may use."),
     ] = None,
+    root_path: Annotated[
+        str | None,
+        Option(metavar="/PATH", help="The path under which a proxy offers the service."),
+    ] = None,
     tls_cert: Annotated[Path | None, Option(help="Serve HTTPS with this PEM certificate.")] = None,
     tls_key: Annotated[Path | None, Option(help="Its key, unless in the same file.")] = None,
     tls_client_ca: Annotated[

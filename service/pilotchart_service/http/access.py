@@ -77,14 +77,25 @@ class Access:
                 "the Host header names another site, as a foreign page's requests would; use "
                 "localhost or an IP address, set a token, or add the name to --allowed-hosts",
             )
-        origin = headers.get(b"origin", b"").lower()
         elsewhere = headers.get(b"sec-fetch-site", b"none") not in (b"none", b"same-origin")
-        if (origin and origin.partition(b"://")[2] != host) or (elsewhere and not is_open):
+        if not self._from_own_page(headers, host) or (elsewhere and not is_open):
             raise Problem(
                 403,
                 "the request's Origin is another site, which may not use a service that has no "
-                "token; use the service's own page, or call it from a program",
+                "token; use the service's own page, or call it from a program. Behind a proxy, "
+                "pass the Host header on and add its name to --allowed-hosts",
             )
+
+    def _from_own_page(self, headers: dict[bytes, bytes], host: bytes) -> bool:
+        """Or from no page at all."""
+        origin = headers.get(b"origin", b"").lower()
+        site = origin.partition(b"://")[2]
+        if not origin or site == host:
+            return True
+        # A proxy has changed Host. No page can set these headers, but a rebound name earns them.
+        vouched = headers.get(b"sec-fetch-site") == b"same-origin"
+        forwarded = headers.get(b"x-forwarded-host", b"").lower() == site
+        return (vouched or forwarded) and _is_ours(site, self._hosts)
 
 
 @lru_cache(maxsize=64)
