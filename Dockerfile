@@ -31,7 +31,7 @@ RUN python -c "from pilotchart.plan.warm_up import warm_up; warm_up()"
 VOLUME /data
 EXPOSE 8000
 HEALTHCHECK --interval=5s --timeout=5s --start-period=120s \
-    CMD ["python", "-c", "import http.client, os; c = http.client.HTTPConnection('127.0.0.1', int(os.environ['PILOTCHART_PORT'])); c.request('GET', '/readyz'); raise SystemExit(c.getresponse().status != 200)"]
+    CMD ["python", "-c", "import http.client, os; p = os.environ['PILOTCHART_PORT']; c = http.client.HTTPConnection('127.0.0.1', int(p) if p.isdecimal() else 8000); c.request('GET', '/readyz'); raise SystemExit(c.getresponse().status != 200)"]
 
 # Unless the caller has settled access, the service makes a token on the volume.
 CMD ["sh", "-c", "[ -n \"$PILOTCHART_TOKEN$PILOTCHART_TOKEN_FILE$PILOTCHART_ALLOW_UNAUTHENTICATED\" ] || export PILOTCHART_TOKEN_FILE=/data/token; exec pilotchart serve"]

@@ -188,8 +188,10 @@ class Postgres:
         """End every server process at once, with no checkpoint, so that `start` must recover."""
         self.run("pg_ctl", "stop", "-w", "-D", "data", "-m", "immediate")
 
-    def new_database(self):
+    def new_database(self, encoding=None):
         """The URL of an empty database."""
         name = next(self._names)
-        self.run("createdb", "-h", "127.0.0.1", "-p", str(self._port), "-U", "postgres", name)
+        options = ["-E", encoding, "--locale=C", "-T", "template0"] if encoding else []
+        where = ["-h", "127.0.0.1", "-p", str(self._port), "-U", "postgres"]
+        self.run("createdb", *where, *options, name)
         return f"postgresql://postgres@127.0.0.1:{self._port}/{name}"

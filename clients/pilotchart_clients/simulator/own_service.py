@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from threading import Thread
 
 from pilotchart.errors import PilotchartError
@@ -22,7 +23,9 @@ def own_service() -> Iterator[Callable[[], str]]:
         if name == "PILOTCHART_THREADS" or not name.upper().startswith("PILOTCHART_")
     }
     with (
-        tempfile.TemporaryDirectory(prefix="pilotchart-demo-") as folder,
+        tempfile.TemporaryDirectory(
+            prefix="pilotchart-demo-", ignore_cleanup_errors=True
+        ) as folder,
         subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, folder],
             env=environment,
@@ -54,15 +57,26 @@ def _end(leader: int) -> None:
             os.killpg(leader, signal.SIGKILL)
 
 
-def _end_with_starter(folder: str) -> None:
+def _taken_input() -> int:
+    """Move standard input to another descriptor, and leave an empty one in its place.
+
+    On Windows, a thread that waits on standard input keeps libraries such as NumPy from loading.
+    """
+    taken = os.dup(sys.stdin.fileno())
+    with Path(os.devnull).open("rb") as empty:
+        os.dup2(empty.fileno(), sys.stdin.fileno())
+    return taken
+
+
+def _end_with_starter(pipe: int, folder: str) -> None:
     # The pipe closes however the starter ends, kill -9 included.
-    os.read(sys.stdin.fileno(), 1)
+    os.read(pipe, 1)
     shutil.rmtree(folder, ignore_errors=True)
     _end(os.getpid())
 
 
 def _serve(folder: str) -> None:
-    Thread(target=_end_with_starter, args=(folder,), daemon=True).start()
+    Thread(target=_end_with_starter, args=(_taken_input(), folder), daemon=True).start()
 
     from pilotchart_service.config import configured
     from pilotchart_service.server import serve

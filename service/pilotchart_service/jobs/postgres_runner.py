@@ -4,7 +4,9 @@ A job only points at a cell. What is owed stands in our own tables, written in t
 caused it, and `dispatch` queues whatever has no job. So a lost job delays work but never loses it.
 """
 
+import json
 from contextlib import suppress
+from functools import partial
 
 from procrastinate import App, SyncPsycopgConnector
 from procrastinate.exceptions import AlreadyEnqueued, ConnectorException
@@ -38,8 +40,10 @@ def _job_name(cell_id: str, ordered: bool) -> str:
 class QueueRunner(Runner):
     def __init__(self, cells: Repository) -> None:
         super().__init__(cells)
+        # A database in SQL_ASCII takes any text in JSON, but not as escapes.
+        unescaped = partial(json.dumps, ensure_ascii=False)
         # It is never opened: jobs are deferred on our own connections.
-        self._queue = App(connector=SyncPsycopgConnector())
+        self._queue = App(connector=SyncPsycopgConnector(json_dumps=unescaped))
 
     def workers(self, connection: Connection) -> int:
         return connection.execute(_ALIVE).scalar_one()

@@ -26,6 +26,10 @@ _EXTRA_CONNECTIONS = 80
 # The longest that one of our own writes, such as a 2 GiB upload, holds up the others on SQLite.
 _OWN_WRITER_WAIT_S = 120
 _LOCK = text("SELECT pg_advisory_xact_lock(:key)")
+# The first with INSERT … ON CONFLICT.
+_OLDEST_SQLITE = (3, 24)
+_UNTRANSLATABLE = "22P05"
+_USE_UTF8 = "make one with `createdb --encoding UTF8 --locale C --template template0 NAME`"
 _UNCHANGED = "this request changed nothing, and all that was acknowledged is safe"
 
 
@@ -43,6 +47,12 @@ def parse_url(url: str) -> URL:
         raise InputError(f"the database {parsed.get_backend_name()!r} is not supported; {usage}")
     if parsed.database in (None, "", ":memory:"):
         raise InputError(f"a database in memory would lose acknowledged changes; {usage}")
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        oldest = ".".join(map(str, _OLDEST_SQLITE))
+        raise InputError(
+            f"this Python has SQLite {sqlite3.sqlite_version}, and {oldest} or newer is needed; "
+            "upgrade it, or use PostgreSQL"
+        )
     return parsed.set(drivername="sqlite")
 
 
@@ -74,7 +84,7 @@ class Database:
         given = self.url.translate_connect_args(username="user", database="dbname")
         timeouts = {"connect_timeout": 3, "tcp_user_timeout": 15_000, "keepalives_idle": 5}
         options: dict[str, Any] = timeouts | given | dict(self.url.query)
-        return make_conninfo("", **options)
+        return make_conninfo("", **options | {"client_encoding": "UTF8"})
 
     def _postgres(self) -> Any:
         import psycopg
@@ -114,6 +124,11 @@ class Database:
             with self._engine.connect() as connection:
                 yield connection
         except exc.DBAPIError as error:
+            if getattr(error.orig, "sqlstate", None) == _UNTRANSLATABLE:
+                raise InputError(
+                    f"the database's encoding lacks a character of this request; {_USE_UTF8}, "
+                    "and move to it with `pilotchart copy-database`"
+                ) from None
             if not isinstance(error, exc.OperationalError | exc.InterfaceError) and not (
                 error.connection_invalidated
                 or type(error) in (exc.DatabaseError, exc.InternalError)
@@ -160,6 +175,16 @@ class Database:
         except exc.OperationalError:
             self._locked_out_at = time.monotonic()
             raise
+
+    def check_encoding(self, connection: Connection) -> None:
+        """Refuse a database that cannot hold every id. SQL_ASCII keeps our UTF-8 as it comes."""
+        if self.shared:
+            encoding = connection.exec_driver_sql("SHOW server_encoding").scalar()
+            if encoding not in ("UTF8", "SQL_ASCII"):
+                raise InputError(
+                    f"the database {self.name} is in {encoding}, which cannot hold every id; "
+                    + _USE_UTF8
+                )
 
     def lock(self, connection: Connection, name: str) -> None:
         """Keep other processes from taking `name` until the transaction ends."""

@@ -22,7 +22,9 @@ def migrate(database: Database) -> None:
             connection.exec_driver_sql("SET LOCAL lock_timeout = 0")
             database.lock(connection, "")
         found = MigrationContext.configure(connection).get_current_revision()
-        if found is not None and found not in known:
+        if found is None:
+            database.check_encoding(connection)
+        elif found not in known:
             raise PilotchartError(
                 f"the database {database.name} has schema {found}, which is newer than this "
                 "Pilotchart knows; upgrade Pilotchart, or restore a backup made by this version"
