@@ -93,23 +93,24 @@ def _listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def _tune_malloc(one_arena: bool) -> None:
-    """glibc would hand a join's few megabytes back each time, and fault them in again."""
+def _tune_malloc() -> None:
     if platform.libc_ver()[0] == "glibc":
         trim_threshold, mmap_threshold, arena_max = -1, -3, -8
         mallopt = ctypes.CDLL(None).mallopt
+        # glibc would hand a join's few megabytes back each time, and fault them in again.
         mallopt(trim_threshold, 32 << 20)
         mallopt(mmap_threshold, 16 << 20)
-        if one_arena:
-            mallopt(arena_max, 1)
+        # Any thread loads plans, and what it frees could only be used by threads of its own arena.
+        # So each arena would creep up to the most of the cache that it has ever held.
+        mallopt(arena_max, 1)
 
 
 @contextmanager
-def opened(config: Config, one_arena: bool = False) -> Iterator[Repository]:
+def opened(config: Config) -> Iterator[Repository]:
     """The migrated database, in a process that is set up for serving."""
     # A join gives up the GIL dozens of times. Beside a rebuild, each would cost it 5 ms.
     sys.setswitchinterval(0.0005)
-    _tune_malloc(one_arena)
+    _tune_malloc()
     with closing(Database(config.database, config.lock_timeout_s)) as database, single_blas:
         migrate(database)
         yield Repository(database, config)

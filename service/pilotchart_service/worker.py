@@ -34,8 +34,7 @@ _CONNECT_S = 3
 def work(config: Config) -> None:
     """Work until SIGINT or SIGTERM. Outages of the database are sat out."""
     start_logging(config.log_level)
-    # Jobs wander between threads, and each thread's arena would grow to hold the whole cache.
-    with opened(config, one_arena=True) as cells:
+    with opened(config) as cells:
         runner = QueueRunner(cells)
         if config.metrics_port is not None:
             app = create_app(cells, runner, Access(config), [operations.router])
