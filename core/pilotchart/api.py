@@ -12,12 +12,21 @@ from pilotchart.errors import InputError
 from pilotchart.formats.dataset import Dataset
 from pilotchart.plan.plan import Plan
 from pilotchart.quality.nmse import Nmse
-from pilotchart.settings import Array, Settings
-from pilotchart.support.arrays import Ints, Numbers
-from pilotchart.support.compiled import single_blas
-from pilotchart.support.ids import check_id
+from pilotchart.settings import (
+    Array,
+    ChartSettings,
+    NetworkMethod,
+    NetworkSettings,
+    Objective,
+    PlanSettings,
+    Serving,
+    Settings,
+    Site,
+)
+from pilotchart.support.arrays import Bools, Floats, Ints
 from pilotchart.support.lazy import lazy
 from pilotchart.support.validation import validated
+from pilotchart.ues import from_arrays
 from pilotchart.ues.link import from_covariances
 from pilotchart.ues.ue import UE
 
@@ -26,34 +35,59 @@ class Assignment:
     """Pilots for a set of UEs. Every array is in the order in which the UEs were given."""
 
     def __init__(self, cell: Plan, warnings: Sequence[str] = ()) -> None:
-        self._cell = cell
-        self.settings: Settings = cell.settings
+        self._plan = cell
+        self.settings: PlanSettings = cell.settings
         self.ids: list[str] = list(cell.ues)
+        self.site_ids: list[str] = list(getattr(cell.settings, "sites", ()))
+        """A network's sites. A cell has none."""
         self.pilots: Ints = np.array([cell.pilots[name] for name in self.ids], np.int64)
         """(N,), counted from 0."""
         self.warnings: list[str] = [*warnings, *cell.warnings()]
 
     def __repr__(self) -> str:
         settings = self.settings
+        where = f" at {len(self.site_ids)} sites" if self.site_ids else ""
         return (
-            f"<Assignment of {len(self.ids)} UEs to {settings.pilots} pilots by {settings.method}>"
+            f"<Assignment of {len(self.ids)} UEs{where} to {settings.pilots} pilots "
+            f"by {settings.method}>"
         )
 
     @lazy
     def chart(self) -> Chart:
         """The interference map: by PCA for the method `pca`, otherwise by Isomap."""
-        population = self._cell.population
-        with single_blas:
-            chart = population.linear_chart if self.settings.method == "pca" else population.chart
-        return replace(chart, points=chart.points[[population.rows[name] for name in self.ids]])
+        drawn = self._plan.draw_chart()
+        return Chart(
+            drawn.points[self._plan.population.rows_of(self.ids)], drawn.residual_variances
+        )
 
     @lazy
     def expected(self) -> Nmse:
         """Estimation error in expectation over random active sets."""
-        return self._cell.expected()
+        return self._plan.expected()
+
+    @lazy
+    def expected_by_site(self) -> dict[str, Nmse]:
+        """In a network, `expected` of the UEs that each site serves."""
+        return self._plan.by_site(self.expected, self.ids) if self.site_ids else {}
+
+    @lazy
+    def serving(self) -> Bools:
+        """(N, L): in a network, which of `site_ids` serve each UE."""
+        columns = {site: column for column, site in enumerate(self.site_ids)}
+        mask = np.zeros((len(self.ids), len(columns)), bool)
+        for row, name in enumerate(self.ids if columns else ()):
+            mask[row, [columns[site] for site in self._plan.serving[name]]] = True
+        return mask
 
     def quality(self, active: Sequence[int] | Sequence[str]) -> Nmse:
         """Exact estimation error when `active`, given as ids or as row numbers, transmit."""
+        return self._plan.quality(self._names(active))
+
+    def rates(self, active: Sequence[int] | Sequence[str], realizations: int = 200) -> Floats:
+        """The bit/s/Hz of each of `active`, over that many channel draws, with no pre-log."""
+        return self._plan.uplink(self._names(active), None, realizations).rate
+
+    def _names(self, active: Sequence[int] | Sequence[str]) -> list[str]:
         names = []
         for ue in active:
             if isinstance(ue, bool | np.bool_) or not (
@@ -61,7 +95,7 @@ class Assignment:
             ):
                 raise InputError(f"active: {ue} is neither an id nor a row under {len(self.ids)}")
             names.append(ue if isinstance(ue, str) else self.ids[ue])
-        return self._cell.quality(names)
+        return names
 
 
 def assign(
@@ -70,73 +104,119 @@ def assign(
     *,
     ids: Sequence[str] | None = None,
     azimuth_deg: ArrayLike | None = None,
+    method: NetworkMethod = "refined",
+    snr_db: float = 10.0,
+    power_control: bool = True,
+    activity: float | ArrayLike = 0.125,
+    pilot_length: int | None = None,
+    seed: int = 0,
+    effort: float = 1.0,
+    chart: ChartSettings | Mapping[str, Any] | None = None,
+    array: Array | Mapping[str, Any] | None = None,
+    pilot: ArrayLike | None = None,
+    pinned: ArrayLike | None = None,
+    max_moves: int | None = None,
+    site_ids: Sequence[str] | None = None,
+    serving: Serving | ArrayLike | None = None,
+    objective: Objective | None = None,
     **settings: Any,
 ) -> Assignment:
     """Share `pilots` orthogonal pilots among UEs so that they spoil few channel estimates.
 
+    >>> ues = pilotchart.read("examples/munich.npz", antennas=32)
+    >>> result = pilotchart.assign(ues, pilots=64)
+    >>> result.pilots, result.expected.nmse_db
+
     Args:
-        covariances: (N, S, M, M) for S sectors of M antennas, (N, M, M) for one sector, or what
-            `read` returns.
-        pilots: τ.
+        covariances: (N, S, M, M) for S sectors of M antennas, (N, M, M) for one sector,
+            (N, L, S, M, M) for a network of L sites with zeros for no link, or what `read` returns.
+        pilots: How many there are (τ).
         ids: The UEs' names; "0", "1", … by default.
-        azimuth_deg: (N,) true directions, which only `position` and `aoa` need.
-        settings: Any other field of `Settings`, such as `method`, `snr_db`, `power_control`,
-            `activity`, `seed`, `effort` or `chart`.
+        azimuth_deg: (N,) true directions in a cell, which only `position` and `aoa` need.
+        method: `refined`, the paper's `isomap`, or `pca`, `cmd`, `position`, `sgps`, `aoa`,
+            `exhaustive` or `random`. In a network `refined` plans all sites jointly and the others
+            go site by site, as does `refined_by_site`; `least_heard` is the cell-free textbook's.
+        snr_db: SNR per antenna under power control; without it, transmit over noise power.
+        power_control: Scale each UE to a mean gain of 1 per antenna at its best serving site.
+        activity: The share of the UEs that is active at a time, or (N,) each one's own chance.
+        pilot_length: Symbols in a pilot, which divide its noise. `pilots` by default.
+        seed: With the same `ids` and processor, the same seed gives the same pilots.
+        effort: How much work `refined` spends on its search, as a multiple of the usual.
+        chart: `neighbors`, `epsilon`, `xi` and `dimensions` of the Isomap chart.
+        array: The antennas, for UEs given by angles. The file's or the stack's by default.
+        pilot: (N,) the pilots that the UEs have now, or −1. As few as possible are changed.
+        pinned: (N,) which UEs keep their `pilot` whatever it costs.
+        max_moves: The most UEs whose `pilot` may change. 0 only scores the pilots given.
+        site_ids: The names of a network's sites; "0", "1", … by default.
+        serving: Who serves a network's UEs: `strongest`, `all`, `clusters` or an (N, L) mask.
+            By default those that the file names, or else the strongest.
+        objective: What `refined` optimises in a network: `nmse` (the default) or `rate`.
+        settings: Any other field of `Settings`.
 
     Raises:
         InputError: naming the UE or setting that cannot be used.
     """
-    if isinstance(covariances, Dataset):
-        array, warnings = covariances.array, covariances.warnings
-        names = _names(ids, len(covariances.ues)) if ids is not None else list(covariances.ues)
-        ues = list(covariances.ues.values())
-    else:
-        stack, warnings = _stack(covariances), []
-        names = _names(ids, len(stack))
-        ues = [UE.of(link) for link in from_covariances(names, stack)]
-        array = Array(sectors=stack.shape[1], antennas=stack.shape[2])
-    if azimuth_deg is not None:
-        ues = _facing(ues, azimuth_deg)
-    chosen = validated(Settings, _plain({"pilots": pilots, "array": array} | settings))
-    return Assignment(Plan(chosen).put(dict(zip(names, ues, strict=True))), warnings)
-
-
-def _stack(covariances: ArrayLike) -> Numbers:
-    try:
-        stack = np.asarray(covariances)
-    except ValueError:
-        raise InputError("covariances: the UEs' matrices differ in shape; give one shape") from None
-    if stack.dtype.kind in "SUO" and not stack.ndim:
-        raise InputError("covariances must be an array; for a file, pass pilotchart.read(file)")
-    if stack.ndim not in (3, 4) or stack.shape[-1] != stack.shape[-2]:
-        raise InputError(
-            f"covariances must have the shape (N, S, M, M) or (N, M, M), not {stack.shape}; "
-            "put the UEs' axis first"
+    data = _dataset(covariances, ids, site_ids)
+    ues = list(data.ues.values())
+    fields: dict[str, Any] = {
+        "pilots": pilots,
+        "method": method,
+        "snr_db": snr_db,
+        "seed": seed,
+        "effort": effort,
+    }
+    fields |= {"power_control": power_control, "pilot_length": pilot_length, "chart": chart or {}}
+    fields |= {"array": array or data.array} | settings
+    if data.sites is None:
+        _refuse(
+            "needs a network: covariances of (N, L, S, M, M)",
+            serving=serving,
+            objective=objective,
+            site_ids=site_ids,
         )
-    return stack[:, None] if stack.ndim == 3 else stack
+        ues = ues if azimuth_deg is None else from_arrays.facing(ues, azimuth_deg)
+    else:
+        _refuse("is for a cell; give a network's UEs positions instead", azimuth_deg=azimuth_deg)
+        fields |= {"sites": data.sites, "objective": objective or "nmse"}
+        if isinstance(serving, str):
+            fields["serving"], ues = serving, [replace(ue, serving=None) for ue in ues]
+        elif serving is not None:
+            ues = from_arrays.served_by(ues, list(data.sites), serving)
+    if isinstance(activity, list | tuple) or np.ndim(activity):
+        ues = from_arrays.with_activities(ues, activity)
+    else:
+        fields["activity"] = activity
+    ues = ues if pilot is None else from_arrays.with_pilots(ues, pilot)
+    ues = ues if pinned is None else from_arrays.with_pins(ues, pinned)
+    if max_moves is not None and not (isinstance(max_moves, int | np.integer) and max_moves >= 0):
+        raise InputError(f"max_moves is {max_moves!r}; give a whole number, 0 or more")
+    plain = {name: v.item() if isinstance(v, np.generic) else v for name, v in fields.items()}
+    chosen = validated(Settings, plain) if data.sites is None else validated(NetworkSettings, plain)
+    plan = Plan(chosen).registered(dict(zip(data.ues, ues, strict=True)))
+    return Assignment(plan.rebuilt(max_moves=max_moves), data.warnings)
 
 
-def _names(ids: Sequence[str] | None, count: int) -> list[str]:
-    names = [str(name) for name in (range(count) if ids is None else ids)]
-    if len(names) != count:
-        raise InputError(f"ids has {len(names)} entries for {count} UEs; give one for each")
-    seen = set()
-    for name in names if ids is not None else ():
-        check_id(name)
-        if name in seen:
-            raise InputError(f"UE {name!r} is listed twice in ids; give each UE its own id")
-        seen.add(name)
-    return names
+def _dataset(
+    covariances: ArrayLike | Dataset, ids: Sequence[str] | None, site_ids: Sequence[str] | None
+) -> Dataset:
+    if isinstance(data := covariances, Dataset):
+        _refuse("cannot rename the sites of a file; name them in it", site_ids=site_ids)
+        names = list(data.ues) if ids is None else from_arrays.names_of(ids, len(data.ues))
+        return replace(data, ues=dict(zip(names, data.ues.values(), strict=True)))
+    stack = from_arrays.stack_of(data)
+    names, sites = from_arrays.names_of(ids, len(stack)), None
+    if stack.ndim == 5:
+        sites = dict.fromkeys(
+            from_arrays.names_of(site_ids, stack.shape[1], "site_ids", "site"), Site()
+        )
+        ues = from_arrays.linked(names, list(sites), stack)
+    else:
+        ues = [UE.of(link) for link in from_covariances(names, stack)]
+    array = validated(Array, {"sectors": stack.shape[-3], "antennas": stack.shape[-1]})
+    return Dataset(dict(zip(names, ues, strict=True)), array, sites=sites)
 
 
-def _facing(ues: Sequence[UE], azimuth_deg: ArrayLike) -> list[UE]:
-    azimuths = np.asarray(azimuth_deg)
-    if azimuths.shape != (len(ues),) or azimuths.dtype.kind not in "iuf":
-        raise InputError(f"azimuth_deg must be {len(ues)} numbers, one for each UE")
-    if not np.isfinite(azimuths).all():
-        raise InputError(f"azimuth_deg[{np.isfinite(azimuths).argmin()}] is not a finite number")
-    return [ue.facing(float(a)) for ue, a in zip(ues, azimuths, strict=True)]
-
-
-def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: v.item() if isinstance(v, np.generic) else v for name, v in values.items()}
+def _refuse(cause: str, **arguments: object) -> None:
+    for name, value in arguments.items():
+        if value is not None:
+            raise InputError(f"{name} {cause}")

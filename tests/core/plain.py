@@ -6,6 +6,8 @@ import numpy as np
 
 from pilotchart import Array, Settings
 from pilotchart.plan.plan import Plan
+from pilotchart.settings import NetworkSettings
+from pilotchart.ues.from_arrays import linked
 from pilotchart.ues.link import from_covariances, from_paths
 from pilotchart.ues.ue import UE
 
@@ -47,6 +49,44 @@ def cell_of(stack, pilots=4, **settings):
     """With no pilots handed out yet."""
     array = Array(sectors=stack.shape[1], antennas=stack.shape[2])
     return Plan(Settings(pilots=pilots, array=array, **settings)).synced(ues_of(stack))
+
+
+def network_stack(count, sites=3, seed=0, kind="linear", antennas=4, sectors=2):
+    """(N, L, S, M, M) with gains over 30 dB, in which about a quarter of the links are missing."""
+    rng = np.random.default_rng(seed)
+    stack = stack_of(count * sites, kind, seed, antennas, sectors)
+    gain = 10 ** rng.uniform(-3, 0, (count, sites))
+    gain *= (rng.random(gain.shape) < 0.7) | (gain == gain.max(1, keepdims=True))
+    return stack.reshape(count, sites, *stack.shape[1:]) * gain[..., None, None, None]
+
+
+def network_ues(stack, first=0):
+    ids = [str(first + row) for row in range(len(stack))]
+    return dict(zip(ids, linked(ids, list(map(str, range(stack.shape[1]))), stack), strict=True))
+
+
+def network_of(stack, pilots=4, **settings):
+    """With no pilots handed out yet."""
+    array = Array(sectors=stack.shape[2], antennas=stack.shape[3])
+    chosen = NetworkSettings(pilots=pilots, array=array, sites=stack.shape[1], **settings)
+    return Plan(chosen).synced(network_ues(stack))
+
+
+def network_nmse(stack, serving, pilots, noise):
+    """Each UE's error at its serving sites over its gain there, when all are active."""
+    errors, traces = np.zeros(serving.shape), np.einsum("nlsii->nl", stack).real
+    for site in range(stack.shape[1]):
+        heard = traces[:, site] > 0
+        errors[heard, site] = nmse(stack[heard, site], pilots[heard], noise)
+    return (errors * traces * serving).sum(1) / (traces * serving).sum(1)
+
+
+def holding(plan, pilots):
+    return plan.synced(pilots=dict(zip(plan.ues, map(int, pilots), strict=True)))
+
+
+def movers(before, after):
+    return {ue for ue, pilot in after.pilots.items() if before.pilots.get(ue, pilot) != pilot}
 
 
 def pilots_of(cell):

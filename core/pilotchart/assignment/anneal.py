@@ -1,21 +1,33 @@
-"""Simulated annealing on a sum of pair costs."""
+"""Simulated annealing on a sum of pair costs (Kirkpatrick, Gelatt and Vecchi, 1983)."""
 
 import numpy as np
 
 from pilotchart.support.arrays import Floats, Ints
 from pilotchart.support.compiled import kernel
 
+# The temperature falls geometrically in this many stages, to this share of where it starts. By then
+# hardly a proposal that costs anything is accepted.
 _STAGES = 64
 _COOLING = 0.02
+# Then it falls through these multiples of its last value, to leave the search in a local minimum.
+_QUENCH = np.array([0.5, 0.2, 0.05, 0, 0])
+# Shares of the proposals for a first descent, the cooling and the quench. The descent makes the
+# probes meet a typical good assignment, however bad the start.
+_DESCENT_SHARE, _COOLING_SHARE, _QUENCH_SHARE = 0.04, 0.86, 0.1
+# Swaps tried to set the first temperature.
 _PROBES = 4096
+# A UE has a rival on most pilots among its worst so many for each pilot, or in all.
+_RIVALS_A_PILOT, _LEAST_RIVALS = 2, 128
 # The search starts hot enough to accept about this share of its proposals.
 _START_QUANTILE = 0.18
+# Quantiles of the exponential distribution: Metropolis accepts a rise under T times a draw of it.
 _EXPONENTIAL = -np.log((np.arange(1024, dtype=np.float32) + 0.5) / 1024)
 
 
 def rivals_of(mutual: Floats, pilots: int) -> Ints:
     """For each UE those that cost it most, worst first: the ones that it can trade places with."""
-    return np.ascontiguousarray(np.argsort(-mutual, axis=1)[:, : max(2 * pilots, 128)], np.uint16)
+    count = max(_RIVALS_A_PILOT * pilots, _LEAST_RIVALS)
+    return np.ascontiguousarray(np.argsort(-mutual, axis=1)[:, :count], np.uint16)
 
 
 def anneal(
@@ -34,7 +46,7 @@ def anneal(
         state = rng.integers(2**63, dtype=np.uint64)
         _run(mutual, table, rivals, pilots, temperatures, steps, state, _EXPONENTIAL)
 
-    run(np.zeros(1), 0.04)
+    run(np.zeros(1), _DESCENT_SHARE)
     ue = rng.integers(len(pilots), size=_PROBES)
     other = rivals[ue, (rng.random(_PROBES) ** 2 * rivals.shape[1]).astype(int)]
     here, there = pilots[ue], pilots[other]
@@ -42,8 +54,8 @@ def anneal(
     rises = (rises - 2 * mutual[ue, other])[here != there]
     rises = rises[rises > 0]
     hottest = np.quantile(rises, _START_QUANTILE) if len(rises) else 0
-    run(hottest * np.geomspace(1, _COOLING, _STAGES), 0.86)
-    run(hottest * _COOLING * np.array([0.5, 0.2, 0.05, 0, 0]), 0.1)
+    run(hottest * np.geomspace(1, _COOLING, _STAGES), _COOLING_SHARE)
+    run(hottest * _COOLING * _QUENCH, _QUENCH_SHARE)
     return pilots.astype(np.int64)
 
 
@@ -58,7 +70,10 @@ def _run(
     state: np.uint64,
     exponential: Floats,
 ) -> None:
-    """A proposal costs O(1), and an accepted one O(n) to keep `table` true."""
+    """A proposal costs O(1), and an accepted one O(n) to keep `table` true.
+
+    One in four moves a UE to a random pilot. The others swap it with a rival, the worst most often.
+    """
     count, width = np.uint64(len(pilots)), np.uint64(rivals.shape[1])
     choices, sixteen = np.uint64(len(table)), np.uint64(16)
     for temperature in temperatures:

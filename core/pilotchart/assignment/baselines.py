@@ -1,9 +1,11 @@
-"""Baselines that deal pilots at random."""
+"""Simple rules to compare with: chance, sorting by angle, and the least heard pilot."""
+
+from collections import defaultdict
 
 import numpy as np
 
 from pilotchart.assignment.population import Population
-from pilotchart.support.arrays import Ints
+from pilotchart.support.arrays import Floats, Ints
 
 
 def random(population: Population) -> Ints:
@@ -21,4 +23,22 @@ def aoa(population: Population) -> Ints:
     deck = np.concatenate([rng.permutation(count) for _ in range(0, len(order), count)])
     pilots = np.empty(len(order), np.int64)
     pilots[order] = deck[: len(order)]
+    return pilots
+
+
+def least_heard(population: Population, pins: Ints) -> Ints:
+    """Each UE in turn takes the pilot whose holders arrive weakest at its strongest site.
+
+    The rule of Demir, Björnson and Sanguinetti, "Foundations of User-Centric Cell-Free Massive
+    MIMO" (2021). As there, the first τ UEs get a pilot each. Pinned UEs come before all.
+    """
+    pilots, count = pins.copy(), population.settings.pilots
+    heard: dict[str, Floats] = defaultdict(lambda: np.zeros(count))
+    unused = iter(np.setdiff1d(np.arange(count), pins).tolist())
+    for row in np.argsort(pins < 0, kind="stable").tolist():
+        one = population.members[row]
+        if pilots[row] < 0:
+            pilots[row] = next(unused, heard[one.serving[0]].argmin())
+        for site, link in one.links.items():
+            heard[site][pilots[row]] += link.trace
     return pilots

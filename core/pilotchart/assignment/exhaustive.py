@@ -7,19 +7,22 @@ import numpy as np
 
 from pilotchart.assignment.population import Population
 from pilotchart.errors import InputError
-from pilotchart.quality.expected import hypergeometric
+from pilotchart.interference.sets import Sets
+from pilotchart.quality.activity import FixedCount, hypergeometric
 from pilotchart.support.arrays import Floats, Ints
 from pilotchart.support.compiled import kernel
 
+# A few seconds, and tables of 2²⁴ entries.
 _MOST_STEPS = 2e9
 _MOST_UES = 24
-# What `refined` spends on being certain, in steps and in multiplications.
+# What `refined` spends on being certain, in UEs, steps and multiplications.
+_REFINED_UES = 16
 _REFINED_STEPS = 2e7
 _REFINED_WORK = 8e9
 
 
 def exhaustive(population: Population) -> Ints:
-    """The least summed δ over pairs that share a pilot: the paper's objective."""
+    """The least summed δ over pairs that share a pilot: the paper's problem (14)."""
     count, pilots = len(population), population.usable_pilots
     if pilots in (1, count):
         return np.arange(count) % pilots
@@ -37,18 +40,22 @@ def exhaustive(population: Population) -> Ints:
 
 def least_expected_error(population: Population) -> Ints | None:
     """The assignment of least expected mean NMSE, or None if finding it is too much work."""
-    count, pilots, active = len(population), population.usable_pilots, population.active
+    count, pilots, activity = len(population), population.usable_pilots, population.activity
     effort = population.settings.effort
-    if count > 16 or _steps(count, pilots) > _REFINED_STEPS * effort:
+    if not isinstance(activity, FixedCount) or population.settings.serving == "clusters":
         return None
-    collisions, largest = population.collisions(), count - pilots + 1
+    if count > _REFINED_UES or _steps(count, pilots) > _REFINED_STEPS * effort:
+        return None
+    coverage, active, largest = population.coverage, activity.active, count - pilots + 1
     sizes = range(2, min(active, largest) + 1)
-    if sum(comb(count, size) * collisions.work(size) for size in sizes) > _REFINED_WORK * effort:
+    if sum(comb(count, size) * coverage.work(size) for size in sizes) > _REFINED_WORK * effort:
         return None
-    batches = [np.array(list(combinations(range(count), size))) for size in sizes]
+    shares = coverage.shares(coverage.served)
     members = np.bitwise_count(np.arange(1 << count)).astype(np.int64)
     costs = np.where(members > largest, np.inf, 0)
-    for size, sets, excess in zip(sizes, batches, collisions.excess(batches), strict=True):
+    for size in sizes:
+        sets = np.array(list(combinations(range(count), size)))
+        excess = coverage.excess(Sets.of(list(sets)), shares).reshape(sets.shape)
         of_size = np.zeros(1 << count)
         of_size[(1 << sets).sum(1)] = excess.sum(1)
         ways = np.array([max(comb(n, size), 1) for n in range(count + 1)])

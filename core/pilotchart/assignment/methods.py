@@ -1,6 +1,9 @@
 """The table of methods, and a rebuild with any of them."""
 
+from collections import defaultdict
 from collections.abc import Callable
+
+import numpy as np
 
 from pilotchart.assignment import baselines, walk
 from pilotchart.assignment.exhaustive import exhaustive
@@ -9,11 +12,12 @@ from pilotchart.assignment.refined import refined
 from pilotchart.assignment.relabel import moved, relabelled
 from pilotchart.assignment.repair import repair
 from pilotchart.assignment.sgps import sgps
-from pilotchart.settings import Method
+from pilotchart.settings import Method, NetworkMethod, Settings
 from pilotchart.support.arrays import Ints
+from pilotchart.ues.link import Link
+from pilotchart.ues.ue import UE
 
-METHODS: dict[Method, Callable[[Population], Ints]] = {
-    "refined": refined,
+CELL_METHODS: dict[Method, Callable[[Population], Ints]] = {
     "isomap": walk.isomap,
     "pca": walk.pca,
     "cmd": walk.cmd,
@@ -23,18 +27,49 @@ METHODS: dict[Method, Callable[[Population], Ints]] = {
     "position": walk.position,
     "aoa": baselines.aoa,
 }
+"""Those that see one site and no pins. A network runs them site by site."""
 
 
-def reassigned(population: Population, method: Method, current: Ints, most: int | None) -> Ints:
-    """A full assignment that changes few of `current` (-1: no pilot yet), and at most `most`.
+def reassigned(
+    population: Population, method: NetworkMethod, current: Ints, pins: Ints, most: int | None
+) -> Ints:
+    """A full assignment that keeps `pins`, and changes few of `current` and at most `most`.
 
-    Where the method's own result needs more changes than that, they go to the best repairs.
+    In both arrays −1 is no pilot. Where the method's own result needs more than `most` changes,
+    they go to the best repairs.
     """
     if not len(population):
         return current
-    if method == "refined" and (current >= 0).any():
-        return refined(population, repair(population, current, 0), most)
-    fresh = relabelled(METHODS[method](population), current)
+    if method == "refined" and (current != pins).any():
+        return refined(population, pins, repair(population, current, pins, 0), most)
+    fresh = relabelled(_afresh(population, method, pins), current, pins)
     if most is None or moved(fresh, current) <= most:
         return fresh
-    return repair(population, current, most)
+    return repair(population, current, pins, most)
+
+
+def _afresh(population: Population, method: NetworkMethod, pins: Ints) -> Ints:
+    if method == "refined":
+        return refined(population, pins)
+    if method == "least_heard":
+        return baselines.least_heard(population, pins)
+    if isinstance(population.settings, Settings) and method != "refined_by_site":
+        return CELL_METHODS[method](population)
+    return _site_by_site(population, "refined" if method == "refined_by_site" else method, pins)
+
+
+def _site_by_site(population: Population, method: Method, pins: Ints) -> Ints:
+    """Each site plans the UEs whose home it is, as a cell that knows of no other."""
+    settings = population.settings
+    shared = {name: getattr(settings, name) for name in Settings.model_fields}
+    at_home: dict[str, dict[str, UE]] = defaultdict(dict)
+    for name, sites in population.fixed_serving.items():
+        home = Link(population.by_id[name].home.covariance, population.azimuth_deg(name))
+        at_home[sites[0]][name] = UE(UE.of(home).links, activity=population.ues[name].activity)
+    pilots = np.empty(len(population), np.int64)
+    for site, ues in sorted(at_home.items()):
+        own = Settings(**shared | {"array": settings.arrays[site], "method": method})
+        cell = Population(own).changed(ues)
+        rows = population.rows_of(cell.ids)
+        pilots[rows] = relabelled(_afresh(cell, method, pins[rows]), pins[rows], pins[rows])
+    return pilots

@@ -1,56 +1,113 @@
-"""A cell's UEs in a fixed order, with everything computed from them together."""
+"""A plan's UEs in a fixed order, with everything computed from them together."""
 
-from collections.abc import Mapping
+import math
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
 from pilotchart.chart.dimension import Chart
 from pilotchart.chart.isomap import isomap
 from pilotchart.chart.pca import pca
-from pilotchart.chart.similarity import Similarity
+from pilotchart.chart.similarity import Similarity, similarity_of
 from pilotchart.errors import InputError
-from pilotchart.interference.collisions import Collisions
-from pilotchart.interference.costs import Costs, costs_of
-from pilotchart.quality.expected import expected_excess
-from pilotchart.settings import Settings
-from pilotchart.support.arrays import Floats, Ints
+from pilotchart.interference.costs import Costs
+from pilotchart.interference.coverage import Coverage
+from pilotchart.interference.site import Site, in_order
+from pilotchart.interference.weights import Weights
+from pilotchart.quality.activity import Activity, FixedCount, Independent
+from pilotchart.quality.expected import expected_errors
+from pilotchart.quality.nmse import Nmse
+from pilotchart.settings import PlanSettings
+from pilotchart.support.arrays import Bools, Floats, Ints
 from pilotchart.support.lazy import lazy
 from pilotchart.ues.prepared import Prepared, each
+from pilotchart.ues.ue import UE
+
+# Up to this many changes are worked into the earlier order of the ids, and more are sorted anew.
+_FEW_CHANGES = 64
 
 
 class Population:
-    """What an assignment method works on. The order follows the ids, not their arrival."""
+    """What an assignment method works on. A UE's row follows its id, not its arrival.
 
-    def __init__(
-        self, settings: Settings, by_id: Mapping[str, Prepared], earlier: "Population | None" = None
-    ) -> None:
-        self.settings, self.by_id = settings, by_id
-        self._earlier_costs: Costs | None = None if earlier is None else earlier.known_costs()
+    It is immutable. A change visits only the UEs and sites that it touches, and copies the rest.
+    """
+
+    def __init__(self, settings: PlanSettings) -> None:
+        """With no UEs."""
+        self.settings = settings
+        self.ues: dict[str, UE] = {}
+        self.by_id: dict[str, Prepared] = {}
+        self.ids: list[str] = []
+        self.sites: dict[str, Site] = {}
+        """Those that hear any UE."""
+        self.pinned: frozenset[str] = frozenset()
+        self._activities: dict[str, float] = {}
+        self._serving: dict[str, tuple[str, ...]] = {}
+        """Of the UEs for which it was known before."""
 
     def __len__(self) -> int:
         return len(self.by_id)
 
-    @lazy
-    def ids(self) -> list[str]:
-        # Shorter first, so that "2" comes before "10".
-        return sorted(sorted(self.by_id), key=len)
+    def changed(self, ues: Mapping[str, UE], removed: Collection[str] = ()) -> "Population":
+        """Without `removed`, and then with `ues` joined or replaced."""
+        new, touched = self._copy(self.settings), {*ues, *removed}
+        heard: dict[str, dict[str, Prepared]] = {}
+
+        def heard_at(site: str) -> dict[str, Prepared]:
+            if site not in heard:
+                heard[site] = dict(self.sites[site].by_id) if site in self.sites else {}
+            return heard[site]
+
+        for name in touched:
+            for site in self.ues[name].links if name in self.ues else ():
+                del heard_at(site)[name]
+            new._activities.pop(name, None)
+            new._serving.pop(name, None)
+        for name in removed:
+            new.ues.pop(name, None)
+            new.by_id.pop(name, None)
+        for name, ue in ues.items():
+            new.ues[name] = ue
+            new.by_id[name] = one = Prepared(ue, self.settings, self.by_id.get(name))
+            for site in ue.links:
+                heard_at(site)[name] = one
+            if ue.activity:
+                new._activities[name] = ue.activity
+        for site, by_id in heard.items():
+            new.sites[site] = Site(site, by_id, self.sites.get(site))
+            if not by_id:
+                del new.sites[site]
+        new.pinned = (self.pinned - touched) | {name for name, ue in ues.items() if ue.pinned}
+        new.ids = self._reordered(new.by_id, touched)
+        return new
+
+    def under(self, settings: PlanSettings) -> "Population":
+        """The same UEs, with all preparation that still holds."""
+        old, needed = self.settings, ("pilot_noise", "power_control", "serving")
+        if all(getattr(old, name) == getattr(settings, name) for name in needed) and all(
+            old.arrays[site] == settings.arrays[site] for site in self.sites
+        ):
+            return self._copy(settings)
+        return Population(settings).changed(self.ues)
 
     @lazy
     def rows(self) -> dict[str, int]:
-        return {ue: row for row, ue in enumerate(self.ids)}
+        return dict(zip(self.ids, range(len(self)), strict=True))
 
     @lazy
     def members(self) -> list[Prepared]:
-        return [self.by_id[ue] for ue in self.ids]
+        return list(map(self.by_id.__getitem__, self.ids))
 
-    @property
-    def active(self) -> int:
-        return self.settings.active_count(len(self))
-
-    @property
-    def overlap(self) -> float:
-        """The chance that a given other UE is active along with an active one."""
-        return (self.active - 1) / max(len(self) - 1, 1)
+    @lazy
+    def activity(self) -> Activity:
+        if not self._activities:
+            return FixedCount(len(self), self.settings.active_count(len(self)))
+        chances = np.full(len(self), self.settings.activity)
+        chances[self.rows_of(self._activities)] = list(self._activities.values())
+        return Independent(chances)
 
     @property
     def usable_pilots(self) -> int:
@@ -62,7 +119,7 @@ class Population:
 
     @lazy
     def similarity(self) -> Similarity:
-        return Similarity(each(self.members, "signature"))
+        return similarity_of(self.members)
 
     @lazy
     def chart(self) -> Chart:
@@ -74,33 +131,102 @@ class Population:
 
     @lazy
     def costs(self) -> Costs:
-        return costs_of(self.members, self.settings, self._earlier_costs)
-
-    def known_costs(self) -> Costs | None:
-        """The latest costs computed for this population or one it came from."""
-        if "costs" not in vars(self):
-            return self._earlier_costs
-        self._earlier_costs = None
-        return self.costs
+        weights = Weights.of(self.members, self.settings, bool(self._activities))
+        return Costs(self.members, self.rows, self.sites, weights)
 
     @lazy
-    def floor(self) -> float:
-        """Mean NMSE with no pilot shared."""
-        return float(np.mean([modes.alone for modes in each(self.members, "modes")]))
+    def coverage(self) -> Coverage:
+        ids = sorted(self.sites)
+        heard = [self.costs.heard_at(site) for site in ids]
+        return Coverage([self.sites[site] for site in ids], heard, len(self))
 
-    def collisions(self) -> Collisions:
-        return Collisions(each(self.members, "modes"))
+    def floor(self, rows: Ints) -> float:
+        """The mean NMSE of `rows` with no pilot shared, weighted as in the objective."""
+        alone = each([self.members[row] for row in rows.tolist()], "alone")
+        return float(np.average(alone, weights=self.activity.chances[rows]))
 
-    def expected_excess(self, pilots: Ints, samples: int) -> Floats:
-        if len(np.unique(pilots)) == len(pilots):
-            return np.zeros(len(pilots))
-        return expected_excess(pilots, self.active, self.costs, self.collisions(), samples)
+    def serving_links(self, pilots: Ints) -> Bools:
+        """For each link of `coverage`: whether its site serves its UE under `pilots`."""
+        if self.settings.serving == "clusters":
+            return self.coverage.clustered(pilots)
+        return self.coverage.served
+
+    def serving_sites(self, pilots: Ints) -> Mapping[str, tuple[str, ...]]:
+        """Each UE's serving sites under `pilots`, the strongest first."""
+        if self.settings.serving != "clusters" or not self.ues:
+            return self.fixed_serving
+        coverage, sites = self.coverage, defaultdict(list)
+        links = np.flatnonzero(coverage.clustered(pilots))
+        links = links[np.argsort(-coverage.gain[links], kind="stable")]
+        for row, site in zip(
+            coverage.ue[links].tolist(), coverage.site[links].tolist(), strict=True
+        ):
+            sites[row].append(coverage.sites[site].id)
+        return {name: tuple(sites[row]) for row, name in enumerate(self.ids)}
+
+    @lazy
+    def fixed_serving(self) -> Mapping[str, tuple[str, ...]]:
+        """Each UE's serving sites, or under `clusters` those that may serve it."""
+        unknown = list(self.by_id.keys() - self._serving.keys())
+        found = each([self.by_id[name] for name in unknown], "serving")
+        return {**self._serving, **dict(zip(unknown, found, strict=True))}
+
+    def expected(self, pilots: Ints, samples: int) -> Nmse:
+        """Errors in expectation over active sets, from about `samples` collisions at most."""
+        if not self.ues:
+            return Nmse(*np.zeros((4, 0)))
+        serving = self.serving_links(pilots)
+        return expected_errors(pilots, self.activity, self.coverage, serving, samples)
+
+    def rows_of(self, ids: Iterable[str]) -> Ints:
+        return np.fromiter(map(self.rows.__getitem__, ids), np.int64)
+
+    def mask(self, ids: Iterable[str]) -> Bools:
+        marked = np.zeros(len(self), bool)
+        marked[self.rows_of(ids)] = True
+        return marked
+
+    def served_at(self, sites: Iterable[str]) -> Ints:
+        """The rows of the UEs that any of `sites` serves, ascending."""
+        parts = [self.costs.heard_at(s)[: self.sites[s].served] for s in sites if s in self.sites]
+        return np.unique(np.concatenate([np.zeros(0, np.int64), *parts]))
 
     def azimuths_deg(self, method: str) -> Floats:
         """True azimuths, for the methods that need them."""
-        if missing := [ue for ue in self.ids if self.by_id[ue].ue.link.azimuth_deg is None]:
+        azimuths = [self.azimuth_deg(name) for name in self.ids]
+        if missing := [ue for ue, known in zip(self.ids, azimuths, strict=True) if known is None]:
             raise InputError(
                 f"method {method!r} needs each UE's position, but UE {missing[0]!r} has no azimuth "
                 f"({len(missing)} in all); give `azimuth_deg` or use another method"
             )
-        return np.array([one.ue.link.azimuth_deg for one in self.members], float)
+        return np.array(azimuths, float)
+
+    def azimuth_deg(self, name: str) -> float | None:
+        """A UE's true direction from its home site: as given, or from the two positions."""
+        ue, home = self.ues[name], self.by_id[name].serving[0]
+        if (given := ue.links[home].azimuth_deg) is not None:
+            return given
+        site = getattr(self.settings, "sites", {}).get(home)
+        if not (ue.position_m and site and site.position_m):
+            return None
+        east, north = (ue.position_m[axis] - site.position_m[axis] for axis in (0, 1))
+        return math.degrees(math.atan2(north, east))
+
+    def _copy(self, settings: PlanSettings) -> "Population":
+        new = Population(settings)
+        new.ues, new.by_id, new.sites = dict(self.ues), dict(self.by_id), dict(self.sites)
+        new.ids, new.pinned, new._activities = self.ids, self.pinned, dict(self._activities)
+        new._serving = dict(vars(self).get("fixed_serving", self._serving))
+        return new
+
+    def _reordered(self, by_id: Mapping[str, Prepared], touched: Collection[str]) -> list[str]:
+        if len(touched) > _FEW_CHANGES:
+            return in_order(by_id)
+        ids = list(self.ids)
+        for name in touched:
+            place = bisect_left(ids, (len(name), name), key=lambda id: (len(id), id))
+            if name not in self.by_id and name in by_id:
+                ids.insert(place, name)
+            elif name in self.by_id and name not in by_id:
+                del ids[place]
+        return ids

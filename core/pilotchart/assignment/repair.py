@@ -1,5 +1,7 @@
 """Improve an assignment while changing few pilots."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from pilotchart.assignment.population import Population
@@ -8,39 +10,54 @@ from pilotchart.support.compiled import kernel
 
 # A change must save at least this share of a typical UE's expected error for each UE it moves.
 _WORTH_A_MOVE = 0.05
-# In a large cell a repair looks at a sample of the UEs, and searches among fewer still.
+# A step that moves nobody on balance counts as this many moves, so that rounding starts no cycle,
+_LEAST_MOVES = 0.1
+# and one that spends none of the budget as this many, so that free steps come first.
+_LEAST_SPENT = 0.25
+# Among many UEs a repair looks at a sample, and searches among fewer still: each step of the search
+# takes the square of that number, about half a millisecond.
 _LONGLIST = 1536
 _SHORTLIST = 640
+# The part of the shortlist for those who have most to gain. The rest are there to trade with.
+_EAGER = 1 / 3
 _NEWCOMERS_AT_ONCE = 256
+# Bounds a repair without a budget to about a second.
 _MOST_STEPS = 2000
 
 
-def repair(population: Population, pilots: Ints, budget: int, exempt: Bools | None = None) -> Ints:
-    """Give UEs at -1 their cheapest pilots, then make the changes that help most.
+def repair(
+    population: Population,
+    pilots: Ints,
+    pins: Ints,
+    budget: int,
+    exempt: Bools | None = None,
+    sites: Collection[str] | None = None,
+) -> Ints:
+    """Give UEs at −1 their cheapest pilots, then make the changes that help most.
 
-    At most `budget` UEs change pilot, not counting newcomers and those `exempt`.
+    At most `budget` UEs change pilot, not counting newcomers and those `exempt`, and none that has
+    a pilot in `pins`. If `sites` are given, only the UEs that they serve are considered.
     """
-    count = min(population.settings.pilots, max(len(pilots), pilots.max(initial=0) + 1))
-    new = pilots < 0
-    exempt = new if exempt is None else new | exempt
+    count, new = _pilot_count(population, pilots), pilots < 0
+    exempt = (new if exempt is None else new | exempt) & (pins < 0)
     if len(pilots) <= count and len(np.unique(pilots[~new])) == np.count_nonzero(~new):
         pilots = pilots.copy()
         pilots[new] = np.setdiff1d(np.arange(count), pilots)[: np.count_nonzero(new)]
         return pilots
-    before, pilots = pilots, _place(population, pilots, count)
-    if not budget and not exempt.any():
+    before, pilots = pilots, placed(population, pilots)
+    rows = np.arange(len(pilots)) if sites is None else population.served_at(sites)
+    rows = rows[pins[rows] < 0]
+    if not len(rows) or (not budget and not exempt.any()):
         return pilots
-    rows: Ints = np.arange(len(pilots))
     rng = np.random.default_rng([population.settings.seed, int(np.sum(np.bincount(pilots) ** 2))])
     if len(rows) > _LONGLIST:
-        rows = _best(rng.random(len(rows)) + exempt, _LONGLIST)
+        rows = rows[_best(rng.random(len(rows)) + exempt[rows], _LONGLIST)]
     table = population.costs.by_pilot(rows, pilots, count)
     own = table[pilots[rows], np.arange(len(rows))]
-    typical = population.floor / population.overlap + own.mean() / 2
+    typical = population.floor(rows) / population.activity.pair_weight + own.mean() / 2
     if len(rows) > _SHORTLIST:
-        # The exempt, those with most to gain by moving, and a sample to trade places with.
         priority = rng.random(len(rows)) + 2 * exempt[rows]
-        priority[_best(own - table.min(0), _SHORTLIST // 3)] += 1
+        priority[_best(own - table.min(0), int(_EAGER * _SHORTLIST))] += 1
         kept = _best(priority, _SHORTLIST)
         rows, table = rows[kept], np.take(table, kept, axis=1)
     chosen = pilots[rows]
@@ -51,20 +68,25 @@ def repair(population: Population, pilots: Ints, budget: int, exempt: Bools | No
     return pilots
 
 
-def _place(population: Population, pilots: Ints, count: int) -> Ints:
-    pilots, newcomers = pilots.copy(), np.flatnonzero(pilots < 0)
+def placed(population: Population, pilots: Ints) -> Ints:
+    """With each UE at −1 in turn on its cheapest pilot, or of equals on the least used."""
+    count, pilots = _pilot_count(population, pilots), pilots.copy()
+    # Site by site, so that each batch is heard by few sites.
+    newcomers = sorted(np.flatnonzero(pilots < 0), key=lambda ue: population.members[ue].serving[0])
     loads = np.bincount(pilots[pilots >= 0], minlength=count)
     for start in range(0, len(newcomers), _NEWCOMERS_AT_ONCE):
-        rows = newcomers[start : start + _NEWCOMERS_AT_ONCE]
-        table, mutual = (
-            population.costs.by_pilot(rows, pilots, count),
-            population.costs.mutual(rows),
-        )
+        rows = np.array(newcomers[start : start + _NEWCOMERS_AT_ONCE])
+        table = population.costs.by_pilot(rows, pilots, count)
+        mutual = population.costs.mutual(rows)
         for column, ue in enumerate(rows):
             pilots[ue] = pilot = np.lexsort((loads, table[:, column].clip(0)))[0]
             table[pilot] += mutual[column]
             loads[pilot] += 1
     return pilots
+
+
+def _pilot_count(population: Population, pilots: Ints) -> int:
+    return int(max(population.usable_pilots, pilots.max(initial=0) + 1))
 
 
 def _best(priority: Floats, count: int) -> Ints:
@@ -106,7 +128,7 @@ def _improve(
             for pilot in range(len(table)):
                 column[pilot] = own[ue] - table[pilot, ue]
             # Most UEs have no step that gains, which a loop without branches tells quickly.
-            least = np.float32(max(0.1 * worth, best if paid else 0.25 * best))
+            least = np.float32(max(_LEAST_MOVES * worth, best if paid else _LEAST_SPENT * best))
             promising = int(-leaving[ue] > least)
             column[here] = -np.inf
             for other in range(count):
@@ -128,8 +150,8 @@ def _improve(
                 if other >= 0:
                     also = int(onward != before[other]) - int(there != before[other])
                     moved, spent = moved + also, spent + counted[other] * also
-                if spent <= budget and gain > worth * max(moved, 0.1):
-                    rate = gain / max(spent, 0.25)
+                if spent <= budget and gain > worth * max(moved, _LEAST_MOVES):
+                    rate = gain / max(spent, _LEAST_SPENT)
                     if rate > best:
                         best, step = rate, (ue, there, other, onward, spent)
         if step[0] < 0:

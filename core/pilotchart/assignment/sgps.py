@@ -3,6 +3,7 @@
 import numpy as np
 
 from pilotchart.assignment.population import Population
+from pilotchart.chart.similarity import SiteSimilarity
 from pilotchart.support.arrays import Ints
 from pilotchart.support.sizes import DENSE_UP_TO
 
@@ -10,6 +11,7 @@ from pilotchart.support.sizes import DENSE_UP_TO
 def sgps(population: Population) -> Ints:
     """Give the most alike UEs a pilot each, then every other UE the pilot least like it."""
     similarity, count = population.similarity, population.usable_pilots
+    assert isinstance(similarity, SiteSimilarity)
     small = len(population) <= DENSE_UP_TO
     pilots = np.full(len(population), -1)
     likeness = np.zeros(len(population))

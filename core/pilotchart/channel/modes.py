@@ -1,75 +1,144 @@
-"""A covariance as its few eigenmodes above the noise: what makes errors cheap to compute."""
+"""A covariance as its few eigenmodes above the noise: what makes errors cheap to compute.
 
-from collections.abc import Sequence
+Powers are in units of the noise on a despread pilot, so an eigenvalue λ is that mode's SNR.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
 
 from pilotchart.channel.packing import mirrored
 from pilotchart.support.arrays import Complexes, Floats, Ints, Numbers
+from pilotchart.support.compiled import kernel
 
-# A mode this far under the noise changes nobody's error by more than this share of one mode's.
+# A mode this faint raises nobody's error by more than this share, so pair costs leave it out.
 _NEGLIGIBLE = 0.02
-# A UE whose best mode is weaker than this keeps fainter modes in proportion.
+# A site that only overhears a UE overhears many, whose faint modes add up.
+_NEGLIGIBLE_OVERHEARD = 0.005
+# Modes are kept down to this, so that a hundred UEs on one pilot still lose only 1% of the noise.
+_FAINTEST = 1e-4
+# A served link whose best mode is weaker than this keeps fainter modes in proportion.
 _STRONG = 50
-# Past this SNR double precision cannot tell a mode's noise from rounding.
-_HIGHEST_SNR = 1e10
+# Relative to the strongest mode, what double precision cannot tell from nothing.
+_ROUNDING = 1e-15
+# The factorisation ends at pivots this small, which leaves the NMSE right to about six digits.
+_LAST_PIVOT = 1e-7
+# What may be left unexplained when the input's own rounding ends the factorisation early.
+_LEFT_OVER = 5e-3
+_LOUD = 3e4
+"""Two modes of SNR λ from one direction differ from a singular pair by 2/λ. Up to this SNR,
+single precision resolves that to a few parts in a thousand."""
 
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """Eigenvalues λ are in units of the pilot noise. Rows run sector by sector."""
+    """The eigenmodes of one link: sector by sector, and the strongest first in each."""
 
-    vectors: tuple[Numbers, ...]
-    """For each sector, (rank, M) eigenvectors scaled by √(λ/(λ+1)), in the mirrored basis."""
-    values: tuple[Floats, ...]
-    """For each sector, (rank,) λ."""
+    vectors: Numbers
+    """(modes, M) eigenvectors times √(λ/(λ+1)), in the mirrored basis, where they may be real."""
+    values: Floats
+    """(modes,) λ."""
+    bounds: Ints
+    """(S + 1,): sector s has the rows from bounds[s] up to bounds[s + 1]."""
     ranks: Ints
+    """(S,) how many of each sector's modes matter between two UEs."""
     power: float
     """Σλ over all modes, the dropped ones too."""
     alone: float
-    """NMSE on a pilot of its own."""
-    real: bool
+    """NMSE on a pilot of its own: Σ λ/(λ+1) over Σλ."""
+    strongest: float
+    dropped: float
+    """The largest λ that was not kept."""
     lowest: float
     """The smallest λ, which rounding in the input can make negative."""
 
+    @property
+    def real(self) -> bool:
+        return self.vectors.dtype.kind == "f"
 
-def decompose(blocks: Complexes, noise: float) -> Modes:
-    """Modes of (S, M, M) `blocks` of unit mean gain under pilot noise of power `noise`."""
-    turned = mirrored(blocks)
-    values, vectors = np.linalg.eigh(turned.real if np.abs(turned.imag).max() <= 1e-6 else turned)
-    lowest = float(values.min() / noise)
-    values = values.clip(0) / noise
-    alone = float((values / (values + 1)).sum() / values.sum())
-    values *= min(1, _HIGHEST_SNR / values.max())
-    kept = values > _NEGLIGIBLE * min(1, values.max() / _STRONG)
-    vectors = vectors * np.sqrt(values / (values + 1))[:, None]
+    @property
+    def loud(self) -> bool:
+        """Whether it needs double precision beside another such link."""
+        return self.strongest > _LOUD
+
+
+def decompose(blocks: Complexes, served: bool) -> Modes:
+    """The modes of (S, M, M) `blocks`, in units of the pilot noise.
+
+    `served` says that the link's own error counts, and not only the harm that it does.
+    """
+    turned: Numbers = mirrored(blocks)
+    diagonal = turned.diagonal(0, 1, 2).real
+    power, peak = float(diagonal.sum()), float(diagonal.max())
+    left_over = max(_LEFT_OVER * min(1, peak), 100 * _ROUNDING * peak)
+    if np.abs(turned.imag).max() <= left_over / blocks.shape[1]:
+        turned = np.ascontiguousarray(turned.real)
+    values, rows, lowest = _eigenpairs(turned, peak, left_over)
+    unexplained = max(power - values.sum(), 0) if peak < 1 / (1e3 * _ROUNDING) else 0
+    power = float(values.sum() + unexplained)
+    strongest = float(values.max())
+    scale = min(1, strongest / _STRONG) if served else 1
+    kept = values > max(_FAINTEST * scale, _ROUNDING * strongest)
+    paired = kept & (values > (_NEGLIGIBLE * scale if served else _NEGLIGIBLE_OVERHEARD))
+    vectors = rows[kept] / np.sqrt(values[kept] + 1)[:, None]
+    single = np.complex64 if np.iscomplexobj(vectors) else np.float32
     return Modes(
-        vectors=tuple(np.ascontiguousarray(v.T[k]) for v, k in zip(vectors, kept, strict=True)),
-        values=tuple(v[k] for v, k in zip(values, kept, strict=True)),
-        ranks=kept.sum(1),
-        power=float(values.sum()),
-        alone=alone,
-        real=not np.iscomplexobj(vectors),
+        vectors=vectors if strongest > _LOUD else vectors.astype(single),
+        values=values[kept],
+        bounds=np.concatenate([[0], kept.sum(1).cumsum()]),
+        ranks=paired.sum(1),
+        power=power,
+        alone=float((values / (values + 1)).sum() + unexplained) / power,
+        strongest=strongest,
+        dropped=float(values.max(initial=0, where=~kept)),
         lowest=lowest,
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Bank:
-    """One sector's modes of many UEs, end to end. UE k has rows starts[k] to starts[k + 1]."""
+def _eigenpairs(blocks: Numbers, peak: float, left_over: float) -> tuple[Floats, Numbers, float]:
+    """(S, r) falling eigenvalues, (S, r, M) eigenvectors times √λ, and the lowest eigenvalue.
 
-    vectors: Numbers
-    values: Floats
-    starts: Ints
-    powers: Floats
+    With R ≈ F·Fᴴ of rank r, they follow from the r×r matrix Fᴴ·F, far sooner than from R.
+    """
+    factors = _pivoted_cholesky(blocks, max(_LAST_PIVOT * min(1, peak), 4 * _ROUNDING * peak))
+    conjugates = factors.conj()
+    rest = factors.mT @ conjugates
+    rest -= blocks
+    rest *= 1 / left_over
+    if np.vdot(rest, rest).real <= 1:
+        values, mixes = np.linalg.eigh(conjugates @ factors.mT)
+        return values[:, ::-1].clip(0), (mixes.mT @ factors)[:, ::-1], 0.0
+    # Rounding has made the input indefinite by more than the noise hides.
+    values, vectors = np.linalg.eigh(blocks)
+    falling = values[:, ::-1].clip(0)
+    return falling, vectors.mT[:, ::-1] * np.sqrt(falling)[..., None], float(values.min())
 
-    @classmethod
-    def of(cls, modes: Sequence[Modes], sector: int) -> "Bank":
-        values = [one.values[sector] for one in modes]
-        return cls(
-            np.concatenate([one.vectors[sector] for one in modes]),
-            np.concatenate(values),
-            np.cumsum([0, *map(len, values)]),
-            np.array([one.power for one in modes]),
-        )
+
+@kernel
+def _pivoted_cholesky(blocks: Numbers, last_pivot: float) -> Numbers:
+    """(S, r, M) columns of F with R ≈ F·Fᴴ, each taken at the largest diagonal entry left."""
+    sectors, size = blocks.shape[0], blocks.shape[1]
+    factors, left, most = np.zeros_like(blocks), np.empty(size), 1
+    for sector in range(sectors):
+        for row in range(size):
+            left[row] = blocks[sector, row, row].real
+        for step in range(size):
+            pivot, deficit = 0, 0.0
+            for row in range(size):
+                pivot = row if left[row] > left[pivot] else pivot
+                deficit = max(deficit, -left[row])
+            # A negative entry shows the input's rounding, under which nothing is to be found.
+            if left[pivot] <= max(last_pivot, 4 * deficit):
+                break
+            column, scale = factors[sector, step], 1 / np.sqrt(left[pivot])
+            for row in range(size):
+                column[row] = np.conj(blocks[sector, pivot, row])
+            for earlier in factors[sector, :step]:
+                weight = np.conj(earlier[pivot])
+                for row in range(size):
+                    column[row] -= weight * earlier[row]
+            for row in range(size):
+                column[row] *= scale
+                left[row] -= (column[row] * np.conj(column[row])).real
+            most = max(most, step + 1)
+    return factors[:, :most].copy()

@@ -1,5 +1,6 @@
 """A covariance as a unit vector, so that the paper's δ between two UEs is a dot product."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,15 +9,20 @@ from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.packing import nearest_toeplitz, off_toeplitz, packed, packed_toeplitz
 from pilotchart.support.arrays import Floats
 
+# Of the squared norm: less than this off the Toeplitz part is rounding.
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class Signature:
-    """A covariance of unit norm in two orthogonal parts, so that δ is two dot products."""
+    """R/‖R‖ in two orthogonal parts, with ‖·‖ the Frobenius norm over all S blocks of M×M."""
 
     toeplitz: Floats
     """(2·S·M,): all there is for a linear array under uncorrelated scattering."""
     rest: Floats | None
     """(S·M²,) in single precision."""
+    norm: float
+    """‖R‖ at a mean gain of 1 per antenna."""
     rest_share: float = 0.0
     """Of the squared norm."""
 
@@ -25,10 +31,10 @@ def signature(covariance: Covariance) -> Signature:
     values = np.multiply(covariance.values, 1 / covariance.gain, dtype=complex)
     columns = values if values.ndim == 2 else nearest_toeplitz(values)
     part = packed_toeplitz(columns).ravel()
-    energy = part @ part
+    energy = float(part @ part)
     if values.ndim == 3:
         rest = packed(off_toeplitz(values, columns)).ravel()
-        if (left := rest @ rest) > 1e-12 * energy:
-            norm = np.sqrt(energy + left)
-            return Signature(part / norm, (rest / norm).astype(np.float32), left / norm**2)
-    return Signature(part / np.sqrt(energy), None)
+        if (left := float(rest @ rest)) > _ROUNDING * energy:
+            norm = math.sqrt(energy + left)
+            return Signature(part / norm, (rest / norm).astype(np.float32), norm, left / norm**2)
+    return Signature(part / np.sqrt(energy), None, math.sqrt(energy))

@@ -1,4 +1,4 @@
-"""How many dimensions a chart gets: the paper's rule on the residual variance."""
+"""How many dimensions a chart gets: the paper's rule on the residual variance r, equation (19)."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -10,7 +10,8 @@ from pilotchart.settings import MAX_DIMENSIONS, ChartSettings
 from pilotchart.support.arrays import Floats, Ints
 from pilotchart.support.compiled import in_parallel, kernel
 
-_TRIES = (16, 48, 96, MAX_DIMENSIONS)
+# Axes asked for at a time. The first is nearly always enough, and costs little more than one.
+_TRIES = (64, MAX_DIMENSIONS)
 _AXES_AT_ONCE = 16
 
 

@@ -1,27 +1,46 @@
 """Isomap's neighbour graph and the shortest paths across it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
+from pilotchart.chart.similarity import Rows
 from pilotchart.support.arrays import Floats, Ints
 from pilotchart.support.compiled import in_parallel, kernel
-from pilotchart.support.sizes import ROWS_AT_ONCE
 
 # Sparse matrices drop zeros, but an edge between identical UEs must stay.
 _NO_LENGTH = 1e-300
 _SOURCES_AT_ONCE = 128
 
-DistanceRows = Callable[[Ints], Floats]
+Distances = Callable[[Ints, Rows], Floats]
+Neighbourhoods = Callable[[Ints], Iterable[tuple[Ints, Rows]]]
 
 
-def neighbour_graph(distances: DistanceRows, count: int, neighbors: int) -> csr_array:
-    """Each UE joined to its nearest, undirected and connected. `distances` gives whole rows."""
-    everyone = np.arange(count)
-    ends, lengths = _nearest(distances, everyone, everyone, min(neighbors, count - 1))
-    edges = [(np.repeat(everyone, ends.shape[1]), ends.ravel(), lengths.ravel())]
+def neighbour_graph(
+    distances: Distances, neighbourhoods: Neighbourhoods, count: int, neighbors: int
+) -> csr_array:
+    """Each UE joined to its ν nearest, undirected, with any separate parts then joined up.
+
+    The two functions are those of a `Similarity` of `count` UEs.
+    """
+    everyone, neighbors = np.arange(count), min(neighbors, count - 1)
+
+    def nearest(rows: Ints, part: Ints, many: int, spare: Ints) -> tuple[Ints, Ints, Floats]:
+        """Edges from each of `rows` out of its part. `spare` stand in where too few are near."""
+
+        def search(block: tuple[Ints, Rows]) -> tuple[Ints, Ints, Floats]:
+            some, near = block[0], block[1]
+            near = near if isinstance(near, slice) else np.union1d(near, spare)
+            apart = np.ascontiguousarray(distances(some, near), float)
+            ends, lengths = _smallest(apart, part[some], part[near], many)
+            return np.repeat(some, many), everyone[near][ends.ravel()], lengths.ravel()
+
+        tails, heads, lengths = zip(*in_parallel(search, neighbourhoods(rows)), strict=True)
+        return np.concatenate(tails), np.concatenate(heads), np.concatenate(lengths)
+
+    edges = [nearest(everyone, everyone, neighbors, everyone[: neighbors + 1])]
     while True:
         tails, heads, weights = map(np.concatenate, zip(*edges, strict=True))
         directed = coo_array((weights.clip(_NO_LENGTH), (tails, heads)), (count, count)).tocsr()
@@ -30,11 +49,13 @@ def neighbour_graph(distances: DistanceRows, count: int, neighbors: int) -> csr_
         if parts == 1:
             return graph
         # Borůvka's step: every component but the largest takes its shortest link outwards.
-        small = np.flatnonzero(part != np.bincount(part).argmax())
-        ends, lengths = _nearest(distances, small, part, 1)
-        order = np.argsort(lengths[:, 0], kind="stable")
-        best = order[np.unique(part[small[order]], return_index=True)[1]]
-        edges.append((small[best], ends[best, 0], lengths[best, 0]))
+        largest = part == np.bincount(part).argmax()
+        tails, heads, lengths = nearest(
+            everyone[~largest], part.astype(np.int64), 1, everyone[largest][:1]
+        )
+        order = np.argsort(lengths, kind="stable")
+        best = order[np.unique(part[tails[order]], return_index=True)[1]]
+        edges.append((tails[best], heads[best], lengths[best]))
 
 
 def geodesics(graph: csr_array, sources: Ints) -> Floats:
@@ -46,16 +67,6 @@ def geodesics(graph: csr_array, sources: Ints) -> Floats:
     return np.hstack(
         in_parallel(lambda part: _relax(starts, heads, graph.data, order, part), blocks)
     )
-
-
-def _nearest(distances: DistanceRows, rows: Ints, part: Ints, count: int) -> tuple[Ints, Floats]:
-    def block(start: int) -> tuple[Ints, Floats]:
-        some = rows[start : start + ROWS_AT_ONCE]
-        return _smallest(distances(some).astype(float, copy=False), part[some], part, count)
-
-    part = part.astype(np.int64)
-    ends, lengths = zip(*in_parallel(block, range(0, len(rows), ROWS_AT_ONCE)), strict=True)
-    return np.concatenate(ends), np.concatenate(lengths)
 
 
 @kernel

@@ -1,6 +1,6 @@
 """A chart with its UEs' ids: kept between rebuilds, and extended to newcomers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +11,18 @@ from pilotchart.support.arrays import Floats, Ints
 from pilotchart.support.sizes import ROWS_AT_ONCE
 from pilotchart.ues.codec import pack, unpack
 
+# Enough to smooth over one odd neighbour, and few enough to stay local.
 _NEAREST = 5
 
 
 @dataclass(frozen=True, eq=False)
 class KeptChart(Chart):
     ids: Sequence[str]
+
+    def with_dimensions(self, count: int) -> "KeptChart":
+        """Cut short, or padded with axes of zeros."""
+        points = np.pad(self.points[:, :count], ((0, 0), (0, max(0, count - self.dimensions))))
+        return KeptChart(points, self.residual_variances, self.ids)
 
     def to_bytes(self) -> bytes:
         return pack({"ids": list(self.ids)}, self.points, self.residual_variances)
@@ -42,7 +48,25 @@ def oriented(chart: Chart, ids: Sequence[str], previous: KeptChart | None) -> Ke
     return KeptChart(points, chart.residual_variances, ids)
 
 
-def out_of_sample(similarity: Similarity, newcomers: Ints, charted: Ints, points: Floats) -> Floats:
+def points_on(
+    kept: KeptChart,
+    stale: Collection[str],
+    rows: Mapping[str, int],
+    similarity: Callable[[], Similarity],
+) -> dict[str, Floats]:
+    """A point for each UE in `rows`: its own on `kept` unless `stale`, or else among those."""
+    known = zip(kept.ids, kept.points, strict=True)
+    points = {name: point for name, point in known if name in rows and name not in stale}
+    if late := [name for name in rows if name not in points]:
+        newcomers, charted = (np.array([rows[name] for name in ids]) for ids in (late, points))
+        placed = _out_of_sample(similarity(), newcomers, charted, np.array(list(points.values())))
+        points |= zip(late, placed, strict=True)
+    return points
+
+
+def _out_of_sample(
+    similarity: Similarity, newcomers: Ints, charted: Ints, points: Floats
+) -> Floats:
     """Points for `newcomers`: the mean of their nearest `charted` UEs', by inverse distance."""
     placed = np.empty((len(newcomers), points.shape[1]))
     count = min(_NEAREST, len(charted))

@@ -1,7 +1,7 @@
 """The paper's linear chart."""
 
+from pilotchart.chart.axes import leading_eigenpairs
 from pilotchart.chart.dimension import Chart, fit, trivial
-from pilotchart.chart.eigen import Spectrum
 from pilotchart.chart.landmarks import landmark_distances
 from pilotchart.chart.similarity import Similarity
 from pilotchart.settings import ChartSettings
@@ -9,14 +9,17 @@ from pilotchart.support.arrays import Floats
 
 
 def pca(similarity: Similarity, settings: ChartSettings, seed: int) -> Chart:
-    """√λ·u for the eigenpairs of FᵀCF, with F the distances 1 − δ and C the centring matrix."""
+    """The paper's equation (17): √λ·u for the leading eigenpairs of FᵀCF.
+
+    F holds the distances 1 − δ, and C is the centring matrix.
+    """
     if similarity.count < 2:
         return trivial(similarity.count, settings)
     landmarks, distances = landmark_distances(similarity, seed)
     centred = distances - distances.mean(0)
-    spectrum = Spectrum(centred @ centred.T)
+    products = centred @ centred.T
 
     def leading(count: int) -> Floats:
-        return spectrum.leading(count)[1] @ centred
+        return leading_eigenpairs(products, count)[1] @ centred
 
     return fit(leading, distances, landmarks, settings)

@@ -1,6 +1,12 @@
-"""The paper's δ(Rᵢ, Rⱼ) = tr(RᵢᴴRⱼ) / (‖Rᵢ‖·‖Rⱼ‖), and the distance 1 − δ."""
+"""The similarity δ(Rᵢ, Rⱼ) = tr(RᵢᴴRⱼ) / (‖Rᵢ‖·‖Rⱼ‖), and the distance 1 − δ.
 
-from collections.abc import Sequence
+These are the paper's equations (13) and (15). δ runs from 0, for UEs that cannot disturb each
+other, to 1, for UEs that cannot be told apart.
+"""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,13 +14,63 @@ from pilotchart.channel.signature import Signature
 from pilotchart.support.arrays import Floats, Ints
 from pilotchart.support.compiled import in_parallel
 from pilotchart.support.lazy import lazy
-from pilotchart.support.sizes import DENSE_UP_TO
+from pilotchart.support.sizes import DENSE_UP_TO, ROWS_AT_ONCE
+from pilotchart.ues.prepared import Prepared, PreparedLink, each
 
 Rows = Ints | slice
+EVERYONE = slice(None)
+# In units of the precision: a distance this small is rounding, which must not set twins apart.
+_ROUNDING = 16
 
 
-class Similarity:
+class Similarity(ABC):
     """δ between the UEs of one list."""
+
+    count: int
+    precision: float
+
+    @abstractmethod
+    def between(self, rows: Rows, columns: Rows = EVERYONE) -> Floats: ...
+
+    @abstractmethod
+    def neighbourhoods(self, rows: Ints) -> Iterator[tuple[Ints, Rows]]:
+        """`rows` in blocks, each with the columns outside which δ is zero."""
+
+    @abstractmethod
+    def pair_sum(self) -> float:
+        """δ summed over all pairs: for the UEs of one pilot, the paper's objective (14)."""
+
+    @lazy
+    def matrix(self) -> Floats:
+        """(N, N) δ."""
+        delta = self._all_pairs()
+        np.fill_diagonal(delta, 1)
+        return delta
+
+    def distances(self, rows: Rows, columns: Rows = EVERYONE) -> Floats:
+        return self._distances(self.between(rows, columns))
+
+    def distance_matrix(self) -> Floats:
+        return self._distances(self.matrix)
+
+    def _all_pairs(self) -> Floats:
+        return self.between(EVERYONE)
+
+    def _distances(self, delta: Floats) -> Floats:
+        distances = 1 - delta
+        distances[distances < _ROUNDING * self.precision] = 0
+        return distances
+
+
+def similarity_of(members: Sequence[Prepared]) -> Similarity:
+    links = each(members, "links")
+    if len({site for own in links for site in own}) > 1:
+        return NetworkSimilarity(members)
+    return SiteSimilarity(each([link for own in links for link in own.values()], "signature"))
+
+
+class SiteSimilarity(Similarity):
+    """As one site hears the UEs."""
 
     def __init__(self, signatures: Sequence[Signature]) -> None:
         self.count = len(signatures)
@@ -24,31 +80,90 @@ class Similarity:
             self.parts.append(np.zeros((self.count, len(next(iter(rests.values())))), np.float32))
             for row, rest in rests.items():
                 self.parts[1][row] = rest
+        self.precision = float(np.finfo(self.parts[-1].dtype).eps)
 
-    def between(self, rows: Rows, columns: Rows = slice(None)) -> Floats:
+    def between(self, rows: Rows, columns: Rows = EVERYONE) -> Floats:
         delta = self.parts[0][rows] @ self.parts[0][columns].T
         for part in self.parts[1:]:
             delta += part[rows] @ part[columns].T
         return delta
 
-    def distances(self, rows: Rows, columns: Rows = slice(None)) -> Floats:
-        return self._distances(self.between(rows, columns))
+    def neighbourhoods(self, rows: Ints) -> Iterator[tuple[Ints, Rows]]:
+        return ((block, EVERYONE) for block in _blocks(rows))
 
-    @lazy
-    def matrix(self) -> Floats:
-        """(N, N) δ."""
+    def pair_sum(self) -> float:
+        parts = [part.astype(float) for part in self.parts]
+        return max(0, sum(float(np.sum(p.sum(0) ** 2) - np.sum(p**2)) / 2 for p in parts))
+
+    def _all_pairs(self) -> Floats:
         delta = self.parts[0] @ self.parts[0].T
         for part in self.parts[1:]:
             halves = np.array_split(part, 2, axis=1)
             delta += sum(in_parallel(lambda half: half @ half.T, halves))
-        np.fill_diagonal(delta, 1)
         return delta
 
-    def distance_matrix(self) -> Floats:
-        return self._distances(self.matrix)
 
-    def _distances(self, delta: Floats) -> Floats:
-        distances = 1 - delta
-        # Rounding must not set identical UEs apart.
-        distances[distances < 16 * np.finfo(self.parts[-1].dtype).eps] = 0
-        return distances
+class NetworkSimilarity(Similarity):
+    """δ where it does harm: the mean of the overlap at i's serving sites and that at j's, up to 1.
+
+    The overlap is Σ tr(RᵢᴴRⱼ) over those sites, and each norm is over that UE's own serving sites.
+    So a UE that arrives faintly at another's site is far from it, whatever its direction, and
+    overlap at a site that serves neither does not count. With one site this is the paper's δ.
+    """
+
+    def __init__(self, members: Sequence[Prepared]) -> None:
+        self.count, self._members = len(members), members
+        heard: dict[str, dict[int, PreparedLink]] = defaultdict(dict)
+        for row, one in enumerate(members):
+            for site, link in one.links.items():
+                heard[site][row] = link
+        self._sites: dict[str, tuple[Ints, SiteSimilarity, Floats, Floats]] = {}
+        squares = np.zeros(self.count)
+        for site, links in sorted(heard.items()):
+            rows, signatures = np.array(list(links)), each(list(links.values()), "signature")
+            served = np.array([link.served for link in links.values()], float)
+            norms = np.array([link.gain * link.signature.norm for link in links.values()])
+            squares[rows] += served * norms**2
+            self._sites[site] = rows, SiteSimilarity(signatures), norms, served
+        for rows, _, norms, _ in self._sites.values():
+            norms /= np.sqrt(squares[rows])
+        self.precision = max(site[1].precision for site in self._sites.values())
+
+    def between(self, rows: Rows, columns: Rows = EVERYONE) -> Floats:
+        wanted = [np.arange(self.count)[each] for each in (rows, columns)]
+        places = np.full((2, self.count), -1)
+        for place, some in zip(places, wanted, strict=True):
+            place[some] = np.arange(len(some))
+        delta = np.zeros((len(wanted[0]), len(wanted[1])))
+        for site in self._hearing(wanted[0]):
+            heard, similarity, norms, served = self._sites[site]
+            ours, theirs = (np.flatnonzero(place[heard] >= 0) for place in places)
+            weights = np.outer(norms[ours], norms[theirs] / 2) * (
+                served[ours, None] + served[theirs]
+            )
+            where = np.ix_(places[0, heard[ours]], places[1, heard[theirs]])
+            delta[where] += weights * similarity.between(ours, theirs)
+        return delta.clip(max=1)
+
+    def neighbourhoods(self, rows: Ints) -> Iterator[tuple[Ints, Rows]]:
+        at_home = defaultdict(list)
+        for row in rows.tolist():
+            at_home[self._members[row].serving[0]].append(row)
+        for block in (block for own in at_home.values() for block in _blocks(np.array(own))):
+            serving = {site for row in block for site in self._members[row].serving}
+            near = []
+            for site in self._hearing(block):
+                heard, _, _, served = self._sites[site]
+                near.append(heard if site in serving else heard[served > 0])
+            yield block, np.unique(np.concatenate(near))
+
+    def pair_sum(self) -> float:
+        blocks = self.neighbourhoods(np.arange(self.count))
+        return max(0, (sum(float(self.between(*block).sum()) for block in blocks) - self.count) / 2)
+
+    def _hearing(self, rows: Ints) -> list[str]:
+        return sorted({site for row in rows.tolist() for site in self._members[row].links})
+
+
+def _blocks(rows: Ints) -> Iterator[Ints]:
+    return (rows[start : start + ROWS_AT_ONCE] for start in range(0, len(rows), ROWS_AT_ONCE))

@@ -1,106 +1,159 @@
-"""The extra NMSE of each UE in any set that collides on one pilot, from the UEs' modes."""
+"""Each link's LMMSE error at one site when a whole set of UEs collides on one pilot.
+
+With Q the sum of the set's covariances plus the noise, the error of a link with covariance R is
+tr(R − R·Q⁻¹·R): the paper's equations (9) to (11).
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from pilotchart.channel.modes import Bank, Modes
-from pilotchart.support.arrays import Floats, Ints, Numbers
-from pilotchart.support.compiled import in_parallel, kernel
-from pilotchart.support.sizes import DENSE_UP_TO
+from pilotchart.interference.sets import Sets
+from pilotchart.support.arrays import Complexes, Floats, Ints, Numbers
+from pilotchart.support.compiled import kernel
+from pilotchart.ues.prepared import PreparedLink, each
 
-_SETS_A_TASK = 32
-
-
-class Collisions:
-    """Evaluates sets drawn from one list of UEs."""
-
-    def __init__(self, modes: Sequence[Modes]) -> None:
-        self._modes = modes
-        # In a large cell each task gathers its own modes, to spare a second copy of them all.
-        self._banks = _banks(modes) if len(modes) <= DENSE_UP_TO else None
-        self._mean_ranks = np.mean([one.ranks for one in modes], axis=0)
-        self._real = all(one.real for one in modes)
-
-    def excess(self, batches: Sequence[Ints]) -> list[Floats]:
-        """For each (sets, size) array of UEs: each one's NMSE in its set, less its NMSE alone."""
-        if not batches:
-            return []
-        members = np.concatenate([sets.ravel() for sets in batches])
-        bounds = np.cumsum(np.concatenate([[0], *(np.full(*sets.shape) for sets in batches)]))
-        excess = np.zeros(len(members))
-
-        def evaluate(first: int) -> None:
-            part = bounds[first : first + _SETS_A_TASK + 1]
-            span = slice(part[0], part[-1])
-            banks, ues = self._banks, members[span]
-            if banks is None:
-                banks, ues = _banks([self._modes[ue] for ue in ues.tolist()]), np.arange(len(ues))
-            for bank in banks:
-                modes = bank.vectors, bank.values, bank.starts, bank.powers
-                _add_excess(*modes, ues, part - part[0], excess[span])
-
-        in_parallel(evaluate, range(0, len(bounds) - 1, _SETS_A_TASK))
-        parts = np.split(excess.clip(0), np.cumsum([sets.size for sets in batches[:-1]], dtype=int))
-        return [part.reshape(sets.shape) for part, sets in zip(parts, batches, strict=True)]
-
-    def work(self, size: float) -> float:
-        """Multiplications for one set of `size` typical UEs."""
-        rows, antennas = size * self._mean_ranks, self._modes[0].vectors[0].shape[1]
-        products = rows * antennas * np.minimum(rows, antennas) + 3000
-        return (1 if self._real else 3) * float(products.sum())
+# Of the noise: all that the modes left out of a set may add up to, which is 0.04 dB.
+_LEFT_OUT = 0.01
+# Past this SNR an error is lost in the rounding of 1 − vᴴ·Q⁻¹·v, so the modes' side is factored,
+_CANCELS = 1e7
+# which is affordable for this many modes. Past that, or this SNR, the whole matrices are used.
+_MOST_MODES = 384
+_HIGHEST_SNR = 1e12
+# Of the received power. Noise under the rounding of the signals would leave Q singular.
+_LEAST_NOISE = 1e-15
+# Of the noise: a negative eigenvalue larger than this is removed before it can spoil Q.
+_HARMLESS = 0.01
+# What a call for one set and sector costs, in multiplications.
+_OVERHEAD = 3000
 
 
-def _banks(modes: Sequence[Modes]) -> list[Bank]:
-    return [Bank.of(modes, sector) for sector in range(len(modes[0].ranks))]
+def dense_errors(links: Sequence[PreparedLink], wanted: Sequence[int]) -> Floats:
+    """The NMSEs of the `wanted` among `links` when all collide, from their whole matrices."""
+    total = sum(map(semidefinite, links), np.zeros((), complex))
+    noise = np.maximum(links[0].noise, _LEAST_NOISE * np.einsum("sii->s", total).real)
+    white = noise[:, None, None] * np.eye(total.shape[-1])
+    errors = np.empty(len(wanted))
+    for row, index in enumerate(wanted):
+        own = semidefinite(links[index])
+        # As tr(R·Q⁻¹·(Q − R)), which does not cancel when the error is small.
+        error = np.vdot(np.linalg.solve(total + white, own), total - own + white).real
+        errors[row] = error / np.einsum("sii->", own).real
+    return errors
+
+
+def semidefinite(link: PreparedLink) -> Complexes:
+    """The received covariance, less any negative eigenvalue that the noise does not drown."""
+    blocks = link.received()
+    if link.modes.lowest > -_HARMLESS:
+        return blocks
+    values, vectors = np.linalg.eigh(blocks)
+    return (vectors * values.clip(0)[:, None]) @ vectors.conj().mT
+
+
+def excess(links: Sequence[PreparedLink], sets: Sets) -> Floats:
+    """For each entry of `sets` of `links`: its NMSE in its set less its NMSE alone, from modes."""
+    used, members = np.unique(sets.members, return_inverse=True)
+    modes = [links[link].modes for link in used.tolist()]
+    number = float if all(one.real for one in modes) else complex
+    bounds = np.array([one.bounds for one in modes])
+    facts = np.array([(one.power, one.strongest, one.dropped) for one in modes])
+    found = _excess(
+        np.concatenate([one.vectors for one in modes], dtype=number),
+        np.concatenate([one.values for one in modes]),
+        bounds + (bounds[:, -1].cumsum() - bounds[:, -1])[:, None],
+        np.array([one.ranks for one in modes]),
+        facts,
+        members,
+        sets.bounds,
+    )
+    for index in np.flatnonzero(np.isnan(found[sets.bounds[:-1]])):
+        span = slice(*sets.bounds[index : index + 2])
+        colliding = [links[link] for link in sets.members[span]]
+        alone = [link.modes.alone for link in colliding]
+        found[span] = dense_errors(colliding, range(len(colliding))) - alone
+    return found.clip(0)
+
+
+def typical(links: Sequence[PreparedLink]) -> tuple[Floats, int, bool]:
+    """What `work` needs to know of a site: its links' mean ranks, M, and whether all are real."""
+    modes = each(links, "modes")
+    ranks = np.mean([one.ranks for one in modes], axis=0)
+    return ranks, modes[0].vectors.shape[1], all(one.real for one in modes)
+
+
+def work(size: float, ranks: Floats, antennas: int, real: bool) -> float:
+    """Multiplications for one set of which the site hears `size` links on average."""
+    rows = size * ranks
+    products = rows * antennas * np.minimum(rows, antennas) + _OVERHEAD * min(size, 1)
+    return (1 if real else 3) * float(products.sum())
 
 
 @kernel
-def _add_excess(
+def _excess(
     vectors: Numbers,
     values: Floats,
-    starts: Ints,
-    powers: Floats,
+    firsts: Ints,
+    ranks: Ints,
+    facts: Floats,
     members: Ints,
     bounds: Ints,
-    excess: Floats,
-) -> None:
-    """With V the set's modes scaled by √λ, a mode's error is λ·diag((I + V·Vᴴ)⁻¹)."""
-    antennas = vectors.shape[1]
+) -> Floats:
+    """With V the set's modes scaled by √λ, a mode's error is λ·diag((I + V·Vᴴ)⁻¹).
+
+    A set for which that would not be accurate gets NaN.
+    """
+    antennas, excess = vectors.shape[1], np.zeros(len(members))
+    ends = np.zeros(len(members), np.int64)
     for index in range(len(bounds) - 1):
-        rows = 0
-        for entry in range(bounds[index], bounds[index + 1]):
-            rows += starts[members[entry] + 1] - starts[members[entry]]
-        if rows < 2:
-            continue
-        stacked = np.empty((rows, antennas), vectors.dtype)
-        mirror = np.empty((antennas, rows), vectors.dtype)
-        row = 0
-        for entry in range(bounds[index], bounds[index + 1]):
-            for mode in range(starts[members[entry]], starts[members[entry] + 1]):
-                scale = np.sqrt(values[mode] + 1)
-                for antenna in range(antennas):
-                    stacked[row, antenna] = scale * vectors[mode, antenna]
-                    mirror[antenna, row] = np.conj(stacked[row, antenna])
-                row += 1
-        # Factor whichever side is smaller.
-        few = rows <= antennas
-        gram = np.dot(stacked, mirror) if few else np.dot(mirror, stacked)
-        for k in range(len(gram)):
-            gram[k, k] += 1
-        inverse = _inverse_root(gram)
-        solved = inverse if few else np.dot(inverse, mirror)
-        norms = np.zeros(rows)
-        for k in range(len(solved)):
-            for row in range(rows):
-                norms[row] += (solved[k, row] * np.conj(solved[k, row])).real
-        row = 0
-        for entry in range(bounds[index], bounds[index + 1]):
-            for mode in range(starts[members[entry]], starts[members[entry] + 1]):
-                left = norms[row] if few else 1 - norms[row]
-                extra = values[mode] * (left - 1 / (values[mode] + 1))
-                excess[entry] += extra / powers[members[entry]]
-                row += 1
+        entries = range(bounds[index], bounds[index + 1])
+        strongest = dropped = 0.0
+        for entry in entries:
+            strongest = max(strongest, facts[members[entry], 1])
+            dropped += facts[members[entry], 2]
+        for sector in range(ranks.shape[1]):
+            rows = 0
+            for entry in entries:
+                first, last = firsts[members[entry], sector], firsts[members[entry], sector + 1]
+                end = first + ranks[members[entry], sector]
+                while end < last and values[end] * (len(entries) - 1) > _LEFT_OUT:
+                    end += 1
+                ends[entry], rows = end, rows + end - first
+            loud = strongest > _CANCELS
+            if dropped > _LEFT_OUT or strongest > _HIGHEST_SNR or (loud and rows > _MOST_MODES):
+                excess[bounds[index]] = np.nan
+                break
+            if rows < 2:
+                continue
+            stacked = np.empty((rows, antennas), vectors.dtype)
+            mirror = np.empty((antennas, rows), vectors.dtype)
+            row = 0
+            for entry in entries:
+                for mode in range(firsts[members[entry], sector], ends[entry]):
+                    scale = np.sqrt(values[mode] + 1)
+                    for antenna in range(antennas):
+                        stacked[row, antenna] = scale * vectors[mode, antenna]
+                        mirror[antenna, row] = np.conj(stacked[row, antenna])
+                    row += 1
+            # Otherwise whichever side is smaller is factored.
+            few = loud or rows <= antennas
+            gram = np.dot(stacked, mirror) if few else np.dot(mirror, stacked)
+            for k in range(len(gram)):
+                gram[k, k] += 1
+            inverse = _inverse_root(gram)
+            solved = inverse if few else np.dot(inverse, mirror)
+            norms = np.zeros(rows)
+            for k in range(len(solved)):
+                for row in range(rows):
+                    norms[row] += (solved[k, row] * np.conj(solved[k, row])).real
+            row = 0
+            for entry in entries:
+                for mode in range(firsts[members[entry], sector], ends[entry]):
+                    left = norms[row] if few else 1 - norms[row]
+                    extra = values[mode] * (left - 1 / (values[mode] + 1))
+                    excess[entry] += extra / facts[members[entry], 0]
+                    row += 1
+    return excess
 
 
 @kernel

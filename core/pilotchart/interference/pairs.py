@@ -1,177 +1,141 @@
-"""The exact extra NMSE that two UEs cause each other when they alone share a pilot.
+"""The exact extra NMSE that one link suffers when just one other shares its pilot.
 
-With both UEs' modes scaled by √p, p = λ/(λ+1), let C hold their inner products and G = I − C·Cᴴ.
-In units of the pilot noise, the first UE's error grows by Σ p·diag(G⁻¹ − I) and the second's by
-Σ p·diag(Cᴴ·G⁻¹·C). The matrices are too small to vectorise along a row, so pairs are solved
-abreast.
+Scale both links' modes by √p, with p = λ/(λ+1), and let C hold their inner products, a row for
+each of the victim's. By the matrix inversion lemma, the victim's LMMSE error then grows by
+Σ p·diag((I − C·Cᴴ)⁻¹ − I) in units of the pilot noise, summed over the sectors.
+
+The matrices are too small to vectorise along a row, so pairs are solved abreast. A pair's result
+is the same to the last bit in whatever company it is computed, so a table that was kept up through
+joins equals a fresh one.
 """
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pilotchart.channel.modes import Bank, Modes
-from pilotchart.support.arrays import Floats, Ints, Numbers
-from pilotchart.support.compiled import in_parallel, inlined, kernel
-from pilotchart.support.simd import LANES, add_products
+from pilotchart.channel.modes import Modes
+from pilotchart.interference.pair_kernels import add_pairs, interleave
+from pilotchart.support.arrays import Floats, Ints
+from pilotchart.support.compiled import in_parallel, thread_count
+from pilotchart.support.lazy import lazy
+from pilotchart.support.simd import LANES
 
-_SHARES = 8
-
-
-Banks = list[tuple[Ints, Bank]]
-"""For each sector, an order of the UEs and their modes in that order."""
-
-
-def by_rank(modes: Sequence[Modes]) -> Banks:
-    """Like ranks side by side, so that lanes need little padding."""
-    orders = np.argsort([one.ranks for one in modes], axis=0, kind="stable").T
-    return [(order, Bank.of([modes[ue] for ue in order], s)) for s, order in enumerate(orders)]
+# Fewer multiplications than this are done before a second thread would have woken.
+_WORTH_A_THREAD = 2e6
+_NOT_WANTED = np.zeros((0, 0), np.float32)
 
 
-def work(modes: Sequence[Modes]) -> float:
-    """About how many real multiplications `all_pairs` takes."""
-    ranks = np.concatenate([one.ranks for one in modes]).reshape(len(modes), -1).astype(float)
-    antennas = modes[0].vectors[0].shape[1]
-    pair = antennas * ranks.mean(0) ** 2 + 2 * (ranks * ranks * ranks).mean(0)
-    return (1 if all(one.real for one in modes) else 4) * pair.sum() * len(modes) ** 2 / 2
+class _Sector(NamedTuple):
+    """One sector's modes in groups of LANES links, with like ranks together to spare padding."""
+
+    vectors: Floats
+    """A slot for each group, mode, real or imaginary part, and antenna."""
+    spectrum: Floats
+    """Two slots for each group and mode: λ, and p over the link's power."""
+    starts: Ints
+    """(groups + 1,) the modes before each group, padding included."""
+    links: Ints
+    """(groups · LANES,) the link in each lane, or −1."""
+    ranks: Ints
 
 
-def all_pairs(banks: Banks) -> Floats:
+class Bank:
+    """Links whose modes are laid out for the kernel. That takes a while, so a bank is kept."""
+
+    def __init__(self, modes: Sequence[Modes]) -> None:
+        self.modes = modes
+        self.real = all(one.real for one in modes)
+        self.loud = np.array([one.loud for one in modes], bool)
+        self._layouts: dict[tuple[type, bool], list[_Sector]] = {}
+
+    @lazy
+    def loud_part(self) -> "Bank":
+        return Bank([one for one in self.modes if one.loud])
+
+    @property
+    def nbytes(self) -> int:
+        own = sum(sector.vectors.nbytes for each in [*self._layouts.values()] for sector in each)
+        return own + (self.loud_part.nbytes if "loud_part" in vars(self) else 0)
+
+    def sectors(self, precision: type, real: bool) -> list[_Sector]:
+        if (precision, real) not in self._layouts:
+            self._layouts[precision, real] = _laid_out(self.modes, precision, real)
+        return self._layouts[precision, real]
+
+
+def among(bank: Bank) -> Floats:
     """(N, N): entry [i, j] is what i suffers from j."""
-    count = len(banks[0][0])
-    table = np.zeros((count, count))
-    for order, bank in banks:
-        part = np.zeros((count, count))
-        in_parallel(partial(_fill, bank, part), range(_SHARES))
-        table[np.ix_(order, order)] += part
-    return table
+    return _tables(bank, bank, True, True)[0]
 
 
-def with_others(ues: Sequence[Modes], banks: Banks) -> Floats:
-    """(2, len(ues), N): what each UE suffers from, and what it causes, each UE of `banks`."""
+def between(ours: Bank, theirs: Bank, suffers: bool, causes: bool) -> tuple[Floats, Floats]:
+    """(n, N) what ours suffer from theirs, and (N, n) what theirs suffer, where each is wanted.
 
-    count = len(banks[0][0])
-    both = np.zeros((len(banks), 2, len(ues), count))
-
-    def fill(task: tuple[int, int, int]) -> None:
-        sector, first, last = task
-        order, bank = banks[sector]
-        for row, ue in enumerate(ues):
-            both[sector][:, row, order[first:last]] = _against(
-                ue.vectors[sector], ue.values[sector], ue.power, bank, first, last
-            )
-
-    # The higher ranks first, so that the threads finish together.
-    cut = count * 5 // 8 if count > 8 * LANES else 0
-    parts = [(cut, count), (0, cut)] if cut else [(0, count)]
-    in_parallel(fill, [(sector, *part) for part in parts for sector in range(len(banks))])
-    return both.sum(0)
-
-
-def _fill(bank: Bank, table: Floats, share: int) -> None:
-    for ue in range(share, len(table) - 1, _SHARES):
-        rows = slice(*bank.starts[ue : ue + 2])
-        table[ue, ue + 1 :], table[ue + 1 :, ue] = _against(
-            bank.vectors[rows], bank.values[rows], bank.powers[ue], bank, ue + 1, len(table)
-        )
-
-
-def _against(
-    vectors: Numbers, values: Floats, power: float, bank: Bank, first: int, last: int
-) -> tuple[Floats, Floats]:
-    """One UE's modes against those of the bank's UEs from `first` up to `last`."""
-    starts = bank.starts[first : last + 1]
-    suffers, causes = np.zeros((2, len(starts) - 1))
-    rank, most = len(values), starts[-1] - starts[-2]
-    if rank and most:
-        # Real factors whose product with the bank's doubles gives C's real, then imaginary, part.
-        if np.iscomplexobj(bank.vectors):
-            own = np.vstack([vectors + 0j, vectors * 1j]).view(float)
-        else:
-            own = np.vstack([vectors.real, -vectors.imag]) if np.iscomplexobj(vectors) else vectors
-        planes = len(own) // rank
-        slots = planes * rank * (2 * rank + most) + 1
-        # Aligned to cache lines, or every load would touch two.
-        memory = np.empty(slots * LANES + 8)
-        memory = memory[-memory.ctypes.data % 64 // 8 :][: slots * LANES]
-        shares = values / (values + 1)
-        others = bank.vectors.view(float)
-        _solve(own.T.copy(), shares, others, bank.values, starts, memory, suffers, causes)
-    return suffers.clip(0) / power, causes / bank.powers[first:last]
-
-
-@kernel
-def _solve(
-    own: Floats,
-    shares: Floats,
-    vectors: Floats,
-    values: Floats,
-    starts: Ints,
-    memory: Floats,
-    suffers: Floats,
-    causes: Floats,
-) -> None:
-    """Eliminate on [G | C | I], which leaves [Lᴴ | L⁻¹C | L⁻¹] for G = L·Lᴴ.
-
-    Entry (a, b) is slot a·width + b of `memory`, and its imaginary part, if any, lies `imag` on.
+    Lanes run along `theirs`, which should be the larger.
     """
-    rank, count = len(shares), len(starts) - 1
-    planes = own.shape[1] // rank
-    spare = len(memory) // LANES - 1
-    for first in range(0, count, LANES):
-        lanes = min(LANES, count - first)
-        wide = starts[first + lanes] - starts[first + lanes - 1]
-        if not wide:
-            continue
-        eye, width = rank + wide, 2 * rank + wide
-        imag = (planes - 1) * rank * width
-        cross = np.dot(vectors[starts[first] : starts[first + lanes]], own)
-        for entry in range(planes * rank * width * LANES):
-            memory[entry] = 0
-        for b in range(wide):
-            for lane in range(lanes):
-                mode = starts[first + lane] + b
-                if mode < starts[first + lane + 1]:
-                    source = np.uint64(mode - starts[first])
-                    for a in range(planes * rank):
-                        memory[np.uint64((a * width + rank + b) * LANES + lane)] = cross[source, a]
-        for a in range(rank):
-            row = a * width
-            for lane in range(LANES):
-                memory[(row + a) * LANES + lane] = memory[(row + eye + a) * LANES + lane] = 1
-            for k in range(a, rank):
-                _subtract_inner(memory, row + k, k * width + rank, row + rank, 1, wide, imag)
-            for b in range(a, eye + a):
-                top = max(0, b - eye)
-                _subtract_inner(
-                    memory, row + b, top * width + a, top * width + b, width, a - top, imag
-                )
-            for lane in range(LANES):
-                pivot = max(memory[(row + a) * LANES + lane], 1e-14)
-                memory[spare * LANES + lane] = 1 / np.sqrt(pivot) - 1
-            for plane in range(planes):
-                for slot in range(row + plane * imag + a, row + plane * imag + eye + a + 1):
-                    add_products(memory, slot, slot, spare, 0, 1, False)
-        for b in range(rank, width):
-            for lane in range(LANES):
-                memory[spare * LANES + lane] = 0
-            add_products(memory, spare, b, b, width, planes * rank, False)
-            for lane in range(lanes):
-                norm, mode = memory[spare * LANES + lane], starts[first + lane] + b - rank
-                if b >= eye:
-                    suffers[first + lane] += shares[b - eye] * (norm - 1)
-                elif mode < starts[first + lane + 1]:
-                    causes[first + lane] += values[mode] / (values[mode] + 1) * norm
+    return _tables(ours, theirs, suffers, causes)
 
 
-@inlined
-def _subtract_inner(
-    memory: Floats, target: int, x: int, y: int, stride: int, count: int, imag: int
-) -> None:
-    """target −= Σ conj(x)·y."""
-    add_products(memory, target, x, y, stride, count, True)
-    if imag:
-        add_products(memory, target, x + imag, y + imag, stride, count, True)
-        add_products(memory, target + imag, x, y + imag, stride, count, True)
-        add_products(memory, target + imag, x + imag, y, stride, count, False)
+def work(victims: Ints, others: Ints, antennas: int, real: bool) -> float:
+    """About how many real multiplications all pairs take, given their (links, S) ranks."""
+    ours, theirs = victims.astype(float), others.astype(float)
+    products = antennas / 2 * ours.sum(0) * theirs.sum(0)
+    solves = (ours**2).sum(0) * theirs.sum(0) / 2 + (ours**3).sum(0) * len(theirs) / 3
+    return (1 if real else 4) * float((products + solves).sum())
+
+
+def _tables(ours: Bank, theirs: Bank, suffers: bool, causes: bool) -> tuple[Floats, Floats]:
+    """In single precision, and again in double for the pairs of two loud links."""
+    if ours.loud.all() and theirs.loud.all():
+        return _solved(ours, theirs, np.float64, suffers, causes)
+    suffered, caused = _solved(ours, theirs, np.float32, suffers, causes)
+    if ours.loud.any() and theirs.loud.any():
+        loud = _solved(ours.loud_part, theirs.loud_part, np.float64, suffers, causes)
+        if suffers:
+            suffered[np.ix_(ours.loud, theirs.loud)] = loud[0]
+        if causes:
+            caused[np.ix_(theirs.loud, ours.loud)] = loud[1]
+    return suffered, caused
+
+
+def _solved(
+    ours: Bank, theirs: Bank, precision: type, suffers: bool, causes: bool
+) -> tuple[Floats, Floats]:
+    shape, same = (len(ours.modes), len(theirs.modes)), ours is theirs
+    suffered = np.zeros(shape, np.float32) if suffers else _NOT_WANTED
+    caused = suffered if same else np.zeros(shape[::-1], np.float32) if causes else _NOT_WANTED
+    if 0 in shape:
+        return suffered, caused
+    real, antennas = ours.real and theirs.real, ours.modes[0].vectors.shape[1]
+    planes = 1 if real else 2
+    for own, other in zip(*(b.sectors(precision, real) for b in (ours, theirs)), strict=True):
+        products = own.ranks.sum() * other.ranks.sum() * antennas * planes**2
+        shares = 2 * thread_count() if products > _WORTH_A_THREAD else 1
+        arguments: tuple[Any, ...] = *own, *other, antennas, planes, same, suffered, caused, shares
+        in_parallel(partial(add_pairs, *arguments), range(shares))
+    return suffered, caused
+
+
+def _laid_out(modes: Sequence[Modes], precision: type, real: bool) -> list[_Sector]:
+    number = precision if real else np.result_type(precision, np.complex64)
+    vectors: Floats = np.concatenate([one.vectors for one in modes], dtype=number).view(precision)
+    values = np.concatenate([one.values for one in modes])
+    bounds, ranks = np.array([one.bounds for one in modes]), np.array([one.ranks for one in modes])
+    firsts = bounds + (bounds[:, -1].cumsum() - bounds[:, -1])[:, None]
+    powers = np.repeat([one.power for one in modes], bounds[:, -1])
+    # Single precision uses λ only in ratios that are one, and must merely not overflow.
+    capped = values.clip(max=np.finfo(precision).max / 4)
+    spectrum: Floats = np.column_stack([capped, values / (values + 1) / powers]).astype(precision)
+    sectors = []
+    for sector in range(ranks.shape[1]):
+        order = np.argsort(ranks[:, sector], kind="stable")[np.sum(ranks[:, sector] == 0) :]
+        links = np.concatenate([np.full(-len(order) % LANES, -1), order])
+        own = np.where(links < 0, 0, ranks[links, sector])
+        widths = own[LANES - 1 :: LANES]
+        # The kernel takes rows in twos, which a real mode does not fill.
+        starts = np.concatenate([[0], (widths + real * (widths % 2)).cumsum()])
+        laid = interleave(vectors, spectrum, firsts[links, sector], own, starts, 1 if real else 2)
+        sectors.append(_Sector(*laid, starts, links, own))
+    return sectors

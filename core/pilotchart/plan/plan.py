@@ -1,45 +1,41 @@
-"""A live cell: its UEs, their pilots, and every operation on them."""
+"""The live plan of a cell or a network: its UEs, their pilots, and every operation on them."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from functools import wraps
-from typing import ParamSpec, TypeVar
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import repeat
+from typing import get_args
 
 import numpy as np
 
 from pilotchart.assignment.baselines import random
-from pilotchart.assignment.methods import METHODS, reassigned
+from pilotchart.assignment.methods import reassigned
 from pilotchart.assignment.population import Population
 from pilotchart.assignment.refined import adopted
 from pilotchart.assignment.relabel import moved
 from pilotchart.assignment.repair import repair
 from pilotchart.chart.directions import estimated_azimuths_deg
-from pilotchart.chart.kept_chart import KeptChart, oriented, out_of_sample
+from pilotchart.chart.kept_chart import KeptChart, oriented, points_on
+from pilotchart.chart.similarity import similarity_of
 from pilotchart.errors import InputError
-from pilotchart.interference import pairs
+from pilotchart.interference.collisions import semidefinite
+from pilotchart.interference.sets import Sets, groups
+from pilotchart.plan.memory import estimated_bytes
 from pilotchart.plan.warnings import doubts
-from pilotchart.quality.nmse import Nmse, exact_errors, groups, semidefinite, with_excess
-from pilotchart.settings import Method, Settings
+from pilotchart.quality.nmse import Nmse, exact_errors, some_of
+from pilotchart.quality.uplink import Uplink, simulate_uplink
+from pilotchart.settings import NetworkMethod, PlanSettings
 from pilotchart.support.arrays import Complexes, Floats, Ints
 from pilotchart.support.compiled import single_blas
 from pilotchart.support.lazy import lazy
-from pilotchart.support.sizes import DENSE_UP_TO
 from pilotchart.ues.codec import same_ue
 from pilotchart.ues.prepared import Prepared, each
-from pilotchart.ues.ue import UE
+from pilotchart.ues.ue import UE, check_pilot
 
-P = ParamSpec("P")
-T = TypeVar("T")
-
+# Collisions sampled for an expected error, which is then good to about 0.05 dB.
 _SAMPLES = 3000
-
-
-def _numeric(method: Callable[P, T]) -> Callable[P, T]:
-    @wraps(method)
-    def held(*args: P.args, **kwargs: P.kwargs) -> T:
-        with single_blas:
-            return method(*args, **kwargs)
-
-    return held
+# Settings that change no pilot by themselves. A site's array is compared apart.
+_HARMLESS = ("move_budget", "sites", "array")
 
 
 class Plan:
@@ -47,17 +43,16 @@ class Plan:
 
     def __init__(
         self,
-        settings: Settings,
+        settings: PlanSettings,
         _population: Population | None = None,
         _pilots: Mapping[str, int] | None = None,
     ) -> None:
         self.settings = settings
-        self.population = Population(settings, {}) if _population is None else _population
+        self.population = Population(settings) if _population is None else _population
+        self.ues: Mapping[str, UE] = self.population.ues
         self.pilots: Mapping[str, int] = _pilots or {}
 
-    @lazy
-    def ues(self) -> Mapping[str, UE]:
-        return {name: one.ue for name, one in self.population.by_id.items()}
+    # Changes
 
     def synced(
         self,
@@ -68,61 +63,79 @@ class Plan:
         """Adopt UEs and pilots that were decided elsewhere. Removals come first."""
         population, held = self.population, dict(self.pilots)
         if (removed := list(removed)) or ues:
-            by_id = dict(population.by_id)
-            for name in removed:
-                by_id.pop(name, None)
-                held.pop(name, None)
-            by_id |= {name: Prepared(ue, self.settings) for name, ue in (ues or {}).items()}
-            population = Population(self.settings, by_id, population)
-        return Plan(self.settings, population, held | dict(pilots or {}))
+            population = population.changed(ues or {}, removed)
+        for name in removed:
+            held.pop(name, None)
+        held.update(pilots or {})
+        return Plan(self.settings, population, held)
 
-    @_numeric
-    def put(self, ues: Mapping[str, UE]) -> "Plan":
-        """Join or update `ues`, moving at most `move_budget` others."""
+    def registered(self, ues: Mapping[str, UE]) -> "Plan":
+        """With `ues` checked and added, on the pilots that they say they have or else on none."""
         for name, ue in ues.items():
             ue.check_fit(name, self.settings)
-        grown = self.synced(ues)
+        told = {name: ue.pilot for name, ue in ues.items() if ue.pilot is not None}
+        plain = {name: replace(ue, pilot=None) if name in told else ue for name, ue in ues.items()}
+        return self.synced(plain, told)
+
+    @single_blas
+    def put(self, ues: Mapping[str, UE]) -> "Plan":
+        """Join or update `ues`, moving at most `move_budget` others.
+
+        Those that say which `pilot` they have keep it, and if all do, nobody moves.
+        """
+        grown, told = self.registered(ues), [id for id, ue in ues.items() if ue.pilot is not None]
         if self.settings.method in ("position", "aoa"):
             grown.population.azimuths_deg(self.settings.method)
-        return grown._repaired(ues) if self.pilots else grown.rebuilt()
+        if len(told) < len(ues):
+            budget = self.settings.move_budget if self.pilots else None
+            grown = grown._repaired(budget, self._sites_of(ues) | grown._sites_of(ues), ues, told)
+        return grown._kept_up(self)
 
-    @_numeric
+    @single_blas
     def remove(self, ids: Iterable[str]) -> "Plan":
         """Let `ids` leave, moving at most `move_budget` others."""
-        return self.synced(removed=ids)._repaired(())
+        shrunk = self.synced(removed=(ids := list(ids)))
+        return shrunk._repaired(self.settings.move_budget, self._sites_of(ids))._kept_up(self)
 
-    @_numeric
-    def with_settings(self, settings: Settings) -> "Plan":
-        """The same UEs under `settings`, reassigned unless only the budget changed."""
+    @single_blas
+    def with_settings(self, settings: PlanSettings) -> "Plan":
+        """The same UEs under `settings`, reassigned if anything that decides pilots changed."""
         for name, ue in self.ues.items():
             ue.check_fit(name, settings)
-        if Prepared.carries_over(self.settings, settings):
-            population = Population(settings, self.population.by_id, self.population)
-        else:
-            population = Plan(settings).synced(self.ues).population
+            if ue.pinned and self.pilots[name] >= settings.pilots:
+                raise InputError(
+                    f"UE {name!r} is pinned to pilot {self.pilots[name]}, and there would be only "
+                    f"{settings.pilots}; unpin it first, or keep more pilots"
+                )
         kept = {name: pilot for name, pilot in self.pilots.items() if pilot < settings.pilots}
-        changed = Plan(settings, population, kept)
-        deciding = Settings.model_fields.keys() - {"move_budget"}
-        if all(getattr(settings, name) == getattr(self.settings, name) for name in deciding):
+        changed, old = Plan(settings, self.population.under(settings), kept), self.settings
+        deciding = type(settings).model_fields.keys() - _HARMLESS
+        if all(getattr(settings, name) == getattr(old, name) for name in deciding) and all(
+            settings.arrays[site] == old.arrays[site] for site in self.population.sites
+        ):
             return changed
         return changed.rebuilt()
 
-    @_numeric
-    def rebuilt(self, method: Method | None = None, max_moves: int | None = None) -> "Plan":
+    @single_blas
+    def rebuilt(self, method: NetworkMethod | None = None, max_moves: int | None = None) -> "Plan":
         """Assign anew, under the labels that change the fewest UEs, and at most `max_moves`."""
-        if (method := method or self.settings.method) not in METHODS:
-            raise InputError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
-        return self._holding(reassigned(self.population, method, self._array(), max_moves))
+        known = get_args(type(self.settings).model_fields["method"].annotation)
+        if (method := method or self.settings.method) not in known:
+            raise InputError(
+                f"a {self.settings.noun} has no method {method!r}; choose from {', '.join(known)}"
+            )
+        current = self._array()
+        return self._holding(reassigned(self.population, method, current, self._pins(), max_moves))
 
-    @_numeric
+    @single_blas
     def merged(
         self,
         base: "Plan",
         rebuilt: "Plan",
         max_moves: int | None = None,
-        method: Method | None = None,
+        method: NetworkMethod | None = None,
     ) -> "Plan":
-        """This cell with the pilots of `rebuilt`, which `method` made from the earlier `base`."""
+        """This plan with the pilots of `rebuilt`, which `method` made from the earlier `base`."""
         same = {
             name: rebuilt.pilots[name]
             for name, ue in self.ues.items()
@@ -132,154 +145,194 @@ class Plan:
             return self.synced(pilots=same)
         if not self.ues:
             return self
-        present = self._array()
-        target = self.synced(pilots=same)._array()
-        late = np.array([name not in same for name in self.population.ids])
-        target = repair(self.population, target, 0, late)
+        population, present, pins = self.population, self._array(), self._pins()
+        target = np.where(pins >= 0, pins, self.synced(pilots=same)._array())
+        target = repair(population, target, pins, 0, ~population.mask(same))
         if (method or base.settings.method) == "refined":
-            # Repairs made meanwhile may have left the cell better than the rebuild would.
-            target = adopted(self.population, present, target, max_moves)
+            # Repairs made meanwhile may have left the plan better than the rebuild would.
+            target = adopted(population, present, target, pins, max_moves)
         elif max_moves is not None and moved(target, present) > max_moves:
-            target = repair(self.population, present, max_moves)
+            target = repair(population, present, pins, max_moves)
         return self._holding(target)
 
-    @_numeric
-    def draw_chart(self, previous: KeptChart | None = None) -> KeptChart:
-        """The Isomap chart, oriented like `previous`. It moves no pilot."""
-        return oriented(self.population.chart, self.population.ids, previous)
+    @single_blas
+    def warm(self) -> None:
+        """Compute now what the next join would have to."""
+        self._kept_up(None)
 
-    @_numeric
-    def points(self, kept: KeptChart, changed: Collection[str] = ()) -> dict[str, Floats]:
-        """A point for every UE. Those not on the map, or `changed` since, go out of sample."""
-        population, stale = self.population, set(changed)
-        points = {
-            name: point
-            for name, point in zip(kept.ids, kept.points, strict=True)
-            if name in population.by_id and name not in stale
-        }
-        if late := [name for name in population.ids if name not in points]:
-            if not points:
-                axes = population.chart.points[:, : kept.dimensions]
-                placed = np.pad(axes, ((0, 0), (0, kept.dimensions - axes.shape[1])))
-            else:
-                known = np.array(list(points.values()))
-                placed = out_of_sample(
-                    population.similarity, self._rows(late), self._rows(points), known
-                )
-            points |= zip(late, placed, strict=True)
-        return {name: points[name] for name in population.by_id}
+    # Quality
 
-    @_numeric
+    @lazy
+    def serving(self) -> Mapping[str, tuple[str, ...]]:
+        """Each UE's serving sites, the strongest first."""
+        if self.settings.serving != "clusters":
+            return self.population.fixed_serving
+        return self.population.serving_sites(self._array())
+
+    @single_blas
     def quality(self, active: Sequence[str], pilots: Mapping[str, int] | None = None) -> Nmse:
         """Exact errors of `active`, in its order. `pilots` overrides those it names."""
-        chosen = self._array(pilots)[self._rows(active)]
-        return exact_errors(self._members(active), chosen, self.settings.pilot_noise)
+        tried, members = self._trying(pilots), self._members(active)
+        held = np.array([tried.pilots[name] for name in active], np.int64)
+        return exact_errors(members, held, [tried.serving[name] for name in active])
 
-    @_numeric
+    @single_blas
+    def uplink(
+        self, active: Sequence[str], pilots: Mapping[str, int] | None, realizations: int
+    ) -> Uplink:
+        """Rates of `active` by Monte Carlo, in its order. `pilots` overrides those it names."""
+        covariances, tried = self.covariances(active), self._trying(pilots)
+        held = [tried.pilots[name] for name in active]
+        return simulate_uplink(covariances, held, self.settings, realizations)
+
+    @single_blas
     def expected(self, pilots: Mapping[str, int] | None = None) -> Nmse:
         """Errors in expectation over random active sets, in the order of `ues`."""
-        return self._expected(self._array(pilots))
+        return self._expected(self._trying(pilots)._array())
 
-    @_numeric
+    @single_blas
     def expected_random(self) -> Nmse:
         return self._expected(random(self.population))
 
-    @_numeric
-    def covariances(self, ids: Sequence[str]) -> Complexes:
-        """(K, S, M, M) after power control."""
-        array = self.settings.array
-        blocks = np.array([semidefinite(one) for one in self._members(ids)], complex)
-        return blocks.reshape(len(ids), array.sectors, array.antennas, array.antennas)
+    def by_site(self, errors: Nmse, ids: Sequence[str]) -> dict[str, Nmse]:
+        """The `errors` of `ids`, for the UEs that each site serves."""
+        rows = defaultdict(list)
+        for row, name in enumerate(ids):
+            for site in self.serving[name]:
+                rows[site].append(row)
+        return {site: some_of(errors, np.array(rows[site])) for site in sorted(rows)}
 
-    @_numeric
+    @single_blas
     def interference(self, ue: str, others: Sequence[str]) -> tuple[Floats, Floats]:
         """The NMSE that each of `others` would add to `ue`'s, and `ue` to theirs."""
-        own, *rest = each(self._members([ue, *others]), "modes")
-        if not rest:
-            return np.zeros(0), np.zeros(0)
-        suffers, causes = pairs.with_others([own], pairs.by_rank(rest))[:, 0]
+        population, (own, *rest) = self.population, self._rows([ue, *others])
+        shares = population.coverage.shares(population.serving_links(self._array()))
+        pairs = Sets.of([np.array([own, other]) for other in rest])
+        suffers, causes = population.coverage.excess(pairs, shares).reshape(-1, 2).T
         return suffers, causes
 
-    @_numeric
+    @single_blas
     def similarity_sum(
         self, ids: Sequence[str] | None = None, pilots: Mapping[str, int] | None = None
     ) -> float:
-        """The paper's objective: δ summed over the pairs of `ids` that share a pilot."""
+        """The paper's objective (14): δ summed over the pairs of `ids` that share a pilot."""
         ids = self.population.ids if ids is None else ids
-        signatures = each(self._members(ids), "signature")
-        total = 0.0
-        for group in groups(self._array(pilots)[self._rows(ids)]):
-            for part in ("toeplitz", "rest"):
-                rows = [row for ue in group if (row := getattr(signatures[ue], part)) is not None]
-                if len(rows) > 1:
-                    stacked = np.array(rows, float)
-                    total += (np.sum(stacked.sum(0) ** 2) - np.sum(stacked**2)) / 2
-        return max(float(total), 0.0)
-
-    @_numeric
-    def directions_deg(self) -> dict[str, float]:
-        """Each UE's azimuth: the known one, or else estimated from its covariance."""
-        directions = {name: ue.link.azimuth_deg or 0.0 for name, ue in self.ues.items()}
-        if unknown := [name for name, ue in self.ues.items() if ue.link.azimuth_deg is None]:
-            signatures = each(self._members(unknown), "signature")
-            estimates = estimated_azimuths_deg(signatures, self.settings.array)
-            directions |= zip(unknown, estimates.tolist(), strict=True)
-        return directions
+        members, held = self._members(ids), self._trying(pilots)._array()[self._rows(ids)]
+        sharers = ([members[ue] for ue in group] for group in groups(held) if len(group) > 1)
+        return float(sum(similarity_of(group).pair_sum() for group in sharers))
 
     def warnings(self, ids: Iterable[str] | None = None) -> list[str]:
-        """What makes the quality figures of `ids`, or of the whole cell, doubtful."""
-        return doubts(self.population, self.population.by_id if ids is None else ids)
+        """What makes the quality figures of `ids`, or of the whole plan, doubtful."""
+        return doubts(self.population, self.ues if ids is None else ids)
 
-    @_numeric
-    def warm(self) -> None:
-        """Compute now what the next join would have to."""
-        if len(self.population) >= self.settings.pilots:
-            self.population.costs  # noqa: B018
+    # Pictures and data
+
+    @single_blas
+    def draw_chart(self, previous: KeptChart | None = None) -> KeptChart:
+        """The chart, oriented like `previous`: by PCA for that method, otherwise by Isomap."""
+        population = self.population
+        chart = population.linear_chart if self.settings.method == "pca" else population.chart
+        return oriented(chart, population.ids, previous)
+
+    @single_blas
+    def points(self, kept: KeptChart, changed: Collection[str] = ()) -> dict[str, Floats]:
+        """A point for every UE. Those not on the chart, or `changed` since, go out of sample."""
+        population, stale = self.population, set(changed)
+        if self.ues and not any(name in self.ues and name not in stale for name in kept.ids):
+            kept, stale = self.draw_chart().with_dimensions(kept.dimensions), set()
+        points = points_on(kept, stale, population.rows, lambda: population.similarity)
+        return {name: points[name] for name in self.ues}
+
+    @single_blas
+    def directions_deg(self) -> dict[str, float]:
+        """Each UE's azimuth at its home site: the known one, or else estimated."""
+        population, unknown = self.population, defaultdict(list)
+        directions = {}
+        for name, one in population.by_id.items():
+            directions[name] = (known := population.azimuth_deg(name)) or 0.0
+            if known is None:
+                unknown[one.serving[0]].append(name)
+        for site, names in unknown.items():
+            signatures = each([population.by_id[name].home for name in names], "signature")
+            estimates = estimated_azimuths_deg(signatures, self.settings.arrays[site])
+            directions |= zip(names, estimates.tolist(), strict=True)
+        return directions
+
+    @single_blas
+    def covariances(self, ids: Sequence[str]) -> Complexes:
+        """(K, S, M, M) at each UE's home site, after power control."""
+        array = next(iter(self.settings.arrays.values()))
+        blocks = [semidefinite(one.home) for one in self._members(ids)]
+        return (
+            np.array(blocks)
+            if blocks
+            else np.zeros((0, array.sectors, *[array.antennas] * 2), complex)
+        )
 
     @property
     def nbytes(self) -> int:
         """Roughly the memory held once warm."""
-        count = len(self.population)
-        tables = 20 * count**2 if count <= DENSE_UP_TO else 0
-        return tables + sum([one.nbytes for one in self.population.by_id.values()])
+        return estimated_bytes(self.population)
 
-    def _repaired(self, exempt: Collection[str]) -> "Plan":
-        if self.settings.move_budget is None:
-            return self.rebuilt()
-        free = np.zeros(len(self.population), bool)
-        free[self._rows(exempt)] = True
+    def _repaired(
+        self,
+        budget: int | None,
+        sites: Collection[str],
+        changed: Collection[str] = (),
+        told: Collection[str] = (),
+    ) -> "Plan":
+        """After `changed` came or went at `sites`. They move for free, but for the `told`."""
+        population, current, pins = self.population, self._array(), self._pins(told)
+        if budget is None:
+            return self._holding(reassigned(population, self.settings.method, current, pins, None))
         return self._holding(
-            repair(self.population, self._array(), self.settings.move_budget, free)
+            repair(population, current, pins, budget, population.mask(changed), sites)
         )
 
+    def _kept_up(self, earlier: "Plan | None") -> "Plan":
+        """Spread the work of a growing plan over its changes, so that none of them stalls."""
+        for id, site in self.population.sites.items():
+            if earlier is None or (site.live and site is not earlier.population.sites.get(id)):
+                site.keep_up()
+        return self
+
     def _expected(self, pilots: Ints) -> Nmse:
-        excess = self.population.expected_excess(pilots, max(_SAMPLES, len(pilots)))
-        by_id = self.population.by_id
-        return with_excess(list(by_id.values()), excess[self._rows(by_id)])
+        errors = self.population.expected(pilots, max(_SAMPLES, len(pilots)))
+        return some_of(errors, self.population.rows_of(self.ues))
 
     def _holding(self, pilots: Ints) -> "Plan":
-        held = dict(zip(self.population.ids, pilots.tolist(), strict=True))
-        return Plan(self.settings, self.population, held)
+        rows, ids = np.flatnonzero(pilots != self._array()), self.population.ids
+        return self.synced(pilots={ids[row]: int(pilots[row]) for row in rows.tolist()})
 
-    def _array(self, instead: Mapping[str, int] | None = None) -> Ints:
-        """Pilots in the population's order, -1 where there is none yet."""
-        pilots = np.array([self.pilots.get(name, -1) for name in self.population.ids], np.int64)
-        for row, (name, pilot) in zip(
-            self._rows(instead or ()), (instead or {}).items(), strict=True
-        ):
-            if not 0 <= pilot < self.settings.pilots:
-                raise InputError(
-                    f"UE {name!r}: there is no pilot {pilot}; "
-                    f"this cell's run from 0 to {self.settings.pilots - 1}"
-                )
-            pilots[row] = pilot
-        return pilots
+    def _trying(self, pilots: Mapping[str, int] | None) -> "Plan":
+        self._rows(pilots or ())
+        for name, pilot in (pilots or {}).items():
+            check_pilot(name, pilot, self.settings)
+        return self.synced(pilots=pilots) if pilots else self
+
+    def _array(self) -> Ints:
+        """Pilots in the population's order, −1 where there is none yet."""
+        return self._held.copy()
+
+    @lazy
+    def _held(self) -> Ints:
+        ids = self.population.ids
+        return np.fromiter(map(self.pilots.get, ids, repeat(-1)), np.int64, len(ids))
+
+    def _pins(self, also: Collection[str] = ()) -> Ints:
+        """The same for the pinned UEs and those `also` named, and −1 for the rest."""
+        return np.where(self.population.mask([*self.population.pinned, *also]), self._held, -1)
+
+    def _sites_of(self, ids: Iterable[str]) -> set[str]:
+        return {site for name in ids if name in self.ues for site in self.ues[name].links}
 
     def _rows(self, ids: Iterable[str]) -> Ints:
         rows, known = {}, self.population.rows
         for name in ids:
             if name not in known:
-                raise InputError(f"UE {name!r} is not in this cell; register it or leave it out")
+                raise InputError(
+                    f"UE {name!r} is not in this {self.settings.noun}; register it or leave it out"
+                )
             if name in rows:
                 raise InputError(f"UE {name!r} is listed twice; list each UE once")
             rows[name] = known[name]

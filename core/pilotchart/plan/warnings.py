@@ -10,7 +10,9 @@ _INAUDIBLE_DB = 20
 
 
 def doubts(population: Population, ids: Iterable[str]) -> list[str]:
-    sources = ((name, population.by_id[name].ue.link.source) for name in ids)
+    # Only where a UE is served do its own figures rest on what was learnt.
+    known = ((name, population.by_id[name]) for name in ids)
+    sources = ((name, one.ue.links[one.serving[0]].source) for name, one in known)
     learnt = [(name, source) for name, source in sources if isinstance(source, Estimate)]
     return [*_few_snapshots(learnt), *_inaudible(learnt), *_under_the_noise(population)]
 
@@ -47,7 +49,7 @@ def _under_the_noise(population: Population) -> list[str]:
     settings = population.settings
     audible = settings.pilot_noise * 10 ** (-_INAUDIBLE_DB / 10)
     members = population.by_id.values()
-    if settings.power_control or not members or any(one.gain > audible for one in members):
+    if settings.power_control or not members or any(one.home.gain > audible for one in members):
         return []
     return [
         f"every UE is more than {_INAUDIBLE_DB} dB below the noise: without power control, snr_db "

@@ -1,100 +1,64 @@
-"""Estimation error in expectation over random active sets of K among N UEs.
+"""Estimation error in expectation over random active sets.
 
-Collisions are sorted by their size. Those of two are in the exact table, and sizes with few
-enough possible sets are summed in full. The others are sampled, with the sum of their pair costs
-as a control variate: its expectation is known, so only its ratio to the true error is estimated.
+The activity model sorts collisions into strata. In each, the sum of a UE's pair errors serves as a
+control variate: its expectation is known, so samples need only tell how the true error differs.
 """
 
-import math
-from itertools import combinations
-
 import numpy as np
-from scipy.special import gammaln
 
-from pilotchart.interference.collisions import Collisions
-from pilotchart.interference.costs import Costs
-from pilotchart.quality.nmse import groups
-from pilotchart.support.arrays import Floats, Ints
+from pilotchart.interference.coverage import Coverage
+from pilotchart.interference.sets import Sets, groups, summed
+from pilotchart.quality.activity import Activity, Independent, Question
+from pilotchart.quality.nmse import Nmse, bounded
+from pilotchart.support.arrays import Bools, Floats, Ints
 
 # Multiplications that one sample may take on average before fewer samples are drawn.
 _WORK_A_SAMPLE = 1e6
-_RARE = 1e-4
 
 
-def expected_excess(
-    pilots: Ints, active: int, costs: Costs, collisions: Collisions, samples: int
+def expected_errors(
+    pilots: Ints, activity: Activity, coverage: Coverage, serving: Bools, samples: int
+) -> Nmse:
+    """Each UE's mean NMSE over the sets in which it is active. Equal groups give equal results.
+
+    `serving` has an entry for each link of `coverage`.
+    """
+    shares, chances = coverage.shares(serving), activity.chances
+    alone = coverage.summed(shares * coverage.alone)
+    excess = _excess(pilots, activity, coverage, shares, samples) / chances
+    weights = chances if isinstance(activity, Independent) else np.ones(len(pilots))
+    gains = coverage.summed(coverage.trace * serving)
+    return Nmse(bounded(alone + excess, alone), alone, gains, weights)
+
+
+def _excess(
+    pilots: Ints, activity: Activity, coverage: Coverage, shares: Floats, samples: int
 ) -> Floats:
-    """(N,) NMSE that sharing adds for each UE when active. Equal groups give equal results."""
-    count = len(pilots)
-    shared = [group for group in groups(pilots) if len(group) > 1]
+    """(N,) expectation of what sharing adds to each UE's NMSE, counting 0 when it is silent."""
+    count, shared = len(pilots), [group for group in groups(pilots) if len(group) > 1]
     excess = np.zeros(count)
     if not shared:
         return excess
-    sizes = np.array([len(group) for group in shared])
-    padded = np.zeros((len(shared), sizes.max()), np.int64)
-    pair_sums = np.zeros(padded.shape)
-    for row, group in enumerate(shared):
-        padded[row, : len(group)] = group
-        pair_sums[row, : len(group)] = costs.within(group[None])[0]
-    filled = np.arange(sizes.max()) < sizes[:, None]
+    sharers = Sets.of(shared)
 
-    # chances[g, m]: that exactly m of group g are active. A size matters as its colliding pairs do.
-    colliding = np.arange(min(sizes.max(), active) + 1)
-    chances = hypergeometric(count, active, sizes[:, None], colliding)
-    importance = chances.sum(0) * colliding * (colliding - 1)
-    importance[importance < _RARE * importance.sum()] = 0
-    sampled = importance * (colliding > (2 if costs.exact else 1))
-    if sampled.any():
-        typical = collisions.work(np.average(colliding, weights=sampled))
-        sampled *= samples * min(1, _WORK_A_SAMPLE / typical) / sampled.sum()
+    def pair_sums(weights: Floats | None) -> Floats:
+        return summed(sharers.members, coverage.pair_sums(sharers, shares, weights), count)
 
-    rng = np.random.default_rng(0)
-    strata = {}
-    for size in np.flatnonzero(sampled).tolist():
-        strata[size] = _draw(padded, sizes, chances[:, size], size, sampled[size], rng)
-    errors = collisions.excess([sets for sets, _ in strata.values()])
-    observed = dict(zip(strata, errors, strict=True))
-    for size in np.flatnonzero(importance).tolist():
-        ratio = 1.0
-        if size in strata:
-            (sets, weights), true = strata[size], observed[size]
-            proxy = costs.within(sets)
-            ratio = _ratio(weights @ true.sum(1), weights @ proxy.sum(1))
-            excess += np.bincount(
-                sets.ravel(), (weights[:, None] * (true - ratio * proxy)).ravel(), count
-            )
-        both_active = chances[:, size] * size * (size - 1) / (sizes * (sizes - 1))
-        excess[padded[filled]] += (ratio * both_active[:, None] * pair_sums)[filled]
-    return _without_negatives(excess * count / active)
+    def affordable(size: float) -> float:
+        return samples * min(1, _WORK_A_SAMPLE / coverage.work(size))
 
-
-def hypergeometric(count: int, active: int, size: Ints, drawn: Ints) -> Floats:
-    """The chance that `drawn` of `size` given UEs are among `active` of `count`."""
-
-    def log_choose(n: Ints | int, k: Ints | int) -> Floats:
-        return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
-
-    ways = log_choose(size, drawn) + log_choose(count - size, active - drawn)
-    return np.exp(ways - log_choose(count, active))
-
-
-def _draw(
-    padded: Ints, sizes: Ints, chances: Floats, size: int, samples: float, rng: np.random.Generator
-) -> tuple[Ints, Floats]:
-    """Sets of `size` UEs that share a pilot, and the probability that each stands for."""
-    possible = np.flatnonzero(chances)
-    ways = [math.comb(n, size) for n in sizes[possible].tolist()]
-    if sum(ways) <= max(2 * samples, len(ways)):
-        sets = [s for g in possible for s in combinations(padded[g, : sizes[g]], size)]
-        return np.array(sets), np.repeat(chances[possible] / ways, ways)
-    number = math.ceil(samples)
-    evenly = (np.arange(number) + rng.random()) / number * chances.sum()
-    chosen = possible[np.searchsorted(np.cumsum(chances[possible])[:-1], evenly)]
-    keys = rng.random((number, padded.shape[1])) + (
-        np.arange(padded.shape[1]) >= sizes[chosen, None]
-    )
-    sets = padded[chosen[:, None], np.argpartition(keys, size - 1, axis=1)[:, :size]]
-    return sets, np.full(number, chances.sum() / number)
+    strata = list(activity.strata(Question(shared, pair_sums, coverage.exact, affordable)))
+    sets = Sets.of([one for stratum in strata for one in stratum.sets])
+    true, paired = coverage.excess(sets, shares), coverage.pair_sums(sets, shares)
+    first = 0
+    for stratum in strata:
+        bounds = sets.bounds[first : first + len(stratum.sets) + 1]
+        span, weights = slice(bounds[0], bounds[-1]), np.repeat(stratum.weights, np.diff(bounds))
+        ratio = _ratio(weights @ true[span], weights @ paired[span]) if len(weights) else 1
+        excess += ratio * stratum.pair_errors
+        excess += summed(sets.members[span], weights * (true[span] - ratio * paired[span]), count)
+        first += len(stratum.sets)
+    return _without_negatives(excess)
 
 
 def _ratio(true: float, proxy: float) -> float:

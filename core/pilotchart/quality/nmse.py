@@ -1,11 +1,14 @@
-"""LMMSE channel estimation error, in closed form and double precision."""
+"""The normalised mean squared error (NMSE) of LMMSE channel estimates, as users are told it."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from pilotchart.support.arrays import Complexes, Floats, Ints
+from pilotchart.interference.collisions import dense_errors
+from pilotchart.interference.sets import summed
+from pilotchart.support.arrays import Floats, Ints
 from pilotchart.support.compiled import in_parallel
 from pilotchart.ues.prepared import Prepared, each
 
@@ -14,18 +17,20 @@ _LEAST_NMSE = 1e-30
 
 @dataclass(frozen=True, eq=False)
 class Nmse:
-    """Normalised mean squared errors of channel estimates."""
+    """Each UE's estimation error over its gain, both summed over the sites that serve it."""
 
     per_ue: Floats
     """Each UE's own NMSE."""
     alone: Floats
     """The same on a pilot of its own."""
     gains: Floats
+    chances: Floats
+    """What each UE weighs in the averages: its own chance of being active, where UEs have one."""
 
     @property
     def nmse(self) -> float:
-        """Summed error over summed gain, as in the paper."""
-        return _mean(self.per_ue, self.gains)
+        """Summed error over summed gain: the paper's equation (20)."""
+        return _mean(self.per_ue, self.gains * self.chances)
 
     @property
     def nmse_db(self) -> float:
@@ -34,64 +39,59 @@ class Nmse:
     @property
     def mean_nmse_db(self) -> float:
         """The mean of each UE's own NMSE, in which weak UEs count as much as strong ones."""
-        return _db(_mean(self.per_ue))
+        return _db(_mean(self.per_ue, self.chances))
 
     @property
     def floor_db(self) -> float:
         """`nmse_db` with no pilot shared."""
-        return _db(_mean(self.alone, self.gains))
+        return _db(_mean(self.alone, self.gains * self.chances))
 
     @property
     def mean_floor_db(self) -> float:
         """`mean_nmse_db` with no pilot shared."""
-        return _db(_mean(self.alone))
+        return _db(_mean(self.alone, self.chances))
 
 
-def with_excess(members: Sequence[Prepared], excess: Floats) -> Nmse:
-    """Errors from what sharing adds to each UE's NMSE."""
-    alone = np.array([modes.alone for modes in each(members, "modes")])
-    gains = np.array([one.gain for one in members])
-    return Nmse((alone + excess).clip(alone, np.maximum(alone, 1)), alone, gains)
+def some_of(errors: Nmse, rows: Ints) -> Nmse:
+    return Nmse(errors.per_ue[rows], errors.alone[rows], errors.gains[rows], errors.chances[rows])
 
 
-def groups(pilots: Ints) -> list[Ints]:
-    """The UEs on each pilot in use, in an order that the pilots' labels do not affect."""
-    order = np.argsort(pilots, kind="stable")
-    parts = np.split(order, np.flatnonzero(np.diff(pilots[order])) + 1) if len(order) else []
-    return sorted(parts, key=lambda group: group[0])
+def bounded(errors: Floats, alone: Floats) -> Floats:
+    """Sharing cannot help, nor leave more than the whole channel unknown; rounding says it can."""
+    return errors.clip(alone, np.maximum(alone, 1))
 
 
-def exact_errors(members: Sequence[Prepared], pilots: Ints, noise: float) -> Nmse:
-    """tr(R − R·Q⁻¹·R) / tr R for each active UE, Q being its pilot's summed R plus noise."""
-    excess = np.zeros(len(members))
+def exact_errors(
+    members: Sequence[Prepared], pilots: Ints, serving: Sequence[Sequence[str]]
+) -> Nmse:
+    """Σ tr(R − R·Q⁻¹·R) / Σ tr R over each UE's `serving` sites, when just `members` are active.
 
-    def evaluate(group: Ints) -> None:
-        total: Complexes = np.zeros((), complex)
-        for ue in group:
-            total = total + semidefinite(members[ue])
-        # Noise under the rounding of the signals would leave Q singular.
-        floor = np.maximum(noise, 1e-15 * np.einsum("sii->s", total).real)
-        white = floor[:, None, None] * np.eye(total.shape[-1])
-        for ue in group:
-            own = semidefinite(members[ue])
-            # As tr(R·Q⁻¹·(Q − R)), which does not cancel when the error is small.
-            error = np.vdot(np.linalg.solve(total + white, own), total - own + white).real
-            excess[ue] = error / np.einsum("sii->", own).real - members[ue].modes.alone
+    Q is the noise plus all that the site hears on the UE's pilot, whoever serves the senders.
+    """
+    links = each(members, "links")
+    heard: dict[tuple[str, int], list[int]] = defaultdict(list)
+    for ue, pilot in enumerate(pilots.tolist()):
+        for site in links[ue]:
+            heard[site, pilot].append(ue)
 
-    in_parallel(evaluate, [group for group in groups(pilots) if len(group) > 1])
-    return with_excess(members, excess)
+    def evaluate(key: tuple[str, int]) -> list[tuple[float, ...]]:
+        site, ues = key[0], heard[key]
+        wanted = [place for place, ue in enumerate(ues) if site in serving[ue]]
+        there = [links[ue][site] for ue in ues]
+        found = dense_errors(there, wanted) if wanted else np.zeros(0)
+        return [
+            (ues[k], there[k].trace, error, there[k].modes.alone if len(ues) > 1 else error)
+            for k, error in zip(wanted, found, strict=True)
+        ]
+
+    rows = np.reshape([row for part in in_parallel(evaluate, heard) for row in part], (-1, 4))
+    owners, traces = rows[:, 0].astype(int), rows[:, 1]
+    gains = summed(owners, traces, len(members))
+    errors, alone = (summed(owners, traces * rows[:, k], len(members)) / gains for k in (2, 3))
+    return Nmse(bounded(errors, alone), alone, gains, np.ones(len(members)))
 
 
-def semidefinite(member: Prepared) -> Complexes:
-    """The received covariance, less any negative eigenvalue that the noise does not drown."""
-    blocks = member.received()
-    if member.modes.lowest > -0.01:
-        return blocks
-    values, vectors = np.linalg.eigh(blocks)
-    return (vectors * values.clip(0)[:, None]) @ vectors.conj().mT
-
-
-def _mean(values: Floats, weights: Floats | None = None) -> float:
+def _mean(values: Floats, weights: Floats) -> float:
     return float(np.average(values, weights=weights)) if len(values) else 0.0
 
 

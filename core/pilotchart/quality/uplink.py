@@ -9,7 +9,7 @@ from scipy.linalg import hadamard
 
 from pilotchart.errors import InputError
 from pilotchart.quality.receiver import detect, lmmse, resolvable, whitening
-from pilotchart.settings import Settings
+from pilotchart.settings import PlanSettings
 from pilotchart.support.arrays import Complexes, Floats, Ints
 from pilotchart.support.compiled import single_blas
 
@@ -39,7 +39,7 @@ class Uplink:
 def simulate_uplink(
     covariances: Complexes,
     pilots: ArrayLike,
-    settings: Settings,
+    settings: PlanSettings,
     realizations: int,
     *,
     seed: int | None = None,

@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager, ContextDecorator, suppress
 from functools import cache
 from threading import Lock
 from typing import Any, TypeVar, cast
@@ -89,7 +89,7 @@ def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_count() - 1, thread_name_prefix="pilotchart")
 
 
-class _SingleBlas(AbstractContextManager[None]):
+class _SingleBlas(AbstractContextManager[None], ContextDecorator):
     """Holds BLAS to one thread while any thread is inside, then restores the caller's setting.
 
     The matrices are small, so BLAS's threads only fight ours, and would make results depend on

@@ -1,46 +1,46 @@
-"""What is computed once for a UE in a cell, each part when it is first needed."""
+"""What is computed once for a UE under a plan's settings, each part when it is first needed."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pilotchart.channel import cost_features
+from pilotchart.channel.cost_features import Features, features
 from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.modes import Modes, decompose
 from pilotchart.channel.signature import Signature, signature
-from pilotchart.settings import Settings
-from pilotchart.support.arrays import Complexes, Floats
+from pilotchart.settings import PlanSettings
+from pilotchart.support.arrays import Complexes
 from pilotchart.support.compiled import in_parallel
 from pilotchart.support.lazy import lazy
+from pilotchart.ues.link import Link
 from pilotchart.ues.ue import UE
 
-_UES_A_TASK = 32
+_ITEMS_A_TASK = 32
+# The share of a covariance's energy that may lie off its Toeplitz part before that is sketched.
+_WORTH_A_SKETCH = 0.01
 
 
-class Prepared:
-    def __init__(self, ue: UE, settings: Settings) -> None:
-        self.ue, self._settings = ue, settings
-        block = settings.array.sectors * settings.array.antennas**2
-        self.nbytes = 4096 + block * (56 if ue.link.dense else 8)
-        """Roughly the memory held once every part is there."""
+class PreparedLink:
+    """A link as its site receives it."""
 
-    @staticmethod
-    def carries_over(old: Settings, new: Settings) -> bool:
-        """Whether UEs prepared for `old` serve `new`."""
-        needed = ("array", "pilot_noise", "power_control")
-        return all(getattr(old, name) == getattr(new, name) for name in needed)
-
-    @lazy
-    def covariance(self) -> Covariance:
-        return self.ue.link.covariance(self._settings.array)
-
-    @lazy
-    def gain(self) -> float:
-        """Mean gain per antenna as the base station receives it."""
-        return 1.0 if self._settings.power_control else self.covariance.gain
+    def __init__(
+        self, link: Link, covariance: Covariance, gain: float, noise: float, served: bool
+    ) -> None:
+        self.link, self.covariance, self.noise = link, covariance, noise
+        self.gain = gain
+        """Mean gain per antenna, after any power control."""
+        self.served = served
+        """Whether the site serves the UE, or under `clusters` may."""
+        sectors, antennas = covariance.shape
+        self.trace = gain * sectors * antennas
 
     def received(self) -> Complexes:
         """(S, M, M) covariance after power control."""
-        return self.covariance.dense() * (self.gain / self.covariance.gain)
+        return self._at(self.gain)
+
+    def _at(self, gain: float) -> Complexes:
+        blocks = self.covariance.dense()
+        blocks *= gain / self.covariance.gain
+        return blocks
 
     @lazy
     def signature(self) -> Signature:
@@ -48,29 +48,77 @@ class Prepared:
 
     @lazy
     def modes(self) -> Modes:
-        return decompose(self.received() / self.gain, self._settings.pilot_noise / self.gain)
+        return decompose(self._at(self.gain / self.noise), self.served)
 
     @lazy
-    def ladder(self) -> Floats:
-        return cost_features.ladder(self.modes)
+    def features(self) -> Features:
+        known = vars(self).get("signature") or signature(self.covariance)
+        return features(self.modes, known.rest_share > _WORTH_A_SKETCH)
+
+
+class Prepared:
+    """A UE as its sites receive it. Links that an `earlier` state prepared alike are reused."""
+
+    def __init__(self, ue: UE, settings: PlanSettings, earlier: "Prepared | None" = None) -> None:
+        self.ue, self._settings = ue, settings
+        self._earlier: Mapping[str, PreparedLink] = {}
+        if earlier is not None:
+            self._earlier = vars(earlier).get("links", earlier._earlier)
 
     @lazy
-    def short_ladder(self) -> Floats:
-        return cost_features.short_ladder(self.modes)
+    def links(self) -> Mapping[str, PreparedLink]:
+        """By site, the strongest first."""
+        settings, earlier, self._earlier = self._settings, self._earlier, {}
+        covariances = {}
+        for site, link in self.ue.links.items():
+            known = site in earlier and earlier[site].link is link
+            covariances[site] = (
+                earlier[site].covariance if known else link.covariance(settings.arrays[site])
+            )
+        gains = {site: covariance.gain for site, covariance in covariances.items()}
+        sites = sorted(gains, key=lambda site: (-gains[site], site))
+        serving = self.ue.serving or (sites[:1] if settings.serving == "strongest" else sites)
+        unit = max(gains[site] for site in serving) if settings.power_control else 1
+        links = {}
+        for site in sites:
+            fields = covariances[site], gains[site] / unit, settings.pilot_noise, site in serving
+            old = earlier.get(site)
+            same = old and old.covariance is fields[0] and (old.gain, old.served) == fields[1::2]
+            links[site] = old if old and same else PreparedLink(self.ue.links[site], *fields)
+        return links
 
     @lazy
-    def sketch(self) -> Floats:
-        return cost_features.sketch(self.modes)
+    def serving(self) -> tuple[str, ...]:
+        """The sites that serve it, or under `clusters` may. The strongest, its home, is first."""
+        if len(self.ue.links) == 1:
+            return tuple(self.ue.links)
+        return tuple(site for site, link in self.links.items() if link.served)
+
+    @property
+    def home(self) -> PreparedLink:
+        return self.links[self.serving[0]]
+
+    @lazy
+    def trace(self) -> float:
+        """Its gain over all antennas that serve it."""
+        return sum(self.links[site].trace for site in self.serving)
+
+    @lazy
+    def alone(self) -> float:
+        """NMSE on a pilot of its own."""
+        served = (self.links[site] for site in self.serving)
+        return sum(link.trace * link.modes.alone for link in served) / self.trace
 
 
-def each(members: Sequence[Prepared], part: str) -> list[Any]:
-    """The attribute `part` of every member, computing the missing ones on all cores."""
-    values = [one.__dict__.get(part) for one in members]
+def each(items: Sequence[Prepared] | Sequence[PreparedLink], part: str) -> list[Any]:
+    """The attribute `part` of every item, computing the missing ones on all cores."""
+    values = [one.__dict__.get(part) for one in items]
     missing = [row for row, value in enumerate(values) if value is None]
 
     def compute(start: int) -> None:
-        for row in missing[start : start + _UES_A_TASK]:
-            values[row] = getattr(members[row], part)
+        for row in missing[start : start + step]:
+            values[row] = getattr(items[row], part)
 
-    in_parallel(compute, range(0, len(missing), _UES_A_TASK))
+    step = min(_ITEMS_A_TASK, 1 + len(missing) // 4)
+    in_parallel(compute, range(0, len(missing), step))
     return values

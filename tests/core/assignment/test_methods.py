@@ -6,11 +6,13 @@ import pytest
 import pilotchart
 from pilotchart import InputError
 from pilotchart.assignment import sgps
-from pilotchart.assignment.methods import METHODS
+from pilotchart.assignment.methods import CELL_METHODS
 from pilotchart.assignment.relabel import moved, relabelled
 from pilotchart.assignment.walk import visiting_steps
 from pilotchart.settings import Method
 from tests.core.plain import cell_of, delta, partitions, stack_of
+
+METHODS = ["refined", *CELL_METHODS]
 
 
 def test_every_method_in_the_settings_has_a_row():
@@ -101,5 +103,5 @@ def test_a_method_that_needs_positions_says_so(method):
 
 def test_relabelling_moves_the_fewest():
     old = np.array([5, 5, 5, 2, 2, 2, 7, -1])
-    new = relabelled(np.array([0, 0, 1, 1, 1, 1, 2, 2]), old)
+    new = relabelled(np.array([0, 0, 1, 1, 1, 1, 2, 2]), old, np.full(8, -1))
     assert (new.tolist(), moved(new, old)) == ([5, 5, 2, 2, 2, 2, 7, 7], 1)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import pilotchart
-from pilotchart.assignment import refined, repair
-from pilotchart.interference import costs
+from pilotchart.assignment import refined, repair, search
+from pilotchart.interference import site, weights
 from pilotchart.quality.uplink import simulate_uplink
 from pilotchart.support import compiled
 from tests.core.plain import KINDS, cell_of, colliding, partitions, pilots_of, stack_of
@@ -69,31 +69,38 @@ def test_it_is_never_worse_than_a_rival(settings):
 
 @pytest.mark.parametrize("limit", ["_EXACT_WORK", "DENSE_UP_TO"])
 @pytest.mark.parametrize("kind", ["linear", "irregular"])
-def test_the_stand_ins_of_large_cells_come_close_to_the_exact_table(limit, kind, monkeypatch):
+def test_the_approximate_costs_of_large_cells_come_close_to_the_exact_table(
+    limit, kind, monkeypatch
+):
     stack = stack_of(120, kind, antennas=16)
     exact, *rivals = scores(cell_of(stack, 16))
-    monkeypatch.setattr(costs, limit, 0)
-    monkeypatch.setattr(refined, "_BLOCK", 64)
+    monkeypatch.setattr(site, limit, 1)
+    monkeypatch.setattr(search, "DENSE_UP_TO", 0 if limit == "DENSE_UP_TO" else 120)
+    monkeypatch.setattr(search, "_BLOCK", 64)
     monkeypatch.setattr(repair, "_LONGLIST", 90)
     monkeypatch.setattr(repair, "_SHORTLIST", 60)
     cell = cell_of(stack, 16).rebuilt()
-    assert not cell.population.costs.exact
+    assert not cell.population.coverage.exact
     assert cell.expected().mean_nmse_db < min(exact + 0.5, *rivals)
     assert cell.rebuilt().pilots == cell.pilots
 
 
-def test_with_widely_differing_gains_it_wins_on_error_without_costing_rate():
+def test_with_widely_differing_gains_counting_rate_wins_it_back(monkeypatch):
     rng = np.random.default_rng(0)
     stack = stack_of(96, antennas=16) * 10 ** rng.uniform(-3, 4, (96, 1, 1, 1))
-    cell, sets = cell_of(stack, 12, power_control=False), rng.random((150, 96)).argsort()[:, :12]
-    ours, *rivals = scores(cell)
-    assert ours < min(rivals) - 0.3
+    sets = rng.random((150, 96)).argsort()[:, :12]
 
     def rate(method):
-        pilots = pilots_of(cell.rebuilt(method))
+        cell = cell_of(stack, 12, power_control=False).rebuilt(method)
+        pilots = pilots_of(cell)
         return np.mean([simulate_uplink(stack[k], pilots[k], cell.settings, 2).rate for k in sets])
 
-    assert rate("refined") > 0.98 * rate("sgps")
+    ours, *rivals = scores(cell_of(stack, 12, power_control=False))
+    assert ours < min(rivals) - 0.3
+    counted = rate("refined")
+    assert counted > 0.98 * rate("sgps")
+    monkeypatch.setattr(weights, "_RATE_WEIGHT", 0)
+    assert counted > 1.005 * rate("refined")
 
 
 def test_the_number_of_threads_does_not_change_the_result(monkeypatch):

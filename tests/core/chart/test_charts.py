@@ -23,6 +23,13 @@ def residual_variance(distances, points):
     return 1 - (x * y).sum() / np.sqrt((x * x).sum() * (y * y).sum())
 
 
+def graph_of(points, neighbors):
+    apart = squareform(pdist(points))
+    return neighbour_graph(
+        lambda rows, _: apart[rows], lambda rows: [(rows, slice(None))], len(points), neighbors
+    )
+
+
 def facing(azimuths, antennas=16):
     array = Array(antennas=antennas)
     return np.array([Geometry(azimuth_deg=a).covariance(array).dense() for a in azimuths])
@@ -75,14 +82,14 @@ def test_pca_follows_the_papers_formula():
 @pytest.mark.parametrize("seed", range(5))
 def test_shortest_paths_match_scipy_on_a_graph_that_had_to_be_joined(seed):
     points = np.random.default_rng(seed).random((140, 2))
-    graph = neighbour_graph(squareform(pdist(points)).__getitem__, 140, neighbors=1 + seed)
+    graph = graph_of(points, neighbors=1 + seed)
     assert connected_components(graph)[0] == 1
     np.testing.assert_allclose(geodesics(graph, np.arange(140)), dijkstra(graph))
 
 
 def test_components_are_joined_by_their_shortest_link_and_twins_stay_together():
     line = np.array([[0], [0], [0], [10], [11], [12.0]])
-    graph = neighbour_graph(squareform(pdist(line)).__getitem__, 6, neighbors=2)
+    graph = graph_of(line, neighbors=2)
     np.testing.assert_allclose(geodesics(graph, np.arange(6)), squareform(pdist(line)), atol=1e-12)
 
 

@@ -3,11 +3,7 @@ import pytest
 
 from pilotchart import InputError
 from pilotchart.plan.plan import Plan
-from tests.core.plain import cell_of, stack_of, ues_of
-
-
-def movers(before, after):
-    return {ue for ue, pilot in after.pilots.items() if before.pilots.get(ue, pilot) != pilot}
+from tests.core.plain import cell_of, movers, stack_of, ues_of
 
 
 def churned(cell, newcomers):

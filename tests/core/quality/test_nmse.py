@@ -1,24 +1,22 @@
-from itertools import combinations
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
 import scipy.io
 
-from pilotchart.interference import collisions, costs
-from tests.core.plain import KINDS, cell_of, colliding, enumerated, gaussian, nmse, stack_of, ues_of
+from pilotchart.interference import site
+from tests.core.plain import (
+    KINDS,
+    cell_of,
+    colliding,
+    enumerated,
+    gaussian,
+    holding,
+    nmse,
+    stack_of,
+)
 from tests.reference import reference_file
-
-
-def holding(cell, pilots):
-    return cell.synced(pilots=dict(zip(cell.ues, map(int, pilots), strict=True)))
-
-
-def pair_table(stack, noise):
-    alone = nmse(stack, np.arange(len(stack)), noise)
-    table = np.zeros((len(stack), len(stack)))
-    for i, j in combinations(range(len(stack)), 2):
-        table[[i, j], [j, i]] = colliding(stack[[i, j]], noise) - alone[[i, j]]
-    return table
 
 
 def test_errors_match_the_textbook():
@@ -53,93 +51,55 @@ def test_without_power_control_the_two_averages_differ_as_defined(kind):
     assert errors.floor_db == pytest.approx(10 * np.log10(alone @ gain / gain.sum()))
 
 
-@pytest.mark.parametrize("snr_db", [-100, 60, 300])
-def test_errors_stay_between_the_floor_and_one_at_any_snr(snr_db):
-    stack = np.round(stack_of(20, spread_deg=0.1), 6)
-    cell = cell_of(stack, 3, snr_db=snr_db).rebuilt()
+@pytest.mark.parametrize(("snr_db", "error"), [(-100, 1), (100, 2 / 3), (300, 2 / 3)])
+def test_three_twins_know_a_third_of_their_channel_or_under_the_noise_nothing(snr_db, error):
+    stack = np.repeat(np.round(stack_of(1, spread_deg=0.1), 6), 3, axis=0)
+    cell = holding(cell_of(stack, 3, snr_db=snr_db, activity=1), [0, 0, 0])
     for errors in (cell.quality(list(cell.ues)), cell.expected()):
-        assert (errors.alone > 0).all()
-        assert (errors.alone <= errors.per_ue).all()
-        assert (errors.per_ue <= 1 + 1e-12).all()
+        np.testing.assert_allclose(errors.per_ue, error, rtol=1e-4)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("snr_db", [-10, 10, 40])
-@pytest.mark.parametrize("large", [False, True])
-def test_the_pair_table_and_collisions_match_dense_solves(kind, snr_db, large, monkeypatch):
-    monkeypatch.setattr(collisions, "_SETS_A_TASK", 4)
-    if large:
-        monkeypatch.setattr(collisions, "DENSE_UP_TO", 0)
-    stack = stack_of(40, kind)
-    population = cell_of(stack, snr_db=snr_db).population
-    noise = population.settings.pilot_noise
-    # Modes far under the noise are dropped, which shows as a small share of the floor.
-    close = {"rtol": 0.01, "atol": 0.02 * population.floor}
-    np.testing.assert_allclose(population.costs.suffers, pair_table(stack, noise), **close)
-    batches = [np.arange(size * 3).reshape(3, size) for size in (2, 3, 13)]
-    for sets, excess in zip(batches, population.collisions().excess(batches), strict=True):
-        for members, found in zip(sets, excess, strict=True):
-            true = colliding(stack[members], noise) - nmse(stack[members], members, noise)
-            np.testing.assert_allclose(found, true, **close)
+@pytest.mark.parametrize("snr_db", [70, 110, 200])
+def test_strong_ues_from_one_direction_keep_the_ratio_of_their_powers(snr_db):
+    stack = np.repeat(stack_of(1, spread_deg=0), 3, axis=0) * np.reshape([1, 100, 1], (3, 1, 1, 1))
+    cell = holding(cell_of(stack, 2, snr_db=snr_db, power_control=False), [0, 0, 1])
+    pair = np.array([100, 1]) / 101
+    # Each is active along with the other half of the time.
+    np.testing.assert_allclose(cell.expected().per_ue[:2], pair / 2, rtol=0.01)
+    costs = cell.population.sites[""].errors.errors
+    np.testing.assert_allclose(costs[[0, 1], [1, 0]], pair, rtol=0.01)
 
 
-def test_a_silent_sector_costs_nothing():
-    stack = stack_of(20)
-    stack[::2, 0], stack[:, 1] = 0, 0
-    population = cell_of(stack, power_control=False).population
-    true = pair_table(stack, population.settings.pilot_noise)
-    np.testing.assert_allclose(population.costs.suffers, true, rtol=0.02, atol=0.01)
+@pytest.mark.parametrize("count", [40, 400])
+def test_many_faint_modes_add_up(count):
+    """Each of the others leaks just too little to matter alone into the first UE's one mode."""
+    noise, stack = 0.1, np.zeros((count + 1, 1, 2, 2))
+    stack[0, 0, 0, 0], stack[1:, 0, 1, 1] = 100, 100
+    stack[1:, 0, 0, 0] = noise * (0.019 if count == 40 else 9e-5)
+    cell = holding(cell_of(stack, 1, power_control=False, activity=1), np.zeros(count + 1))
+    true = colliding(stack, noise)[0]
+    assert true > 1.03 * colliding(stack[:1], noise)[0]
+    assert cell.expected().per_ue[0] == pytest.approx(true, rel=0.012)
 
 
-@pytest.mark.parametrize("kind", ["linear", "mixed"])
-@pytest.mark.parametrize("exact", [True, False])
-def test_a_table_kept_through_churn_equals_a_fresh_one(kind, exact, monkeypatch):
-    if not exact:
-        monkeypatch.setattr(costs, "_EXACT_WORK", 0)
-    stack = stack_of(110, kind)
-    cell = cell_of(stack[:40])
-    for step in range(70):
-        assert cell.population.costs.exact == exact
-        cell = cell.synced(ues_of(stack[40 + step][None], 40 + step), removed=[str(step)])
-    fresh = cell_of(stack[70:]).population.costs.suffers
-    np.testing.assert_allclose(cell.population.costs.suffers, fresh, rtol=1e-3, atol=1e-7)
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_pilot_sums_match_the_ladder_of_matrix_functions(kind, monkeypatch):
-    monkeypatch.setattr(costs, "DENSE_UP_TO", 0)
-    stack, rows = stack_of(40, kind), np.arange(40)
-    population = cell_of(stack).population
-    sums, pilots = population.costs, np.r_[-1, rows[1:] % 4]
-    mutual = sums.mutual(rows)
-    by_pilot = [mutual[pilots == pilot].sum(0) for pilot in range(4)]
-    np.testing.assert_allclose(sums.by_pilot(rows, pilots, 4), by_pilot, rtol=1e-3, atol=1e-4)
-    assert sums.within(rows[None]).sum() == pytest.approx(mutual.sum() / 2, rel=1e-4)
-    snrs, plain = stack / population.settings.pilot_noise, np.zeros((40, 40))
-    top = np.round(np.log(np.linalg.eigvalsh(snrs).max((1, 2))) / np.log(20))
-    for level in range(int(top.max()) + 1):
-        f = (
-            np.linalg.solve(snrs + 20**level * np.eye(8), snrs)[:, None]
-            * (level <= top)[:, None, None, None, None]
-        )
-        plain += 20**level * np.einsum("axsij,bxsji->ab", f, f).real
-    plain *= np.log(20) * (1 - np.eye(40)) / np.einsum("sii->", snrs[0]).real
-    # Modes under 2% of the noise are dropped, and a linear array keeps only the Toeplitz part.
-    assert np.abs(mutual - plain).max() < (0.1 if kind == "linear" else 0.02) * plain.max()
-
-
-@pytest.mark.parametrize("kind", ["linear", "planar", "full rank"])
-def test_the_short_ladder_and_its_sketch_make_up_the_whole_one(kind):
-    for one in cell_of(stack_of(5, kind, antennas=16)).population.members:
-        whole, short = one.ladder, np.r_[one.short_ladder, one.sketch]
-        assert short @ short == pytest.approx(whole @ whole, rel=1e-4)
+@pytest.mark.parametrize("seed", range(40))
+def test_with_all_active_every_ue_is_expected_to_have_its_exact_error(seed):
+    rng = np.random.default_rng(seed)
+    count, antennas = rng.integers(2, 60), rng.choice([2, 8, 24])
+    stack = stack_of(count, KINDS[seed % 5], seed, antennas, 1 + seed % 3, rng.choice([0, 1, 20]))
+    stack *= 10 ** rng.uniform(0, rng.uniform(0, 9), (count, 1, 1, 1))
+    stack = stack.astype(np.complex64 if seed % 4 == 0 else complex)
+    cell = cell_of(stack, 4, snr_db=rng.uniform(-50, 40), power_control=False, activity=1)
+    cell = holding(cell, rng.choice(4, count, p=[0.8, 0.1, 0.05, 0.05]))
+    apart_db = 10 * np.log10(cell.expected().per_ue / cell.quality(list(cell.ues)).per_ue)
+    assert np.abs(apart_db).max() < 0.1
 
 
 @pytest.mark.parametrize("active", [2, 4, 9, 12])
 @pytest.mark.parametrize("exact", [True, False])
 def test_the_expectation_is_the_mean_over_all_active_sets(active, exact, monkeypatch):
     if not exact:
-        monkeypatch.setattr(costs, "DENSE_UP_TO", 0)
+        monkeypatch.setattr(site, "DENSE_UP_TO", 1)
     stack, pilots = stack_of(12, "mixed"), np.array([0] * 6 + [1] * 3 + [2] * 2 + [3])
     cell = holding(cell_of(stack, activity=active / 12), pilots)
     true = enumerated(stack, pilots, cell.settings.pilot_noise, active)
@@ -153,3 +113,35 @@ def test_the_sampled_expectation_matches_random_active_sets(count, active):
     sets = [rng.choice(count, active, replace=False) for _ in range(18_000 // active)]
     means = [nmse(stack[chosen], pilots[chosen], 0.02).mean() for chosen in sets]
     assert abs(cell.expected().nmse - np.mean(means)) < 4 * np.std(means) / np.sqrt(len(means))
+
+
+def with_activities(cell, chances):
+    own = zip(cell.ues.items(), chances, strict=True)
+    return cell.synced({name: replace(ue, activity=chance) for (name, ue), chance in own})
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_with_own_activities_the_expectation_weighs_every_set_by_its_chance(exact, monkeypatch):
+    if not exact:
+        monkeypatch.setattr(site, "DENSE_UP_TO", 1)
+    stack, pilots = stack_of(8, "mixed"), np.array([0, 0, 0, 0, 0, 1, 1, 2])
+    own = [1, 1, 0.5, 0.01, None, 0.9, 0.2, None]
+    cell = with_activities(holding(cell_of(stack, activity=0.3), pilots), own)
+    chances, total = np.array([chance or 0.3 for chance in own]), np.zeros(8)
+    for active in map(np.array, product([False, True], repeat=8)):
+        chance = np.where(active, chances, 1 - chances).prod()
+        total[active] += chance * nmse(stack[active], pilots[active], cell.settings.pilot_noise)
+    errors = cell.expected()
+    np.testing.assert_allclose(errors.per_ue, total / chances, rtol=5e-3)
+    assert errors.mean_nmse_db == pytest.approx(
+        10 * np.log10(total.sum() / chances.sum()), abs=0.02
+    )
+
+
+def test_with_own_activities_the_sampled_expectation_matches_monte_carlo():
+    rng, stack, pilots = np.random.default_rng(0), stack_of(100), np.arange(100) % 5
+    chances = np.where(rng.random(100) < 0.2, 0.8, 0.05)
+    cell = with_activities(holding(cell_of(stack, 5), pilots), chances)
+    sums = [nmse(stack[on], pilots[on], 0.02).sum() for on in rng.random((900, 100)) < chances]
+    apart = cell.expected().nmse * chances.sum() - np.mean(sums)
+    assert abs(apart) < 4 * np.std(sums) / np.sqrt(len(sums))

@@ -1,0 +1,91 @@
+"""Candidates for `refined`: annealing on the pair costs, all at once or block by block."""
+
+from collections import deque
+
+import numpy as np
+
+from pilotchart.assignment.anneal import anneal, rivals_of
+from pilotchart.assignment.population import Population
+from pilotchart.assignment.relabel import relabelled
+from pilotchart.assignment.repair import placed
+from pilotchart.assignment.sgps import sgps
+from pilotchart.assignment.walk import isomap
+from pilotchart.support.arrays import Floats, Ints
+from pilotchart.support.compiled import in_parallel
+from pilotchart.support.sizes import DENSE_UP_TO
+
+# At `effort` 1. Fifty times as many gain under 0.1 dB in a cell.
+_PROPOSALS_A_UE = 10_000
+# Too many UEs for one table are searched this many at a time, and each this many times.
+_BLOCK = 1024
+_PASSES = 2
+# With more active UEs than this on an active UE's pilot, collisions of three and more matter,
+_CROWDED = 1.25
+# and δ is added to the pair costs at this share of their sum.
+_DELTA_WEIGHT = 0.6
+
+
+def candidates(population: Population, pins: Ints) -> list[Ints]:
+    """Assignments that keep `pins`: the searches' results, and where they started."""
+    if len(population.sites) == 1:
+        starts = [relabelled(method(population), pins, pins) for method in (isomap, sgps)]
+    else:
+        starts = [placed(population, pins)]
+    count = max(population.usable_pilots, *(start.max() + 1 for start in starts))
+    seeds = population.rng().integers(2**32, size=2).tolist()
+    if len(population) > DENSE_UP_TO:
+        return [_in_blocks(population, starts[0], pins, count, seeds[0]), *starts]
+    free = np.flatnonzero(pins < 0)
+    mutual = population.costs.mutual(np.arange(len(population)))
+    objectives = [mutual, mutual]
+    if population.activity.overlap * (len(population) / count - 1) > _CROWDED:
+        objectives[1] = _blended(population, mutual, starts[-1])
+    rivals = rivals_of(mutual[np.ix_(free, free)], count)
+    proposals = round(_PROPOSALS_A_UE * population.settings.effort * len(free))
+
+    def search(chain: int) -> Ints:
+        pilots, objective = starts[-chain].copy(), objectives[chain].take(free, axis=1)
+        table = np.array([objective[pilots == pilot].sum(0) for pilot in range(count)])
+        pilots[free] = anneal(objective[free], table, rivals, pilots[free], proposals, seeds[chain])
+        return pilots
+
+    return [*in_parallel(search, range(2)), *starts]
+
+
+def _blended(population: Population, mutual: Floats, typical: Ints) -> Floats:
+    """Pair errors overrate UEs that only just tell apart, which a third one spoils; δ does not."""
+    chances = population.activity.chances / population.activity.chances.max()
+    delta = (population.similarity.matrix - np.eye(len(mutual))) * np.outer(chances, chances)
+    shared = typical[:, None] == typical
+    scale = mutual[shared].sum() / max(delta[shared].sum(), 1e-30)
+    return (mutual + _DELTA_WEIGHT * scale * delta).astype(np.float32)
+
+
+def _in_blocks(population: Population, start: Ints, pins: Ints, count: int, seed: int) -> Ints:
+    """Anneal one block after another, while all other UEs hold their pilots."""
+    costs, pilots, rng = population.costs, start.copy(), np.random.default_rng(seed)
+    for _ in range(max(1, round(_PASSES * population.settings.effort))):
+        order = _neighbours_together(population, rng)
+        order = order[pins[order] < 0]
+        for block in np.array_split(order, -(-len(order) // _BLOCK)):
+            rows = np.sort(block)
+            mutual, table = costs.mutual(rows), costs.by_pilot(rows, pilots, count)
+            proposals = _PROPOSALS_A_UE * len(rows) // (2 * _PASSES)
+            rivals = rivals_of(mutual, count)
+            pilots[rows] = anneal(mutual, table, rivals, pilots[rows], proposals, seed)
+    return pilots
+
+
+def _neighbours_together(population: Population, rng: np.random.Generator) -> Ints:
+    """The UEs in a random order in which each stretch of a block comes from sites close by."""
+    at_home: dict[str, list[int]] = {site: [] for site in sorted(population.sites)}
+    for row, one in enumerate(population.members):
+        at_home[one.serving[0]].append(row)
+    order: list[int] = []
+    for origin in rng.permutation(list(at_home)).tolist():
+        full, near = len(order) + _BLOCK, deque([origin])
+        while near and len(order) < full:
+            rows = at_home.pop(near.popleft(), [])
+            order += rng.permutation(rows).tolist()
+            near += dict.fromkeys(site for row in rows for site in population.members[row].links)
+    return np.array(order, np.int64)

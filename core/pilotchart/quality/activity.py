@@ -1,0 +1,200 @@
+"""Two models of who is active, and the collisions to evaluate under each.
+
+A model sorts the collisions that can happen on a pilot into strata. It lists all of a stratum that
+has few, samples the others, and knows each one's expected sum of pair errors exactly.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.special import gammaln
+
+from pilotchart.support.arrays import Floats, Ints
+
+# A size of collision that holds less than this share of every pilot's colliding pairs is left out.
+_RARE = 1e-4
+# Keeps a certain UE's odds finite.
+_NEARLY_CERTAIN = 1 - 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """What a model is asked about the `groups` of two or more UEs that share a pilot."""
+
+    groups: Sequence[Ints]
+    pair_sums: Callable[[Floats | None], Floats]
+    """(N,) each UE's pair errors from the rest of its group, by their (N,) weights if given."""
+    exact_pairs: bool
+    samples: Callable[[float], float]
+    """How many collisions of a given size can be afforded."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stratum:
+    pair_errors: Floats
+    """(N,) expectation of each UE's summed pair errors, counted within this stratum only."""
+    sets: Sequence[Ints] = ()
+    """Collisions to evaluate. None are needed where the pair errors are the whole truth."""
+    weights: Floats | Sequence[float] = ()
+    """The probability that each stands for."""
+
+
+@dataclass(frozen=True)
+class FixedCount:
+    """K of the N UEs are active, and every such set is as likely: the paper's model."""
+
+    count: int
+    active: int
+
+    @property
+    def chances(self) -> Floats:
+        return np.full(self.count, self.active / self.count)
+
+    @property
+    def overlap(self) -> float:
+        """The chance that a given other UE is active along with an active one."""
+        return (self.active - 1) / max(self.count - 1, 1)
+
+    @property
+    def pair_weight(self) -> float:
+        """What turns a UE's mean pair cost into expected NMSE."""
+        return self.overlap
+
+    def strata(self, asked: Question) -> Iterator[Stratum]:
+        """One for each size of collision."""
+        sizes = np.array([len(group) for group in asked.groups])
+        filled = np.arange(sizes.max()) < sizes[:, None]
+        padded = np.zeros(filled.shape, np.int64)
+        padded[filled] = members = np.concatenate(asked.groups)
+        colliding = np.arange(min(sizes.max(), self.active) + 1)
+        chances = hypergeometric(self.count, self.active, sizes[:, None], colliding)
+        pairs = chances * colliding * (colliding - 1)
+        importance = pairs.sum(0) * (pairs > _RARE * pairs.sum(1, keepdims=True)).any(0)
+        # With all active there is one set a pilot, and no reason to settle for the table.
+        tabled = asked.exact_pairs and self.active < self.count
+        sampled = importance * (colliding > (2 if tabled else 1))
+        if sampled.any():
+            sampled *= asked.samples(np.average(colliding, weights=sampled)) / sampled.sum()
+        pair_sums, rng = asked.pair_sums(None), np.random.default_rng(0)
+        for size in np.flatnonzero(importance).tolist():
+            errors = np.zeros(self.count, np.float32)
+            both_active = pairs[:, size] / (sizes * (sizes - 1))
+            errors[members] = np.repeat(both_active, sizes) * pair_sums[members]
+            if sampled[size]:
+                yield Stratum(
+                    errors, *_of_size(padded, sizes, chances[:, size], size, sampled[size], rng)
+                )
+            else:
+                yield Stratum(errors)
+
+
+@dataclass(frozen=True, eq=False)
+class Independent:
+    """Each UE is active with a chance of its own, whatever the others do."""
+
+    chances: Floats
+
+    @property
+    def overlap(self) -> float:
+        return float(self.chances.mean())
+
+    @property
+    def pair_weight(self) -> float:
+        """Pair costs hold both UEs' chances already."""
+        return 1 / self.overlap
+
+    def strata(self, asked: Question) -> Iterator[Stratum]:
+        """Collisions of two, where the pair errors are exact, and all the larger ones."""
+        chances = self.chances.clip(max=_NEARLY_CERTAIN)
+        errors, least = chances * asked.pair_sums(chances), 2
+        if asked.exact_pairs:
+            # Just i and j are active with the chance that none is, times the odds of both.
+            odds, none = chances / (1 - chances), np.zeros(len(chances))
+            for group in asked.groups:
+                none[group] = np.prod(1 - chances[group])
+            of_two = none * odds * asked.pair_sums(odds)
+            yield Stratum(of_two)
+            errors, least = (errors - of_two).clip(0), 3
+        groups = [group for group in asked.groups if len(group) >= least]
+        if groups:
+            mean = np.mean([chances[group].sum() for group in groups])
+            yield Stratum(
+                errors, *_at_least(groups, chances, least, asked.samples(max(mean, least)))
+            )
+
+
+Activity = FixedCount | Independent
+
+
+def hypergeometric(count: int, active: int, size: Ints, drawn: Ints) -> Floats:
+    """The chance that `drawn` of `size` given UEs are among `active` of `count`."""
+
+    def log_choose(n: Ints | int, k: Ints | int) -> Floats:
+        return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
+
+    ways = log_choose(size, drawn) + log_choose(count - size, active - drawn)
+    return np.exp(ways - log_choose(count, active))
+
+
+def _of_size(
+    padded: Ints, sizes: Ints, chances: Floats, size: int, samples: float, rng: np.random.Generator
+) -> tuple[list[Ints], Floats]:
+    """Sets of `size` UEs that share a pilot, and the probability that each stands for."""
+    possible = np.flatnonzero(chances)
+    ways = [math.comb(n, size) for n in sizes[possible].tolist()]
+    if sum(ways) <= max(2 * samples, len(ways)):
+        sets = [s for g in possible for s in combinations(padded[g, : sizes[g]], size)]
+        return list(np.array(sets)), np.repeat(chances[possible] / ways, ways)
+    number = math.ceil(samples)
+    chosen = possible[_evenly(chances[possible], number, rng)]
+    keys = rng.random((number, padded.shape[1]))
+    keys += np.arange(padded.shape[1]) >= sizes[chosen, None]
+    drawn = padded[chosen[:, None], np.argpartition(keys, size - 1, axis=1)[:, :size]]
+    return list(drawn), np.full(number, chances.sum() / number)
+
+
+def _at_least(
+    groups: Sequence[Ints], chances: Floats, least: int, samples: float
+) -> tuple[list[Ints], Floats]:
+    """Sets of `least` or more independently active UEs of a group, and what each stands for."""
+    if sum(2 ** len(group) for group in groups) <= 2 * samples:
+        sets, weights = [], []
+        for group in groups:
+            masks = (np.arange(1 << len(group))[:, None] >> np.arange(len(group)) & 1).astype(bool)
+            masks = masks[masks.sum(1) >= least]
+            sets += [group[mask] for mask in masks]
+            weights.append(np.where(masks, chances[group], 1 - chances[group]).prod(1))
+        return sets, np.concatenate(weights)
+    own = np.zeros((max(map(len, groups)), len(groups)))
+    for column, group in enumerate(groups):
+        own[: len(group), column] = chances[group]
+    # enough[k, n, g]: the chance that at least n are active from the k-th UE of group g on.
+    enough = np.zeros((len(own) + 1, least + 1, len(groups)))
+    enough[:, 0] = 1
+    for k in reversed(range(len(own))):
+        enough[k, 1:] = own[k] * enough[k + 1, :-1] + (1 - own[k]) * enough[k + 1, 1:]
+    rng, total = np.random.default_rng(0), enough[0, least]
+    # Where each pilot can have one, none is left to chance.
+    counts = np.bincount(_evenly(total + 1e-300, math.ceil(samples), rng), minlength=len(groups))
+    covered = samples >= len(groups)
+    counts = np.maximum(counts, covered) * (total > 0)
+    chosen = np.repeat(np.arange(len(groups)), counts)
+    missing, masks = np.full(len(chosen), least), np.zeros((len(own), len(chosen)), bool)
+    for k in range(len(own)):
+        with_it = own[k, chosen] * enough[k + 1, (missing - 1).clip(0), chosen]
+        masks[k] = rng.random(len(chosen)) * enough[k, missing, chosen] < with_it
+        missing = (missing - masks[k]).clip(0)
+    drawn = [
+        groups[g][np.flatnonzero(mask)] for g, mask in zip(chosen.tolist(), masks.T, strict=True)
+    ]
+    even = np.full(len(chosen), total.sum() / max(len(chosen), 1))
+    return drawn, total[chosen] / counts[chosen] if covered else even
+
+
+def _evenly(weights: Floats, number: int, rng: np.random.Generator) -> Ints:
+    """`number` choices in proportion to `weights`, by systematic sampling."""
+    marks = (np.arange(number) + rng.random()) / number * weights.sum()
+    return np.searchsorted(np.cumsum(weights)[:-1], marks)
