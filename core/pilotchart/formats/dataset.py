@@ -1,11 +1,12 @@
 """What every reader is asked, and what it gives back."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from pilotchart.errors import InputError
-from pilotchart.limits import Limits
+from pilotchart.formats.options import Role
+from pilotchart.limits import Limits, Size
 from pilotchart.settings import SOLE_SITE, Array, Site
 from pilotchart.support.ids import check_id
 from pilotchart.support.validation import validated
@@ -13,6 +14,9 @@ from pilotchart.ues.ue import UE
 
 _DEFAULT_ANTENNAS = 64
 _MOST_NAMES_SHOWN = 8
+
+Progress = Callable[[int, int], None]
+"""Is told how many of how many values have been read."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +31,17 @@ class Dataset:
     """Each UE's (x, y) from the base station, where a cell's file has them."""
     sites: dict[str, Site] | None = None
     """A network's sites, by id. None for a cell."""
+    read_as: str = ""
+    """How the file was read, in one line: "24 UEs, 20 samples, 8 antennas"."""
+    variable: str | None = None
+    """The name and shape of the array that was read, where the UEs came from one."""
+    axes: str | None = None
+    """What its axes were taken for, as `axes` would give it."""
 
 
 @dataclass(frozen=True)
 class Reading:
-    """What the caller knows of the array, and the warnings gathered while one file is read."""
+    """What the caller knows of the file and the array, and what is to be said once it is read."""
 
     limits: Limits
     array: Array | None = None
@@ -39,7 +49,12 @@ class Reading:
     antennas: int | None = None
     arrays: Mapping[str, Array] | None = None
     """Each site's array, when the UEs are to join a network that exists."""
+    axes: tuple[Role, ...] | None = None
+    origin: tuple[float, float] | None = None
+    progress: Progress = lambda done, total: None
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """What else the line that says how the file was read should tell."""
 
     @classmethod
     def into(cls, array: Array, limits: Limits) -> "Reading":
@@ -57,11 +72,7 @@ class Reading:
 
         Data for one sector may be that of several, end to end.
         """
-        sectors, antennas = shape
-        if sectors == 1:
-            parts = self.sectors or antennas // (self.antennas or antennas)
-            if parts and antennas % parts == 0:
-                sectors, antennas = parts, antennas // parts
+        sectors, antennas = (self.split(shape[1]) if shape[0] == 1 else None) or shape
         if (self.sectors or sectors, self.antennas or antennas) != (sectors, antennas):
             raise InputError(
                 f"{what}: the data is for {shape[0]} sector(s) of {shape[1]} antennas, but the "
@@ -70,6 +81,12 @@ class Reading:
             )
         self.limits.check_ues(count, sectors, antennas)
         return self.array or validated(Array, {"sectors": sectors, "antennas": antennas})
+
+    def split(self, antennas: int) -> tuple[int, int] | None:
+        """The caller's (sectors, antennas), if so many antennas can be those end to end."""
+        parts = self.sectors or antennas // (self.antennas or antennas or 1)
+        fits = parts and antennas % parts == 0 and self.antennas in (None, antennas // parts)
+        return (parts, antennas // parts) if fits else None
 
     def assumed_array(self, count: int) -> Array:
         """The array for `count` UEs given by angles, which suit any."""
@@ -85,10 +102,46 @@ class Reading:
             )
         return array
 
-    def check_held(self, count: int, array: Array, itemsize: int = 16) -> None:
-        """Refuse `count` full covariances that would outgrow the limit once in memory."""
-        size = count * array.sectors * array.antennas**2 * itemsize
+    def check_held(self, size: int) -> None:
+        """Refuse covariances of `size` bytes that would outgrow the limit once in memory."""
         self.limits.check("max_unpacked_bytes", size, "the covariances' unpacked size in bytes")
+
+    def dataset(
+        self,
+        ues: dict[str, UE],
+        array: Array,
+        form: str,
+        sites: dict[str, Site] | None = None,
+        positions_m: dict[str, tuple[float, float]] | None = None,
+    ) -> Dataset:
+        """What was read. `form` says how the UEs were given, such as "20 samples"."""
+        if sites is None and self.arrays is not None:
+            raise InputError(
+                "the file names no sites, so it is a cell's; for a network, give covariances as "
+                "N×L×S×M×M, paths with `path_site`, or JSON with `links`"
+            )
+        words = [counted(len(ues), "UE"), form]
+        arrays = [array]
+        if sites is not None:
+            arrays = [site.array or array for site in sites.values()]
+            sizes = {
+                id: 16 * a.sectors * a.antennas**2 for id, a in zip(sites, arrays, strict=True)
+            }
+            links = [sizes[site] for ue in ues.values() for site in ue.links]
+            self.limits.check("max_sites", len(sites), "the number of sites")
+            self.limits.check_network(Size(len(ues), len(links), sum(links)))
+            words[1:1] = counted(len(sites), "site"), counted(len(links), "link")
+            sites = {
+                id: site.model_copy(update={"array": None}) if site.array == array else site
+                for id, site in sites.items()
+            }
+        shapes = dict.fromkeys(
+            (f"{each.sectors} sectors of " if each.sectors > 1 else "")
+            + counted(each.antennas, "antenna")
+            for each in arrays
+        )
+        line = "; ".join([", ".join([*words, listed(shapes)]), *self.notes])
+        return Dataset(ues, array, self.warnings, positions_m, sites, line)
 
 
 @contextmanager
@@ -103,15 +156,19 @@ def at_site(site: str) -> Iterator[None]:
         raise type(error)(f"{cause} (at site {site!r})") from None
 
 
-def checked_ids(ids: Iterable[str]) -> list[str]:
+def checked_ids(ids: Iterable[str], what: str = "UE") -> list[str]:
     """The ids of one file, each usable and none repeated."""
     seen: dict[str, None] = {}
     for name in ids:
-        check_id(name)
+        check_id(name, what)
         if name in seen:
-            raise InputError(f"UE {name!r} appears twice; give each UE an id of its own")
+            raise InputError(f"{what} {name!r} appears twice; give each {what} an id of its own")
         seen[name] = None
     return list(seen)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(names: Iterable[str]) -> str:

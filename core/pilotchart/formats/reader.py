@@ -2,7 +2,9 @@
 
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
 from typing import IO
 
 import numpy as np
@@ -10,13 +12,16 @@ import numpy as np
 from pilotchart.errors import InputError
 from pilotchart.formats import archive
 from pilotchart.formats.arrays import matrices
-from pilotchart.formats.arrays.npy import NPY_MAGIC, ZIP_MAGIC, open_npy, open_npz
+from pilotchart.formats.arrays.npy import NPY_MAGIC, ZIP_MAGIC, Workbook, open_npy, open_npz
+from pilotchart.formats.arrays.stored import needed
 from pilotchart.formats.arrays.variables import read_variables
-from pilotchart.formats.dataset import Dataset, Reading, checked_ids
+from pilotchart.formats.dataset import Dataset, Progress, Reading, checked_ids
+from pilotchart.formats.isolated.parent import open_parsed, parser_for
 from pilotchart.formats.json_file import read_json
-from pilotchart.formats.matlab.parent import open_matlab, parser_for
+from pilotchart.formats.options import parsed_axes, parsed_origin
 from pilotchart.formats.source import GZIP_MAGIC, Source, gunzipped, opened
 from pilotchart.formats.text.decoding import encoding_of
+from pilotchart.formats.text.sheets import read_sheets
 from pilotchart.formats.text.table import read_csv
 from pilotchart.limits import DEFAULT_LIMITS, Limits
 from pilotchart.settings import Array
@@ -24,14 +29,17 @@ from pilotchart.support.arrays import Numbers
 from pilotchart.support.validation import validated
 from pilotchart.ues.ue import UE
 
-_FORMATS = ".npz, .npy, MATLAB .mat (v5 to v7.3), Octave text, CSV or JSON"
+_FORMATS = ".npz, .npy, MATLAB .mat (v5 to v7.3), Octave text, HDF5, CSV, a workbook or JSON"
 # A table's title may start with a bracket too. Commented JSON is refused as JSON, not as CSV.
 _JSON = re.compile(r'(?:(?://|/\*|#|```).*\n\s*)*\{|\[\s*[\[\]{"\d-]|$')
 _FOREIGN = {
-    b"\x89HDF": "plain HDF5, whose axis order is unknown; save it as .npz, or with save -v7",
-    b"Octave-1-": "in Octave's own binary format; save it with save -v7 or save -text",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet workbook or a document; save it as CSV",
-    b"\x80": "a Python pickle, which is never loaded; save the arrays with numpy.savez",
+    rb"Octave-1-": "in Octave's own binary format; save it with save -v7 or save -text",
+    rb"\x80": "a Python pickle, which is never loaded; save the arrays with numpy.savez",
+    # Five 32-bit numbers (type, rows, columns, whether complex, the name's length), then a name.
+    rb"(?s)[\0-\x34]\0{3}.{8}[\0\1]\0{3}[\2-\x40]\0{3}[A-Za-z]\w*\0"
+    rb"|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}[\2-\x40][A-Za-z]\w*\0": (
+        "a MAT-file of version 4, which holds only two axes; save it with save -v7"
+    ),
 }
 
 
@@ -43,14 +51,28 @@ def read(
     sectors: int | None = None,
     antennas: int | None = None,
     variable: str | None = None,
+    axes: str | Sequence[str] | None = None,
+    origin: str | Sequence[float] | None = None,
     limits: Limits = DEFAULT_LIMITS,
+    progress: Progress | None = None,
 ) -> Dataset:
-    """Read the UEs in a file, given as bytes, a path or a binary file object.
+    """Read the UEs of a cell or a network from a file. The result's `read_as` says how.
 
-    The UEs must fit `array`, or else `sectors` and `antennas`; what is not given comes from the
-    file. For a network that exists, `arrays` gives each site's array by its id, as its settings'
-    `arrays` does. `variable` chooses among the arrays of a .npz or MATLAB file. Raises
-    InputError for a file that is broken, ambiguous or past `limits`.
+    Args:
+        source: Bytes, a path or a binary file object.
+        array: The array that the UEs must fit.
+        arrays: For a network that exists, each site's array by its id, as in its settings.
+        sectors, antennas: In place of `array`. What is not given comes from the file.
+        variable: The array or sheet to read, where several could be meant.
+        axes: What its axes are, in the file's order, such as "ue,antenna,sample": each of `ue`,
+            `site`, `sector`, `antenna`, `sample` and `iq`. `ue` and `sample` may repeat, and
+            `antenna` twice means covariances.
+        origin: (x, y) of the base station, in the file's coordinates.
+        limits: How large the file and its contents may be.
+        progress: Called with the values read so far, and their total, as an array is reduced.
+
+    Raises:
+        InputError: for a file that is broken, ambiguous or past `limits`.
     """
     if arrays is not None:
         reading = Reading.into_sites(arrays, limits)
@@ -60,11 +82,22 @@ def read(
         given = {"sectors": sectors, "antennas": antennas}
         validated(Array, {key: 1 if value is None else value for key, value in given.items()})
         reading = Reading(limits, None, sectors, antennas)
-    with opened(source) as file:
+    reading = replace(
+        reading,
+        axes=None if axes is None else parsed_axes(axes),
+        origin=None if origin is None else parsed_origin(origin),
+        progress=progress or reading.progress,
+    )
+    with ExitStack() as stack:
+        file = stack.enter_context(opened(source))
         if _start(file).startswith(GZIP_MAGIC):
-            with gunzipped(file, limits) as plain:
-                return _read(plain, variable, reading)
-        return _read(file, variable, reading)
+            file = stack.enter_context(gunzipped(file, limits))
+        dataset = _read(file, variable, reading)
+    if reading.axes and not dataset.axes:
+        dataset.warnings.append("--axes is ignored: the UEs do not come from one array")
+    if reading.origin and not dataset.positions_m:
+        dataset.warnings.append("--origin is for a cell whose UEs all have positions, unlike these")
+    return dataset
 
 
 def read_ue(
@@ -113,20 +146,28 @@ def _start(file: IO[bytes]) -> bytes:
 
 def _read(file: IO[bytes], variable: str | None, reading: Reading) -> Dataset:
     start, limits = _start(file), reading.limits
+    parser = parser_for(start)
     if start.startswith(ZIP_MAGIC):
-        variables = open_npz(file, limits)
-        if archive.MARKER in variables:
-            return archive.archived_ues(variables, reading)
-        return read_variables(variables, variable, reading)
-    if parser := parser_for(start):
-        with open_matlab(file, parser, limits) as variables:
-            return read_variables(variables, variable, reading, matlab=True)
+        try:
+            variables = open_npz(file, limits)
+        except Workbook:
+            parser = "workbook"
+        else:
+            if archive.MARKER in variables:
+                return archive.archived_ues(variables, reading)
+            return read_variables(variables, variable, reading)
+    if parser:
+        with open_parsed(file, parser, limits) as variables:
+            if parser != "workbook":
+                return read_variables(variables, variable, reading, matlab=parser != "hdf5")
+            sheets = {name: needed(variables, name).load().tobytes() for name in variables}
+        return read_sheets(sheets, variable, reading)
     if variable is not None:
         reading.warnings.append("--variable is ignored: this kind of file has no named variables")
     if start.startswith(NPY_MAGIC):
         return read_variables({"array": open_npy(file, limits)}, "array", reading)
     for magic, what in _FOREIGN.items():
-        if start.startswith(magic):
+        if re.match(magic, start):
             raise InputError(f"the file is {what}")
     text = start.decode(encoding_of(start), "replace").lstrip("\ufeff \t\r\n")
     if not start.strip() or "\0" in text:

@@ -8,6 +8,8 @@ import numpy as np
 import scipy.io
 
 INPUTS = Path(__file__).parents[2] / "data" / "inputs"
+LAYOUTS = INPUTS.parent / "layouts"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 with np.load(INPUTS / "clean.npz") as _file:
     CLEAN = _file["covariances"]
 NUMBERED = [str(index) for index in range(12)]
@@ -15,6 +17,59 @@ NUMBERED = [str(index) for index in range(12)]
 
 def dense(dataset):
     return np.array([ue.link.covariance(dataset.array).dense() for ue in dataset.ues.values()])
+
+
+def linked(dataset):
+    """(N, L, S, M, M), with zeros for no link."""
+    array = dataset.array
+    none = np.zeros((array.sectors, array.antennas, array.antennas))
+    return np.array(
+        [
+            [
+                ue.links[s].covariance(array).dense() if s in ue.links else none
+                for s in dataset.sites
+            ]
+            for ue in dataset.ues.values()
+        ]
+    )
+
+
+def sample_covariances(dataset):
+    return np.array([ue.link.source.sample for ue in dataset.ues.values()])
+
+
+def mean_outer(channels):
+    """(N, S, M, M) from (N, T, S, M)."""
+    channels = channels.astype(complex)
+    return np.einsum("ntsi,ntsj->nsij", channels, channels.conj()) / channels.shape[1]
+
+
+def channels(rng, ues, samples, antennas, sectors=1, gain_db=8.0, delay_spread=None):
+    """(N, T, S, M): twelve paths around each UE's direction.
+
+    They fade anew in each sample. With a `delay_spread`, in turns a step, samples are subcarriers.
+    """
+    reach = np.pi if sectors > 1 else 1.0
+    azimuth = rng.uniform(-reach, reach, (ues, 1, 1)) + rng.normal(0, 0.12, (ues, 1, 12))
+    off = (azimuth - 2 * np.pi * np.arange(sectors)[:, None] / sectors + np.pi) % (
+        2 * np.pi
+    ) - np.pi
+    pattern_db = -np.minimum(12 * (off / 1.13) ** 2, 30) + rng.normal(0, gain_db, (ues, 1, 1))
+    steering = np.exp(-1j * np.pi * np.sin(off)[..., None] * np.arange(antennas))
+    fading = rng.standard_normal((ues, samples, 12, 2)).view(complex)[..., 0]
+    if delay_spread is not None:
+        delays = delay_spread * (rng.uniform(0, 2, (ues, 1, 1)) + rng.exponential(1, (ues, 1, 12)))
+        fading = fading[:, :1] * np.exp(-2j * np.pi * delays * np.arange(samples)[:, None])
+    values = np.einsum("ntp,nsp,nspm->ntsm", fading, 10 ** (pattern_db / 20), steering)
+    return values if gain_db else values / values.std((1, 2, 3), keepdims=True)
+
+
+def hdf5(**arrays):
+    file = io.BytesIO()
+    with h5py.File(file, "w") as root:
+        for name, values in arrays.items():
+            root[name] = values
+    return file.getvalue()
 
 
 def random_covariances(*shape):

@@ -1,6 +1,9 @@
+import io
 import math
+import zipfile
 
 import pytest
+import scipy.io
 
 from pilotchart.errors import InputError
 from pilotchart.formats.reader import read
@@ -122,3 +125,71 @@ def test_a_header_alone_is_an_empty_cell():
 def test_faults_name_the_line_and_the_cause(text, message):
     with pytest.raises(InputError, match=message):
         angles(text)
+
+
+@pytest.mark.parametrize("units", [",-,-", "-,–,[-]"])
+def test_a_row_of_dashes_for_units(units):
+    assert angles(PLAIN.replace("müller", f"{units}\nmüller")) == EXPECTED
+
+
+def test_plain_x_and_y_do_not_displace_an_azimuth():
+    assert read(b"azimuth_deg,x,y\n30,0,100\n").ues["0"].link.source.gain_db == 0
+
+
+def test_the_base_station_may_be_placed_in_three_ways():
+    rows = b"id,x_m,y_m\ngNB,10,20\nsite 7,40,60\n"
+    assert read(rows).positions_m == {"site 7": (30, 40)}
+    assert read(rows, origin=(40, 0)).positions_m == {"site 7": (0, 60)}
+    assert read(b"x,y,BS x,BS y\n4,6,1,2\n2,2,,\n").positions_m == {"0": (3, 4), "1": (1, 0)}
+    with pytest.raises(InputError, match=r"lines 2 and 4.*--origin"):
+        read(rows + b"BS 2,0,0\n")
+
+
+@pytest.mark.parametrize(("corner", "warned"), [(0, True), (-500, False), (48_000, True)])
+def test_positions_that_look_like_a_maps(corner, warned):
+    rows = [f"{corner + 83 * k},{corner + 379 * k % 1000}" for k in range(12)]
+    dataset = read("\n".join(["x_m,y_m", *rows]).encode(), sectors=3, antennas=8)
+    assert ["--origin" in warning for warning in dataset.warnings] == [True] * warned
+
+
+def workbook(**sheets):
+    """An OpenDocument workbook."""
+
+    def cell(value):
+        if isinstance(value, str):
+            return f'<table:table-cell office:value-type="string"><text:p>{value}</text:p>'
+        return f'<table:table-cell office:value-type="float" office:value="{value}">'
+
+    tables = "".join(
+        f'<table:table table:name="{name}">'
+        + "".join(
+            f"<table:table-row>{''.join(cell(v) + '</table:table-cell>' for v in row)}"
+            "</table:table-row>"
+            for row in rows
+        )
+        + "</table:table>"
+        for name, rows in sheets.items()
+    )
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr("content.xml", f"<office:spreadsheet>{tables}</office:spreadsheet>")
+    return file.getvalue()
+
+
+def test_a_workbooks_sheet_of_ues_is_found_or_chosen():
+    survey = [["Survey, March"], ["id", "x_m", "y_m"], [17, 1.234, "-5,5"]]
+    assert read(workbook(Notes=[["hello"]], Survey=survey)).positions_m == {"17": (1.234, -5.5)}
+    both = workbook(North=survey, South=[["azimuth_deg"], [3]])
+    assert list(read(both, variable="South").ues) == ["0"]
+    with pytest.raises(InputError, match=r"--variable.*'North', 'South'"):
+        read(both)
+
+
+def test_what_octave_saves_without_a_shape():
+    version_4 = io.BytesIO()
+    scipy.io.savemat(version_4, {"R": [[1.0, 2]]}, format="4")
+    for data, cause in ((version_4, "version 4"), (b" 1.0e+00 -2.5e-01\n 3 4\n", "save -ascii")):
+        with pytest.raises(InputError, match=f"{cause}.*save -v7"):
+            read(data)

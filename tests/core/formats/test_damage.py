@@ -104,6 +104,7 @@ def test_arrays_of_any_shape_are_refused_or_read_whole(shape, name, dtype, secto
     with suppress(InputError):
         dataset = read(npz(**{name: values}), sectors=sectors)
         if name != "snapshots":
-            blocks = dense(dataset)
+            links = [link for ue in dataset.ues.values() for link in ue.links.values()]
+            blocks = np.array([link.covariance(dataset.array).dense() for link in links])
             assert values.size in (blocks.size, blocks.size * dataset.array.sectors)
             assert (blocks == 1).all()

@@ -37,7 +37,7 @@ def test_real_matrices(dtype):
 )
 @pytest.mark.parametrize("axes", [(0, 1, 2, 3), (2, 3, 1, 0), (0, 2, 3, 1)])
 def test_four_axes_in_any_usual_order(shape, axes, order, monkeypatch):
-    monkeypatch.setattr(stored, "_PART_BYTES", 2000)
+    monkeypatch.setattr(stored, "_PART_VALUES", 125)
     values = random_covariances(*shape)
     dataset = read(npy(np.array(values.transpose(axes), order=order)))
     np.testing.assert_array_equal(dense(dataset), values)
@@ -113,7 +113,7 @@ def test_two_candidates_are_listed_and_one_can_be_chosen():
 
 def test_a_real_part_is_not_read_without_its_imaginary_part():
     with pytest.raises(InputError, match="real and imaginary parts"):
-        read(npz(re=CLEAN.real, im=CLEAN.imag))
+        read(npz(a=CLEAN.real, b=CLEAN.imag))
 
 
 @pytest.mark.parametrize(

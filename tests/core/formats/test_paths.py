@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -7,9 +5,9 @@ from pilotchart.errors import InputError
 from pilotchart.formats.reader import read
 from pilotchart.settings import Array
 from tests.calls import npz
-from tests.core.formats.samples import dense, mat
+from tests.core.formats.samples import EXAMPLES, dense, mat
 
-MUNICH = Path(__file__).parents[3] / "examples" / "munich.npz"
+MUNICH = EXAMPLES / "munich.npz"
 ISOTROPIC = Array(sectors=1, antennas=4, max_attenuation_db=0)
 PATHS = {
     "path_ue": np.array([1, 0, 1]),

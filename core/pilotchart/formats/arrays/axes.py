@@ -1,146 +1,86 @@
-"""Which axes of an array are the UEs, the sectors and the matrices."""
+"""The one place that decides what each axis of an array means, whatever file it is in.
 
-from dataclasses import dataclass, replace
-from itertools import combinations
+The caller's word comes first, then a tool's own variable names. Otherwise the values say whether
+they are covariances or samples of the channel, and each kind has its own rules.
+"""
 
-import numpy as np
+from dataclasses import replace
 
 from pilotchart.errors import InputError
-from pilotchart.formats.arrays.stored import Stored
+from pilotchart.formats.arrays.labels import beside, find_ids
+from pilotchart.formats.arrays.layout import Layout, given_roles
+from pilotchart.formats.arrays.matrix_axes import (
+    hermitian_axes,
+    matrix_roles,
+    resembles_covariances,
+)
+from pilotchart.formats.arrays.sample_axes import sample_roles
+from pilotchart.formats.arrays.stored import Stored, Variables, field, needed
+from pilotchart.formats.arrays.tools import textbook_roles, tracer_roles
 from pilotchart.formats.dataset import Reading
-from pilotchart.support.arrays import Numbers
 
-_SAMPLED = 16
-# Only tells matrices from other slices; what counts as a covariance is decided elsewhere.
-_SYMMETRY = 1e-2
-_USUAL_SECTORS, _MOST_LIKELY_SECTORS = 3, 6
-
-Pair = tuple[int, int]
+_SAMPLED_VALUES = 1 << 12
+COVARIANCE_NAMES = ("covariances", "covariance", "cov", "r")
+CHANNEL_NAMES = ("snapshots", "h", "h_freq", "h_time", "cfr", "csi", "channel", "channels")
 
 
-@dataclass(frozen=True)
-class Layout:
-    """A four-axis array, and where its UE, sector, row and column axes are."""
-
-    stored: Stored
-    axes: tuple[int, int, int, int]
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """(N, S, M, M)."""
-        return tuple(self.stored.shape[axis] for axis in self.axes)
-
-
-def matrix_axes(stored: Stored, matlab: bool) -> list[Pair]:
-    """The pairs of axes that could be rows and columns, the format's own convention first."""
-    shape = _squeezed(stored).shape
-    if stored.dtype.kind not in "iufc" or len(shape) > 4 or shape == (1, 1):
-        return []
-    first, last = (0, 1), (len(shape) - 2, len(shape) - 1)
-    usual = [first, last] if matlab else [last, first]
-    pairs = [
-        (row, column)
-        for row, column in combinations(range(len(shape)), 2)
-        # Axes of one element pair up by chance, so they count only where they are expected.
-        if shape[row] == shape[column] >= (1 if (row, column) == usual[0] else 2)
-    ]
-    return sorted(pairs, key=lambda pair: (shape[pair[0]] == 1, [*usual, pair].index(pair)))
-
-
-def symmetric_axes(stored: Stored, matlab: bool, sign: int = 1) -> Pair | None:
-    """The axes along which most matrices are Hermitian (skew with `sign` −1) and not zero."""
-    pairs = matrix_axes(stored, matlab)
-    squeezed = _squeezed(stored)
-    return next((pair for pair in pairs if _mostly_symmetric(squeezed, pair, sign)), None)
-
-
-def find_layout(stored: Stored, matlab: bool, reading: Reading, ids: int | None) -> Layout:
-    """Decide the axes from the shape, the values, the number of `ids` and the caller's array."""
-    pairs = matrix_axes(stored, matlab)
-    if not pairs:
-        expected = "M×M×N or M×M×S×N" if matlab else "N×S×M×M or N×M×M"
+def find_layout(variables: Variables, main: str, matlab: bool, reading: Reading) -> Layout:
+    stored = needed(variables, main)
+    if reading.axes:
+        # MATLAB drops the last axes where they have a length of one.
+        dropped = max(0, len(reading.axes) - len(stored.shape)) if matlab else 0
+        stored = replace(stored, shape=stored.shape + (1,) * dropped)
+        real = stored.dtype.kind != "c"
+        roles = given_roles(reading.axes, stored.shape, real, f"variable {stored.label}")
+    else:
+        ids = find_ids(variables, main)
+        count = ids.size if ids else None
+        if holds_covariances(stored, matlab):
+            sited = any(beside(variables, main, n) for n in ("site_ids", "serving"))
+            roles = textbook_roles(variables, stored) or matrix_roles(
+                stored, matlab, reading, count, sited
+            )
+        elif holds_samples(stored):
+            roles = tracer_roles(stored, reading) or sample_roles(stored, matlab, reading, count)
+        else:
+            raise InputError(
+                f"variable {stored.label} is not a set of square matrices, nor complex samples "
+                "over UEs, samples and antennas; say what its axes are with --axes"
+            )
+    layout = Layout(stored, roles, matlab)
+    if 0 in layout.lengths("site", "sector", "antenna", "sample"):
         raise InputError(
-            f"variable {stored.label} is not a set of square matrices; save the covariances of "
-            f"N UEs, S sectors and M antennas as {expected}"
+            f"variable {stored.label}, read as {','.join(roles)}, has an empty axis; "
+            "give at least one snapshot, sector and antenna"
         )
-    pair = (symmetric_axes(stored, matlab) if len(pairs) > 1 else None) or pairs[0]
-    shape = _squeezed(stored).shape
-    others = [axis for axis in range(len(shape)) if axis not in pair]
-    # The UE axis is the one farthest from the matrices, or else the format's own.
-    if pair == (0, 1) or (matlab and pair[0] != len(shape) - 2):
-        others.reverse()
-    padding = 4 - len(shape)
-    # New axes go on the inside, so that the outermost stays the one to stream along.
-    if stored.fortran:
-        padded = replace(stored, shape=(1,) * padding + shape)
-        row, column, ue, sector, *_ = [a + padding for a in (*pair, *others)] + [0, 1]
-    else:
-        padded = replace(stored, shape=shape + (1,) * padding)
-        row, column, ue, sector, *_ = [*pair, *others, *range(len(shape), 4)]
-    layout = Layout(padded, (ue, sector, row, column))
-    count, sectors, antennas, _ = layout.shape
-    if len(shape) == 4:
-        swap = _sectors_come_first(stored, count, sectors, reading, ids)
-    else:
-        # MATLAB drops a last axis of length one, so its M×M×S may be a single UE.
-        holds_all_sectors = count > 0 and antennas % count == 0 and reading.antennas != antennas
-        swap = matlab and 1 < count == reading.sectors and not holds_all_sectors
-    if not swap:
-        return layout
-    reading.warnings.append(
-        f"variable {stored.label} was read as {sectors} UE(s) of {count} sector(s)"
-    )
-    return Layout(padded, (sector, ue, row, column))
-
-
-def _sectors_come_first(
-    stored: Stored, count: int, sectors: int, reading: Reading, ids: int | None
-) -> bool:
-    """Whether what convention takes for `count` UEs of `sectors` sectors is the reverse."""
-    if not 0 < count < sectors or ids == count:
-        return False
-    if ids == sectors:
-        return True
-    if reading.sectors:
-        return reading.sectors == count
-    if sectors > reading.limits.max_sectors:
-        return count <= _MOST_LIKELY_SECTORS
-    doubt = f"{count} UE(s) of {sectors} sectors, or {sectors} UEs of {count}"
-    if sectors > _MOST_LIKELY_SECTORS:
-        raise InputError(f"variable {stored.label} could be {doubt}; say which with --sectors")
-    if sectors > _USUAL_SECTORS:
+    if not layout.covariances and "iq" not in roles and _is_real(stored):
         reading.warnings.append(
-            f"variable {stored.label} could be {doubt}; the first is assumed, as --sectors is unset"
+            f"variable {stored.label} holds real values, but a channel is complex; name the axis "
+            "of I and Q `iq` in --axes, or save the imaginary part too"
         )
-    return False
+    return layout
 
 
-def _squeezed(stored: Stored) -> Stored:
-    """Without the axes of length one that make it more than four."""
-    shape = list(stored.shape)
-    while len(shape) > 4 and 1 in shape:
-        shape.remove(1)
-    return replace(stored, shape=tuple(shape))
+def _is_real(stored: Stored) -> bool:
+    if stored.dtype.kind != "c":
+        return True
+    values = stored.corner(_SAMPLED_VALUES)
+    return bool(values.real.any() and not values.imag.any())
 
 
-def _mostly_symmetric(stored: Stored, pair: Pair, sign: int) -> bool:
-    if not stored.size:
+def holds_covariances(stored: Stored, matlab: bool) -> bool:
+    """Whether the array is meant as covariances, be they sound or not."""
+    name = field(stored.name)
+    if name == "snapshots" and not matlab:
         return False
-    outer = stored.outer_axis
-    sample = stored.load() if outer in pair else next(stored.parts(outer, _SAMPLED))
-    matrices = np.moveaxis(sample, pair, (-2, -1))
-    votes = [
-        _symmetric(matrices[index], sign)
-        for index, _ in zip(np.ndindex(matrices.shape[:-2]), range(4 * _SAMPLED), strict=False)
-    ]
-    return votes.count(True) > votes.count(False)
+    if name in CHANNEL_NAMES and not hermitian_axes(stored, matlab):
+        return False
+    return name in COVARIANCE_NAMES or resembles_covariances(stored, matlab)
 
 
-def _symmetric(matrix: Numbers, sign: int) -> bool | None:
-    """None for a matrix that says nothing: zero, or not finite."""
-    with np.errstate(all="ignore"):
-        matrix = matrix.astype(complex)
-        peak = np.abs(matrix).max()
-        if not 0 < peak < np.inf:
-            return None
-        return bool(np.abs(matrix - sign * matrix.conj().T).max() <= _SYMMETRY * peak)
+def holds_samples(stored: Stored) -> bool:
+    """Whether its name, or else its type, lets the array be a channel tensor."""
+    if len(stored.shape) < 3 or stored.dtype.kind not in "iufc":
+        return False
+    paired = len(stored.shape) > 3 and stored.shape[-1] == 2
+    return field(stored.name) in CHANNEL_NAMES or stored.dtype.kind == "c" or paired

@@ -1,13 +1,18 @@
-"""The ids and azimuths that may stand beside a file's main array."""
+"""What may stand beside a file's main array: ids, positions, directions, activity and pins."""
+
+from typing import TypeGuard
 
 import numpy as np
 
 from pilotchart.errors import InputError
-from pilotchart.formats.arrays.stored import Stored, Variables, needed
+from pilotchart.formats.arrays.stored import Stored, Unreadable, Variables, needed
 from pilotchart.formats.dataset import Reading, checked_ids, quoted
+from pilotchart.formats.pilot_use import FIELDS, with_pilot_use
+from pilotchart.settings import SOLE_SITE
 from pilotchart.support.arrays import Floats
 from pilotchart.ues.ue import UE
 
+_FARTHEST_M = 1e9
 _ID_KINDS = "iufSU"
 _OTHER_ID_NAMES = ("id", "ue_ids", "ue_id", "ueids", "ueid", "ue_names", "names", "name")
 
@@ -40,13 +45,14 @@ def likely_ids(variables: Variables, main: str, count: int, reading: Reading) ->
     return None
 
 
-def read_ids(stored: Stored | None, count: int) -> list[str]:
+def read_ids(stored: Stored | None, count: int, what: str = "UE") -> list[str]:
     """`count` ids as text: those stored, or "0", "1", … ."""
     if stored is None:
         return [str(index) for index in range(count)]
     if stored.size != count or (count and max(stored.shape, default=1) != count):
         raise InputError(
-            f"variable {stored.label} does not match the {count:,} UEs; give a list of one id a UE"
+            f"variable {stored.label} does not match the {count:,} {what}s; "
+            f"give a list of one id a {what}"
         )
     values = stored.load().ravel()
     fault = f"variable {quoted(stored.name)} holds"
@@ -57,15 +63,15 @@ def read_ids(stored: Stored | None, count: int) -> list[str]:
             raise InputError(
                 f"{fault} {values[~whole][0]}, which is not an exact whole number; save ids as text"
             )
-        return checked_ids(str(int(value)) for value in values)
+        return checked_ids((str(int(value)) for value in values), what)
     if values.dtype.kind in "iu":
-        return checked_ids(map(str, values.tolist()))
+        return checked_ids(map(str, values.tolist()), what)
     encoding = "utf-8"
     if values.dtype.kind == "U":
         encoding = "utf-32-be" if values.dtype.str[0] == ">" else "utf-32-le"
     try:
         rows = (values[index : index + 1].tobytes() for index in range(count))
-        return checked_ids(row.decode(encoding).rstrip("\0") for row in rows)
+        return checked_ids((row.decode(encoding).rstrip("\0") for row in rows), what)
     except UnicodeDecodeError:
         raise InputError(f"{fault} broken text; save the ids as Unicode or UTF-8") from None
 
@@ -76,19 +82,98 @@ def real_values(variables: Variables, name: str) -> Floats:
         return needed(variables, name, "iuf").load().astype(float)
 
 
-def with_azimuths(
-    ues: dict[str, UE], variables: Variables, main: str, reading: Reading
-) -> dict[str, UE]:
-    """`ues` with the true directions of `azimuth_deg`, where the file has one for each."""
-    name = beside(variables, main, "azimuth_deg")
+def scalar(variables: Variables, main: str, name: str) -> float | None:
+    """The one finite real number called `name`, if there is one."""
+    found = variables.get(beside(variables, main, name) or "")
+    if not isinstance(found, Stored) or found.size != 1 or found.dtype.kind not in "iuf":
+        return None
+    value = real_values(variables, found.name).item()
+    return value if np.isfinite(value) else None
+
+
+def is_mask(variable: Stored | Unreadable | None) -> TypeGuard[Stored]:
+    """Whether it holds only ones and zeros."""
+    if not isinstance(variable, Stored) or variable.dtype.kind not in "biuf":
+        return False
+    return bool(np.isin(variable.load(), (0, 1)).all())
+
+
+def find_positions(
+    variables: Variables, main: str, names: tuple[str, ...], reading: Reading
+) -> Floats | None:
+    """Rows of x, y and perhaps z from the first of `names`, which may hold them as x + jy."""
+    name = next(filter(None, (beside(variables, main, each) for each in names)), None)
     if name is None:
-        return ues
-    stored = variables[name]
-    if not isinstance(stored, Stored) or stored.size != len(ues):
-        reading.warnings.append(f"variable {quoted(name)} is ignored: it has not one value a UE")
-        return ues
-    azimuths = dict(zip(ues, real_values(variables, name).ravel().tolist(), strict=True))
-    for ue, azimuth in azimuths.items():
-        if not np.isfinite(azimuth):
-            raise InputError(f"UE {ue!r}: {quoted(name)} is {azimuth}; give an angle in degrees")
-    return {ue: ues[ue].facing(azimuths[ue]) for ue in ues}
+        return None
+    stored = needed(variables, name)
+    if stored.dtype.kind == "c":
+        points = stored.load().ravel("F").astype(complex)
+        positions = np.stack([points.real, points.imag], 1)
+    elif len(stored.shape) == 2 and stored.shape[1] in (2, 3):
+        reading.limits.check("max_unpacked_bytes", 8 * stored.size, "the positions' size in bytes")
+        positions = real_values(variables, name)
+    else:
+        raise InputError(f"variable {stored.label} must have rows of x, y and z; give one for each")
+    if not (np.abs(positions[:, :2]) <= _FARTHEST_M).all():
+        raise InputError(f"variable {quoted(name)} holds NaN or infinity; give metres")
+    return positions if (np.abs(positions) <= _FARTHEST_M).all() else positions[:, :2]
+
+
+def with_labels(
+    ues: dict[str, UE],
+    ids: list[str],
+    variables: Variables,
+    main: str,
+    matlab: bool,
+    reading: Reading,
+) -> dict[str, UE]:
+    """`ues` with what the file says of each. `ids` also has the UEs that were left out."""
+    columns = {}
+    for label in ("azimuth_deg", *FIELDS):
+        if name := beside(variables, main, label):
+            found = variables[name]
+            kind = found.dtype.kind if isinstance(found, Stored) else "O"
+            if isinstance(found, Stored) and kind in "biuf" and found.size in (len(ids), len(ues)):
+                values = found.load().ravel("F" if matlab else "C").astype(float).tolist()
+                owners = ids if found.size == len(ids) else ues
+                columns[label] = dict(zip(owners, values, strict=True))
+            # A complex `pilot` is the sequence itself.
+            elif kind != "c":
+                cause = "it has not one number a UE"
+                reading.warnings.append(f"variable {quoted(name)} is ignored: {cause}")
+    if (azimuths := columns.pop("azimuth_deg", None)) is not None:
+        ues = {name: _facing(name, ue, azimuths[name]) for name, ue in ues.items()}
+    if "pilot" in columns:
+        first = _first_pilot(columns, variables, main, matlab, reading)
+        pilots = columns.pop("pilot")
+        if first is not None:
+            columns["pilot"] = {ue: -1 if p == -1 else p - first for ue, p in pilots.items()}
+    return with_pilot_use(ues, columns, reading)
+
+
+def _facing(name: str, ue: UE, azimuth: float) -> UE:
+    if not np.isfinite(azimuth):
+        raise InputError(f"UE {name!r}: 'azimuth_deg' is {azimuth}; give an angle in degrees")
+    return ue.facing(azimuth) if SOLE_SITE in ue.links else ue
+
+
+def _first_pilot(
+    columns: dict[str, dict[str, float]],
+    variables: Variables,
+    main: str,
+    matlab: bool,
+    reading: Reading,
+) -> float | None:
+    """The number that `pilot` counts from, or None if it is not meant to be taken over."""
+    if (first := scalar(variables, main, "first_pilot")) is not None:
+        return first
+    if not matlab or any(pilot < 1 for pilot in columns["pilot"].values()):
+        return 0
+    # MATLAB counts from 1, and a simulation's `pilot` is its own result.
+    remedy = "save `first_pilot` (0 or 1) beside it"
+    if "pinned" in columns:
+        reading.warnings.append(f"variable 'pilot' is taken to count from 0; to be sure, {remedy}")
+        return 0
+    if not beside(variables, main, "tau_p"):
+        reading.warnings.append(f"variable 'pilot' is ignored; for the UEs to keep it, {remedy}")
+    return None

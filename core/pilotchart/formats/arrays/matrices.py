@@ -1,6 +1,6 @@
-"""UEs from stacks of matrices or snapshots, whatever file they came in."""
+"""Covariances and snapshots that are in memory, fitted to an array."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,40 +8,47 @@ from pilotchart.errors import InputError
 from pilotchart.formats.dataset import Reading
 from pilotchart.settings import Array
 from pilotchart.support.arrays import Floats, Numbers
-from pilotchart.ues.link import from_covariances
+from pilotchart.ues.link import Link, from_covariances
 from pilotchart.ues.ue import UE
 
 # As a share of the squared entries: (1e-4)², far above float32 or six printed digits.
 _ROUNDING_SHARE = 1e-8
 
 
-def covariance_ues(
-    ids: Sequence[str], parts: Iterable[Numbers], array: Array, warnings: list[str]
-) -> list[UE]:
-    """UEs from consecutive parts of (N, S, M, M), or of (N, 1, MS, MS) whose blocks are taken."""
-    ues: list[UE] = []
-    dropped = np.zeros(len(ids))
-    for part in parts:
-        span = slice(len(ues), len(ues) + len(part))
-        if part.shape[1] != array.sectors:
-            part, dropped[span] = _diagonal_blocks(ids[span], part, array)
-        ues += map(UE.of, from_covariances(ids[span], part))
-    if dropped.max(initial=0) > _ROUNDING_SHARE:
-        size, worst = array.sectors * array.antennas, int(dropped.argmax())
-        mean = f", {100 * dropped.mean():.3g}% on average" if len(ids) > 1 else ""
+Dropped = list[tuple[float, str, Array]]
+"""For each matrix cut into sectors: the share of its energy that was lost, its UE and its array."""
+
+
+def covariance_links(
+    ids: Sequence[str], stack: Numbers, array: Array, dropped: Dropped
+) -> list[Link]:
+    """Links from (N, S, M, M), or from (N, 1, MS, MS) whose diagonal blocks are taken."""
+    if stack.shape[1] != array.sectors:
+        stack, shares = _diagonal_blocks(ids, stack, array)
+        dropped += ((share, ue, array) for share, ue in zip(shares.tolist(), ids, strict=True))
+    return from_covariances(ids, stack)
+
+
+def warn_of_dropped(dropped: Dropped, warnings: list[str]) -> None:
+    shares = np.array([share for share, *_ in dropped])
+    if shares.max(initial=0) > _ROUNDING_SHARE:
+        worst, ue, array = dropped[shares.argmax()]
+        size = array.sectors * array.antennas
+        mean = f", {100 * shares.mean():.3g}% on average" if len(shares) > 1 else ""
         warnings.append(
             f"only the {array.sectors} diagonal blocks of each {size}×{size} matrix are used, "
-            f"which drops {100 * dropped[worst]:.3g}% of the energy (squared entries) of UE "
-            f"{ids[worst]!r}{mean}; a one-sector cell of {size} antennas keeps it"
+            f"which drops {100 * worst:.3g}% of the energy (squared entries) of UE "
+            f"{ue!r}{mean}; a one-sector cell of {size} antennas keeps it"
         )
-    return ues
 
 
 def one_covariance(ue: str, values: Numbers, reading: Reading) -> UE:
     """A UE from S×M×M, M×M or MS×MS."""
     array = reading.measured_array(1, covariance_shape(ue, values.shape), f"UE {ue!r}")
-    stack = values.reshape(1, -1, *values.shape[-2:])
-    return covariance_ues([ue], [stack], array, reading.warnings)[0]
+    dropped: Dropped = []
+    (link,) = covariance_links([ue], values.reshape(1, -1, *values.shape[-2:]), array, dropped)
+    warn_of_dropped(dropped, reading.warnings)
+    return UE.of(link)
 
 
 def covariance_shape(ue: str, shape: tuple[int, ...]) -> tuple[int, int]:

@@ -33,6 +33,10 @@ _END_RECORD = struct.Struct("<4s6xH10x")
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, struct.error, EOFError, OSError, OverflowError)
 
 
+class Workbook(InputError):
+    """The archive is within the limits, but an office program's."""
+
+
 def open_npy(file: IO[bytes], limits: Limits, name: str = "array") -> Stored:
     """The one numeric array of a .npy file."""
     size = file.seek(0, io.SEEK_END)
@@ -52,8 +56,14 @@ def open_npz(file: IO[bytes], limits: Limits) -> Variables:
         raise damaged(f"the archive lists {len(members)} of its {count} arrays")
     unpacked = sum(member.file_size for member in members)
     limits.check("max_unpacked_bytes", unpacked, "the archive's unpacked size in bytes")
-    if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-        raise InputError("the file is a spreadsheet workbook or a document; save it as CSV")
+    names = archive.namelist()
+    if {"[Content_Types].xml", "mimetype"} & set(names):
+        raise Workbook("the file is a spreadsheet workbook or a document, and no .npz")
+    if any(name.endswith("/data.pkl") for name in names):
+        raise InputError(
+            "the file is PyTorch's, which is a pickle and is never loaded; in PyTorch, save the "
+            "tensor with numpy.save('H.npy', tensor.detach().cpu().numpy())"
+        )
     variables: Variables = {}
     for member in members:
         # Python unpacks the other methods without a bound on one step's output.

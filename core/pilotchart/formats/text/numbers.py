@@ -9,6 +9,11 @@ from pilotchart.errors import InputError
 from pilotchart.formats.dataset import quoted
 
 _UNITS = {"deg": r"°|deg|degrees", "db": r"db", "m": r"m"}
+_WORDS = (
+    dict.fromkeys(("true", "yes", "y", "x", "wahr", "vrai"), 1.0)
+    | dict.fromkeys(("false", "no", "n", "falsch", "faux"), 0.0)
+    | dict.fromkeys(("", "-", "na", "n/a", "none", "null"), math.nan)
+)
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": " ", "'": " "})
 # 1,234 and 1.234 are a little over one in some countries and over a thousand in others.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -54,6 +59,17 @@ def number(cell: str, column: str, marks: set[str]) -> float:
     if not math.isfinite(value):
         raise InputError(f"{column} is {quoted(cell)}, which is too large; mend it")
     return value
+
+
+def loose_number(cell: str) -> float:
+    """A small number, a percentage, or yes or no. NaN if blank, and infinity for the rest."""
+    text = _plain(cell).replace(",", ".")
+    if text in _WORDS:
+        return _WORDS[text]
+    try:
+        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        return math.inf
 
 
 def _plain(cell: str) -> str:

@@ -11,10 +11,10 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from pilotchart.formats.matlab.tree import Budget, CellArray, Opaque, Value, unpadded
+from pilotchart.formats.isolated.mat5_stream import COMPRESSED, streamed
+from pilotchart.formats.isolated.tree import PIECE_BYTES, Budget, CellArray, Opaque, Value, unpadded
 
 _HEADER_BYTES = 128
-_COMPRESSED = 15
 _TEXT_CLASS = 4
 _NUMERIC_CLASSES = range(6, 16)
 
@@ -26,17 +26,26 @@ def parse(file: IO[bytes], budget: Budget) -> dict[str, Value]:
     if len(header) < _HEADER_BYTES:
         raise ValueError("the header ends early")
     variables: dict[str, Value] = {}
-    for start, length, kind in list(_extents(file, "<" if header[126:] == b"IM" else ">", budget)):
-        file.seek(start)
-        for name, value in _load(io.BytesIO(header + file.read(length)), kind, budget).items():
+    order = "<" if header[126:] == b"IM" else ">"
+    for start, length, kind, size in list(_extents(file, order, budget)):
+        found: dict[str, Value]
+        if kind in _NUMERIC_CLASSES and size > PIECE_BYTES:
+            name, array = streamed(file, start, length, order)
+            # Whole numbers may be stored in fewer bytes than their class has.
+            budget.claim(max(0, math.prod(array.shape) * array.dtype.itemsize - size))
+            found = {name: array}
+        else:
+            file.seek(start)
+            found = _load(io.BytesIO(header + file.read(length)), kind, budget)
+        for name, value in found.items():
             if name in variables:
                 raise ValueError(f"the variable {name} is there twice")
             variables[name] = value
     return variables
 
 
-def _extents(file: IO[bytes], order: str, budget: Budget) -> Iterator[tuple[int, int, int]]:
-    """Each variable's start, length and class. Its size is claimed from its header alone."""
+def _extents(file: IO[bytes], order: str, budget: Budget) -> Iterator[tuple[int, ...]]:
+    """Each variable's start, length, class and size, which is claimed from its header alone."""
     end, start = file.seek(0, io.SEEK_END), _HEADER_BYTES
     while start < end:
         file.seek(start)
@@ -44,14 +53,14 @@ def _extents(file: IO[bytes], order: str, budget: Budget) -> Iterator[tuple[int,
         packing, length = struct.unpack_from(f"{order}II", head.ljust(8))
         if start + 8 + length > end:
             raise ValueError("a variable ends early")
-        if packing == _COMPRESSED:
+        if packing == COMPRESSED:
             head = zlib.decompressobj().decompress(head[8 : 8 + length], 256)
         _, size, _, _, flags, _, _, axes = struct.unpack_from(f"{order}8I", head)
         if flags & 0xFF in _NUMERIC_CLASSES:
             # A value takes at least one byte.
             size = max(size, math.prod(struct.unpack_from(f"{order}{axes // 4}i", head, 32)))
         budget.claim(size)
-        yield start, 8 + length, flags & 0xFF
+        yield start, 8 + length, flags & 0xFF, size
         start += 8 + length
 
 

@@ -7,7 +7,7 @@ from typing import IO
 
 import numpy as np
 
-from pilotchart.formats.matlab.tree import Budget, CellArray, Opaque, Value, unpadded
+from pilotchart.formats.isolated.tree import Budget, CellArray, Opaque, Value, unpadded
 from pilotchart.support.arrays import Numbers
 
 _KEYWORD = re.compile(rb"[#%] *(\w+): *(.*?)\s*")

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -20,21 +21,27 @@ from pilotchart.formats.dataset import quoted
 from pilotchart.limits import Limits
 
 _OCTAVE_TEXT = re.compile(rb"^[#%] name: .*\n[#%] type: ", re.MULTILINE)
+_HDF5_MAGIC, _OLD_OFFICE_MAGIC = b"\x89HDF", b"\xd0\xcf\x11\xe0"
+_KINDS = {"hdf5": "plain HDF5 file", "workbook": "workbook"}
 # A file is allowed this long, and a second more for each megabyte, up to the limit.
 _LEAST_SECONDS = 20
 
 
 def parser_for(start: bytes) -> str | None:
-    """The module that parses a file that starts so, if it is MATLAB's or Octave's."""
+    """The module that parses a file that starts so, if it is one that is parsed here."""
     if start[124:128] in (b"\0\2IM", b"\2\0MI") or start.startswith(b"MATLAB 7.3 MAT-file"):
-        return "v73"
+        return "mat73"
     if start[124:128] in (b"\0\1IM", b"\1\0MI") or start.startswith(b"MATLAB 5.0 MAT-file"):
-        return "v5"
+        return "mat5"
+    if start.startswith(_HDF5_MAGIC):
+        return "hdf5"
+    if start.startswith(_OLD_OFFICE_MAGIC):
+        return "workbook"
     return "octave" if _OCTAVE_TEXT.search(start) else None
 
 
 @contextmanager
-def open_matlab(file: IO[bytes], parser: str, limits: Limits) -> Iterator[Variables]:
+def open_parsed(file: IO[bytes], parser: str, limits: Limits) -> Iterator[Variables]:
     """Every array of the file, under names such as `sim.R`."""
     size = file.seek(0, io.SEEK_END)
     limits.check("max_unpacked_bytes", size, "the file's size in bytes")
@@ -46,12 +53,14 @@ def open_matlab(file: IO[bytes], parser: str, limits: Limits) -> Iterator[Variab
             limits,
             min(limits.max_matlab_seconds, _LEAST_SECONDS + size / 1e6),
         )
-        arrays = open_npz(output, limits)
-        report = json.loads(needed(arrays, "report").load().tobytes())
+        # The report is read on its own, as a fault may have left an array half written.
+        with zipfile.ZipFile(output) as archive:
+            report = json.loads(archive.read("report.json"))
         if "claimed" in report:
             limits.check("max_unpacked_bytes", report["claimed"], "the variables' size in bytes")
         if "fault" in report:
-            raise _damaged(quoted(report["fault"]))
+            raise _damaged(parser, quoted(report["fault"]))
+        arrays = open_npz(output, limits)
         yield {
             name: replace(needed(arrays, f"arr_{found}", "biufcU"), name=name)
             if isinstance(found, int)
@@ -85,16 +94,21 @@ def _run(file: IO[bytes], output: IO[bytes], parser: str, limits: Limits, second
             )
         except subprocess.TimeoutExpired:
             raise LimitError(
-                f"the MATLAB file was not parsed within {seconds:.3g} s (at most the limit "
-                "max_matlab_seconds), so it is damaged or too intricate; save only the covariances"
+                f"the {_kind(parser)} was not parsed within {seconds:.3g} s (at most the limit "
+                "max_matlab_seconds), so it is damaged or too intricate; save only the UEs"
             ) from None
     if child.returncode == 1:
         # The child reports a file's faults in its output, so this is the machine's: a full disk.
         cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        raise OSError(f"the MATLAB parser could not run: {cause}")
+        raise OSError(f"the file's parser could not run: {cause}")
     if child.returncode:
-        raise _damaged("it crashed the parser")
+        raise _damaged(parser, "it crashed the parser")
 
 
-def _damaged(cause: str) -> InputError:
-    return InputError(f"the MATLAB file is damaged or cut short ({cause}); save or copy it again")
+def _kind(parser: str) -> str:
+    return _KINDS.get(parser, "MATLAB file")
+
+
+def _damaged(parser: str, cause: str) -> InputError:
+    remedy = "save it as CSV" if parser == "workbook" else "save or copy it again"
+    return InputError(f"the {_kind(parser)} is damaged or cut short ({cause}); {remedy}")

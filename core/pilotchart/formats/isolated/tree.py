@@ -1,12 +1,13 @@
-"""What the three parsers give, and how it is flattened into named plain arrays.
+"""What the parsers give, and how it is flattened into named plain arrays.
 
 A value is a numeric array with MATLAB's axes, a one-axis array of text, a dict for a struct, a
-CellArray for a cell array or an array of structs, or Opaque for anything else.
+CellArray for a cell array or an array of structs, Streamed for a large array that is still in its
+file, or Opaque for anything else.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from pilotchart.support.arrays import Numbers
 
 # Fewer than any limit on variables, so that one long mixed cell array cannot use them all up.
 _MOST_CELLS_NAMED = 16
+PIECE_BYTES = 16 << 20
+"""Larger arrays are streamed, in pieces of about this size."""
 
 
 class TooLarge(Exception):
@@ -49,7 +52,18 @@ class CellArray:
     """Column by column."""
 
 
-Value: TypeAlias = Numbers | dict[str, "Value"] | CellArray | Opaque
+@dataclass(frozen=True)
+class Streamed:
+    """An array that is passed on in pieces, and is never in memory whole."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    fortran: bool
+    pieces: Callable[[], Iterator[Numbers]]
+    """Their values, each in C order, are the array's in the order that `fortran` says."""
+
+
+Value: TypeAlias = Numbers | Streamed | dict[str, "Value"] | CellArray | Opaque
 
 
 def text_rows(characters: Numbers) -> Numbers:
@@ -64,7 +78,7 @@ def unpadded(rows: list[str]) -> Numbers:
     return np.array([row.rstrip(" ") for row in rows] if len(rows) > 1 else rows or [""], str)
 
 
-def flattened(name: str, value: Value) -> Iterator[tuple[str, Numbers | Opaque]]:
+def flattened(name: str, value: Value) -> Iterator[tuple[str, Numbers | Streamed | Opaque]]:
     """Each array in `value` under a name such as `sim.R`. A cell's index becomes the last axis."""
     value = _stacked(value)
     if isinstance(value, dict):

@@ -1,1 +1,0 @@
-"""MATLAB and Octave files, parsed in a process of their own."""
