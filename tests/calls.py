@@ -8,6 +8,16 @@ from contextlib import contextmanager
 import numpy as np
 
 ARRAY = {"sectors": 3, "antennas": 8}
+SITES = ["north", "east", "mall"]
+NETWORK = {
+    "pilots": 4,
+    "array": ARRAY,
+    "sites": {
+        "north": {"position_m": [0, 170, 30]},
+        "east": {},
+        "mall": {"array": {"sectors": 1, "antennas": 4, "max_attenuation_db": 0}},
+    },
+}
 
 
 def new_cell(http, ues=0, **settings):
@@ -17,6 +27,29 @@ def new_cell(http, ues=0, **settings):
     if ues:
         ok(http.post(f"{path}/ues", json=batch(ues)))
     return path
+
+
+def new_network(http, ues=0, **settings):
+    """The path of a new network with 4 pilots, the `SITES`, and UEs as `linked_batch` makes."""
+    path = f"/v1/networks/{uuid.uuid4().hex}"
+    ok(http.put(path, json=NETWORK | settings), 201)
+    if ues:
+        ok(http.post(f"{path}/ues", json=linked_batch(ues)))
+    return path
+
+
+def linked(azimuth_deg=0, **gains_db):
+    """A network's UE with these gains at these sites."""
+    ring = {"azimuth_deg": azimuth_deg}
+    return {"links": {s: {"geometry": ring | {"gain_db": g}} for s, g in gains_db.items()}}
+
+
+def linked_batch(count, prefix="u"):
+    """UE n is strongest at site n mod 3, and heard at the next."""
+    azimuths, ues = np.random.default_rng(count).uniform(0, 360, count), {}
+    for n, azimuth in enumerate(azimuths):
+        ues[f"{prefix}{n}"] = linked(azimuth, **{SITES[n % 3]: 0, SITES[(n + 1) % 3]: -10})
+    return {"ues": ues}
 
 
 def at(azimuth_deg):
@@ -62,8 +95,8 @@ def refused(response, status, *words):
         assert word in problem["detail"]
 
 
-def assignment(http, cell):
-    return ok(http.get(f"{cell}/assignment"))
+def assignment(http, cell, **query):
+    return ok(http.get(f"{cell}/assignment", params=query))
 
 
 def mirrored(pilots, changes):
@@ -73,10 +106,10 @@ def mirrored(pilots, changes):
 
 
 @contextmanager
-def events(http, cell, after=None):
+def events(http, cell, after=None, **query):
     """The cell's events as an iterator of {field: value}, with `data` parsed."""
     headers = {} if after is None else {"Last-Event-ID": str(after)}
-    with http.stream("GET", f"{cell}/events", headers=headers) as response:
+    with http.stream("GET", f"{cell}/events", headers=headers, params=query) as response:
         assert response.status_code == 200, response.read()
         assert response.headers["content-type"].startswith("text/event-stream")
         yield _parsed(response.iter_lines())

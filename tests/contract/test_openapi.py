@@ -1,7 +1,7 @@
 import subprocess
 import sys
 
-from tests.calls import ok
+from tests.calls import NETWORK, linked, ok
 
 # Whether a body is a covariance, or a cell exists, is more than a schema can say.
 BEYOND_SCHEMAS = "positive_data_acceptance"
@@ -20,24 +20,33 @@ def test_the_examples_work_in_the_order_shown(http):
                 for p in operation["parameters"]
                 if p["in"] == "path"
             }
+            query = {
+                p["name"]: p["schema"]["examples"][0]
+                for p in operation["parameters"]
+                if p["in"] == "query" and p["required"]
+            }
             for example in schemas[body["schema"]["$ref"].rpartition("/")[2]]["examples"]:
-                response = http.request(method, template.format(**ids), json=example)
+                response = http.request(method, template.format(**ids), json=example, params=query)
                 assert response.is_success, response.text
                 ran.append(operation["operationId"])
-    assert len(set(ran)) == 6
+    assert {"put_cell", "patch_ue", "put_network", "add_snapshots_in_network"} <= set(ran)
 
 
 def test_schemathesis_finds_no_fault(service, http, tmp_path):
     # So that the ids of the examples reach real data, however the generated requests go.
     (tmp_path / "schemathesis.toml").write_text(
         '[[operations]]\ninclude-operation-id = "delete_cell"\nparameters = { cell = "spare" }\n'
+        '[[operations]]\ninclude-operation-id = "delete_network"\n'
+        'parameters = { network = "spare" }\n'
     )
     http.put("/v1/cells/example", json={"pilots": 4, "array": {"sectors": 1, "antennas": 2}})
     http.put("/v1/cells/example/ues/a", json={"geometry": {"azimuth_deg": 0}})
+    http.put("/v1/networks/example", json=NETWORK)
+    http.put("/v1/networks/example/ues/a", json=linked(north=0, mall=-3))
     options = {
         "--checks": "all",
         "--exclude-checks": BEYOND_SCHEMAS,
-        "--exclude-operation-id": "follow_events",
+        "--exclude-operation-id-regex": "^follow_events",
         "--phases": "examples,fuzzing"
         if service.database.startswith("postgres")
         else "examples,coverage,fuzzing",

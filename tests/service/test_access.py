@@ -9,7 +9,7 @@ import trustme
 from pilotchart.errors import InputError
 from pilotchart_service.config import Config
 from pilotchart_service.http.access import Access
-from tests.calls import assignment, at, new_cell, ok, refused
+from tests.calls import assignment, at, new_cell, new_network, ok, refused
 from tests.servers import COMMAND, Server, environment
 
 WRITE = "write-secret-1234"
@@ -28,10 +28,11 @@ def guarded(tmp_path_factory):
         yield server
 
 
-def operations(server, cell):
+def operations(server, cell, network="/v1/networks/a"):
     for path, methods in ok(server.http.get("/openapi.json"))["paths"].items():
         for method in methods:
-            yield method.upper(), path.replace("/v1/cells/{cell}", cell).format(ue="u0")
+            path = path.replace("/v1/cells/{cell}", cell).replace("/v1/networks/{network}", network)
+            yield method.upper(), path.format(ue="u0")
 
 
 def test_only_health_the_reference_and_the_page_are_open(guarded):
@@ -47,16 +48,17 @@ def test_only_health_the_reference_and_the_page_are_open(guarded):
 
 def test_the_read_token_changes_nothing(guarded):
     http, reader = guarded.http, bearer(guarded.read_token)
-    cell = new_cell(http, 5)
-    before = ok(http.get(f"{cell}/assignment", headers=reader))
-    for method, path in operations(guarded, cell):
+    plans = new_cell(http, 5), new_network(http, 5)
+    before = [ok(http.get(f"{plan}/assignment", headers=reader)) for plan in plans]
+    for method, path in operations(guarded, *plans):
         if method != "GET" and not path.endswith("/quality"):
             refused(http.request(method, path, headers=reader), 403, "only read")
-    refused(http.post(f"{cell}/rebuild", headers=reader | {"Prefer": "respond-async"}), 403)
-    refused(http.put(f"{cell}/ues/quality", json=at(0), headers=reader), 403)
-    ok(http.post(f"{cell}/quality", json={"active": ["u0"]}, headers=reader))
-    ok(http.post(f"{cell}/rebuild", json={"dry_run": True}, headers=reader))
-    assert assignment(http, cell) == before
+    for plan in plans:
+        refused(http.post(f"{plan}/rebuild", headers=reader | {"Prefer": "respond-async"}), 403)
+        refused(http.put(f"{plan}/ues/quality", json=at(0), headers=reader), 403)
+        ok(http.post(f"{plan}/quality", json={"active": ["u0"]}, headers=reader))
+        ok(http.post(f"{plan}/rebuild", json={"dry_run": True}, headers=reader))
+    assert [assignment(http, plan) for plan in plans] == before
 
 
 def test_tokens_stay_secret(guarded):

@@ -11,8 +11,25 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from pilotchart.errors import LimitError
+from pilotchart.limits import Size
+from pilotchart.settings import NetworkSettings
+from pilotchart.ues.link import Geometry, from_geometry
+from pilotchart.ues.ue import UE
 from pilotchart_service.config import ServiceLimits
-from tests.calls import ARRAY, assignment, at, batch, events, new_cell, ok, refused
+from tests.calls import (
+    ARRAY,
+    NETWORK,
+    assignment,
+    at,
+    batch,
+    events,
+    linked,
+    new_cell,
+    new_network,
+    ok,
+    refused,
+)
 from tests.servers import Server, eventually
 
 MB = 1 << 20
@@ -21,6 +38,8 @@ LIMITS = {
     "max_ue_bytes": 2 * MB,
     "max_json_bytes": MB,
     "max_ues": 20,
+    "max_sites": 4,
+    "max_links": 30,
     "max_active": 5,
     "max_link_work": 10**6,
     "max_cells": 16,
@@ -123,6 +142,30 @@ def test_a_full_cell_still_takes_updates(http):
     cell = new_cell(http, 20)
     refused(http.put(f"{cell}/ues/more", json=at(0)), 413, "max_ues", "PILOTCHART_MAX_UES")
     ok(http.put(f"{cell}/ues/u0", json=at(0)))
+
+
+def test_a_network_is_bounded_by_its_sites_links_and_ues(http):
+    network = new_network(http, 15)
+    refused(http.put(network, json=NETWORK | {"sites": 5}), 422, "max_sites")
+    refused(http.put(f"{network}/ues/more", json=linked(north=0)), 413, "31", "max_links")
+    refused(http.put(f"{network}/ues/u0?site=mall", json=at(0)), 413, "max_links")
+    ok(http.put(f"{network}/ues/u0", json=linked(north=0)))
+    ok(http.put(f"{network}/ues/more", json=linked(north=0)), 201)
+    lone = {f"u{number}": linked(north=0) for number in range(20)}
+    refused(http.post(f"{network}/ues", json={"ues": lone}), 413, "max_ues")
+    assert ok(http.get(network))["links"] == 30
+    ok(http.delete(network), 204)
+
+
+def test_the_defaults_take_a_thousand_sites_with_128_ues_each():
+    settings = NetworkSettings(pilots=32, sites=1000, array={"sectors": 3, "antennas": 16})
+    link = from_geometry(Geometry(azimuth_deg=0))
+    one = Size().plus({"a": UE(dict.fromkeys("0123456", link))}, settings)
+    limits = ServiceLimits()
+    limits.check_settings(settings)
+    limits.check_size(Size(*(128_000 * each for each in one)), settings)
+    with pytest.raises(LimitError, match="max_covariance_bytes"):
+        limits.check_size(Size(*(240_000 * each for each in one)), settings)
 
 
 def test_cells_are_counted(http):

@@ -62,9 +62,9 @@ def ue_list(
     plans: Repository, key: str, after: str, limit: int, directions: bool, site: str | None = None
 ) -> UEList:
     with plans.reading(key) as rows:
+        state = plans.state(rows) if directions else None
         head, found = rows.head(site), rows.entries(site, after, limit + 1)
         total = head.size.ues if site is None else rows.served_by(site)
-        state = plans.state(rows) if directions else None
     estimates = state.plan.directions_deg() if state else {}
     return UEList(
         version=head.version,
@@ -78,13 +78,13 @@ def ue_info(
     plans: Repository, key: str, ue_id: str, covariance: bool, site: str | None = None
 ) -> UEInfo:
     with plans.reading(key) as rows:
+        state = plans.state(rows) if covariance else None
         head, entry = rows.head(site), rows.entry(ue_id)
         if entry is None:
             raise no_ue(key, ue_id)
         if site is not None and site not in entry.links:
             raise NotFound(f"UE {ue_id!r} has no link to site {site!r}; name one of its `links`")
         sharing = [ue for ue in rows.holders(entry.pilot) if ue != ue_id]
-        state = plans.state(rows) if covariance else None
     fields = _fields(entry, site)
     if state:
         fields["covariance"] = _covariance(state, ue_id, site or entry.serving[0])

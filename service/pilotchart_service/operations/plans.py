@@ -8,7 +8,7 @@ from pilotchart.limits import Size
 from pilotchart.plan.plan import Plan
 from pilotchart.ues.codec import same_ue
 from pilotchart.ues.ue import UE
-from pilotchart_service.errors import Conflict
+from pilotchart_service.errors import Conflict, NotFound
 from pilotchart_service.operations.conditions import Condition
 from pilotchart_service.operations.repository import Repository, State, Step, core_settings
 from pilotchart_service.schemas import ServedSettings
@@ -48,10 +48,10 @@ def put_plan(
     UEs are reassigned on a snapshot, so that joins and leaves go on meanwhile.
     """
     while (done := put_quickly(plans, key, settings, condition)) is None:
-        with plans.reading(key) as rows:
-            if rows.find() is None:
-                continue
-            base = plans.state(rows)
+        try:
+            base = plans.now(key)
+        except NotFound:
+            continue
         step = _resettled(plans, base, settings)
         with plans.changing(key) as rows:
             found = _found(plans, rows, condition)

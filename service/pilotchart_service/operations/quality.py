@@ -114,8 +114,8 @@ def _check_rates(limits: ServiceLimits, plan: Plan, ids: Sequence[str], realizat
 def expected(plans: Repository, key: str, site: str | None = None) -> ExpectedQuality:
     """Of all UEs, or of those that `site` serves."""
     with plans.reading(key) as rows:
-        rows.head(site)
         state = plans.state(rows)
+        rows.head(site)
     plan, ids = state.plan, list(state.plan.ues)
     errors, random = (plan.expected(), plan.expected_random()) if ids else (None, None)
     # The figure is for the list of plans. A read must not fail for want of a place to note it.

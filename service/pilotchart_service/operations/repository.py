@@ -87,7 +87,11 @@ class Repository:
             return self.state(rows)
 
     def state(self, rows: PlanRows) -> State:
-        """The plan as `rows` sees it. Only what the cache lacks is read."""
+        """The plan as `rows` sees it. Only what the cache lacks is read.
+
+        In `reading`, ask for this first: a moment fixed earlier may be older than the cached plan,
+        which would then be loaded whole.
+        """
         with self._loading[rows.key]:
             cached = self.cache.get(rows.key)
             head = rows.head()

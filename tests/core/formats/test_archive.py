@@ -6,9 +6,10 @@ import pytest
 
 from pilotchart.channel.covariance import Covariance
 from pilotchart.errors import InputError
-from pilotchart.formats.archive import read_archive, write_archive
+from pilotchart.formats.archive import read_archive, write_archive, write_dataset
+from pilotchart.formats.dataset import Dataset
 from pilotchart.formats.reader import read
-from pilotchart.settings import Array
+from pilotchart.settings import Array, Site
 from pilotchart.ues import link
 from pilotchart.ues.codec import encode_ue
 from pilotchart.ues.ue import UE
@@ -17,6 +18,7 @@ from tests.core.formats.samples import CLEAN, INPUTS, random_covariances
 
 ARRAY = Array(sectors=3, antennas=8, spacing=0.7)
 SETTINGS = {"pilots": 4, "array": ARRAY.model_dump(mode="json"), "auto_rebuild": False}
+NETWORK = SETTINGS | {"sites": {"a": {}, "b": {"array": {"sectors": 1, "antennas": 8}}}}
 
 
 @pytest.fixture(scope="module")
@@ -33,9 +35,9 @@ def ues():
     return {name: UE.of(one) for name, one in links.items()}
 
 
-def exported(ues, pilots=None):
+def exported(ues, pilots=None, settings=SETTINGS):
     file = io.BytesIO()
-    write_archive(file, SETTINGS, ues, pilots or dict.fromkeys(ues, 0))
+    write_archive(file, settings, ues, pilots or dict.fromkeys(ues, 0))
     return file.getvalue()
 
 
@@ -83,3 +85,54 @@ def test_other_files_and_newer_exports_are_refused():
             read_archive(INPUTS / name)
     with pytest.raises(InputError, match="newer Pilotchart"):
         read_archive(npz(pilotchart_cell=3))
+
+
+def version_of(archive):
+    with np.load(io.BytesIO(archive)) as file:
+        return file["pilotchart_cell"], "brought" in file
+
+
+def test_only_what_the_first_version_cannot_hold_takes_the_second(ues):
+    assert version_of(exported(ues)) == (1, False)
+    assert version_of(exported({"a": replace(ues["paths"], activity=0.5)})) == (2, True)
+    assert version_of(exported({}, settings=NETWORK)) == (2, True)
+
+
+def test_a_network_comes_back_and_its_pins_bring_their_pilots_as_ues(ues):
+    links = {"a": ues["learnt"].link, "b": ues["paths"].link}
+    linked = {
+        "pinned": UE(links, serving=("b", "a"), activity=0.5, pinned=True, position_m=(1.0, 2.0)),
+        "free": UE({"b": ues["paths"].link}),
+    }
+    archive = exported(linked, pilots := {"pinned": 3, "free": 1}, NETWORK)
+    settings, again, same_pilots = read_archive(archive, noun="network")
+    assert (settings, encoded(again), same_pilots) == (NETWORK, encoded(linked), pilots)
+    dataset = read(archive)
+    assert ([ue.pilot for ue in dataset.ues.values()], list(dataset.sites)) == (
+        [3, None],
+        ["a", "b"],
+    )
+    with pytest.raises(InputError, match="exported network, not a cell"):
+        read_archive(archive)
+
+
+def test_a_dataset_keeps_just_the_pilots_that_it_names(ues):
+    one = UE({"a": ues["paths"].link})
+    sent = {"x": replace(one, pilot=7), "y": replace(one, pinned=True)}
+    write_dataset(file := io.BytesIO(), Dataset(sent, ARRAY, sites={"a": Site()}))
+    found = read(file.getvalue()).ues
+    assert [(ue.pilot, ue.pinned) for ue in found.values()] == [(7, None), (None, True)]
+
+
+def test_a_networks_import_is_validated_too(ues):
+    good = UE({"a": ues["paths"].link})
+    faulty = {
+        "no site 'c'": UE({"c": ues["paths"].link}),
+        "has 1 of 8.*at site 'b'": UE({"b": ues["toeplitz"].link}),
+        "no link to its serving site": replace(good, serving=("b",)),
+        "names no site": ues["paths"],
+    }
+    unreadable = [{"activity": "1"}, {"activity": 2.0}, {"pinned": 3}, {"position_m": (1e99, 0)}]
+    for message, ue in [*faulty.items(), *(("record", replace(good, **f)) for f in unreadable)]:
+        with pytest.raises(InputError, match=message):
+            read_archive(exported({"x": ue}, settings=NETWORK), noun="network")
