@@ -55,6 +55,12 @@ def test_the_clients_example_runs(server):
     )
 
 
+def test_the_clients_network_example_runs(server):
+    source = blocks("docs/clients.md", "python")[1]
+    exec(source.replace("http://127.0.0.1:8000", server.url), names := {})
+    assert list(names["served"]) == ["a"]
+
+
 def test_the_comparisons_example_runs():
     [source] = blocks("docs/paper.md", "python")
     exec(source, names := {})

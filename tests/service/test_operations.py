@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from pilotchart_service.operations.cache import Cache
-from tests.calls import assignment, at, batch, events, mirrored, new_cell, ok, refused
+from tests.calls import assignment, at, batch, events, mirrored, new_cell, new_network, ok, refused
 from tests.servers import Server, eventually
 
 LOADS = "pilotchart_cell_loads_total"
@@ -27,6 +27,16 @@ def test_metrics_count_what_happened_and_name_no_cell(server):
     best, worst = (f'pilotchart_expected_nmse_db{{statistic="{s}"}}' for s in ("best", "worst"))
     assert server.metric(best) <= nmse_db <= server.metric(worst)
     assert cell.rpartition("/")[2] not in http.get("/metrics").text
+
+
+def test_metrics_count_networks_apart_from_cells(server):
+    names = [f"pilotchart_{name}" for name in ("cells", "networks", "ues", "links")]
+    before = [server.metric(name) for name in names]
+    network = new_network(server.http, 5)
+    assert [server.metric(n) - b for n, b in zip(names, before, strict=True)] == [0, 1, 5, 10]
+    ok(server.http.patch(f"{network}/ues/u0", json={"activity": 0.5}))
+    route = 'method="PATCH",route="/v1/networks/{network}/ues/{ue}",status="200"'
+    assert server.metric(f"pilotchart_request_seconds_count{{{route}}}") >= 1
 
 
 def test_logs_are_json_lines_with_the_request_id(server):
@@ -92,10 +102,12 @@ def test_the_cache_drops_the_least_recently_used_and_keeps_one_huge_value():
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
-def test_the_commands_in_the_api_manual_run(server, tmp_path):
-    manual = (Path(__file__).parents[2] / "docs" / "api.md").read_text()
+@pytest.mark.parametrize(("page", "nouns"), [("api.md", "cells"), ("networks.md", "networks")])
+def test_the_commands_in_the_manual_run(server, tmp_path, page, nouns):
+    manual = (Path(__file__).parents[2] / "docs" / page).read_text()
     script = "".join(re.findall(r"```sh\n(.*?)```", manual, re.DOTALL))
-    script = script.replace("http://127.0.0.1:8000", server.url).replace("north", "manual")
+    script = script.replace("http://127.0.0.1:8000", server.url).replace("/north", "/manual")
+    script = script.replace("/town", "/manual")
     script = script.replace("curl ", "curl --fail --silent --noproxy '*' ")
     subprocess.run(["sh", "-ec", script], cwd=tmp_path, check=True, capture_output=True)
-    assert assignment(server.http, "/v1/cells/manual-copy")["pilots"].keys() == {"a", "b", "c"}
+    assert assignment(server.http, f"/v1/{nouns}/manual-copy")["pilots"].keys() == set("abcd")

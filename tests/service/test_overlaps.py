@@ -4,8 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from threading import Event, Semaphore
 
+import httpx
 import pytest
-from fastapi.testclient import TestClient
 
 from pilotchart.plan.plan import Plan
 from pilotchart.ues.link import Geometry, from_geometry
@@ -19,6 +19,7 @@ from pilotchart_service.operations import listings, plans, rebuilds, ues
 from pilotchart_service.operations.conditions import Condition
 from pilotchart_service.operations.repository import Repository
 from pilotchart_service.schemas import CellSettings, RebuildRequest, UEPatch
+from pilotchart_service.server import Server
 from pilotchart_service.store.database import Database
 from pilotchart_service.store.migrate import migrate
 from tests.calls import ARRAY, at, new_cell, ok
@@ -103,14 +104,19 @@ def test_joins_go_on_however_many_plans_are_given_new_settings(repository, monke
         return original(*arguments)
 
     monkeypatch.setattr(Plan, "with_settings", held)
-    with TestClient(app, base_url="http://localhost") as http, ThreadPoolExecutor(16) as pool:
-        cells = [new_cell(http, 2) for _ in range(12)]
-        resets = [pool.submit(http.put, c, json={"pilots": 3, "array": ARRAY}) for c in cells]
+    server = Server(app, repository.config, 0)
+    options = {"base_url": server.url, "trust_env": False, "timeout": 30}
+    with ThreadPoolExecutor(16) as pool, httpx.Client(**options) as http:
+        pool.submit(server.listen)
         try:
+            cells = [new_cell(http, 2) for _ in range(12)]
+            resets = [pool.submit(http.put, c, json={"pilots": 3, "array": ARRAY}) for c in cells]
             for _ in range(repository.config.max_heavy_requests):
                 assert entered.acquire(timeout=30)
             for cell in cells:
-                ok(pool.submit(http.put, f"{cell}/ues/late", json=at(0)).result(20), 201)
+                ok(http.put(f"{cell}/ues/late", json=at(0)), 201)
+            released.set()
+            assert [ok(reset.result())["ues"] for reset in resets] == [3] * len(cells)
         finally:
             released.set()
-        assert [ok(reset.result())["ues"] for reset in resets] == [3] * len(cells)
+            server.should_exit = True
