@@ -13,9 +13,6 @@ from pilotchart_service.store.history import Moves
 
 T = TypeVar("T")
 
-# Lists are compared this many entries at a time, and only unequal stretches one by one.
-_STRETCH = 256
-
 
 def differing(before: Mapping[str, T], after: Mapping[str, T]) -> tuple[dict[str, T], list[str]]:
     """The entries that are new or other in `after`, and the ids that it lacks."""
@@ -44,6 +41,14 @@ def on_other_resources(old: ServedSettings, new: ServedSettings, plan: Plan) -> 
     )
     other = {pilot for pilot in range(new.pilots) if before.get(pilot) != after.get(pilot)}
     return {ue: pilot for ue, pilot in plan.pilots.items() if pilot in other}
+
+
+def handovers(old: Plan, new: Plan, written: Collection[str]) -> dict[str, tuple[str, ...]]:
+    """The serving sites of the UEs that are new or have others. `written` have new data."""
+    if new.settings is not old.settings or new.settings.serving == "clusters":
+        return differing(old.serving, new.serving)[0]
+    # Under the other rules, only a UE's own data decides.
+    return {ue: new.serving[ue] for ue in written if new.serving[ue] != old.serving.get(ue)}
 
 
 def by_site(old: Plan, new: Plan, moves: Moves, handed_over: Collection[str]) -> dict[str, Moves]:

@@ -12,7 +12,7 @@ from pilotchart.ues.ue import UE
 from pilotchart_service import metrics
 from pilotchart_service.config import Config
 from pilotchart_service.operations.cache import Cache, PerKey
-from pilotchart_service.operations.differences import by_site, differing, on_other_resources
+from pilotchart_service.operations.differences import by_site, differing, handovers, on_other_resources
 from pilotchart_service.schemas import ServedSettings
 from pilotchart_service.store.database import Database
 from pilotchart_service.store.history import Change, Moves
@@ -133,7 +133,7 @@ class Repository:
         serving: dict[str, tuple[str, ...]] = {}
         sites: dict[str, Moves] = {}
         if isinstance(step.settings, NetworkSettings):
-            serving, _ = differing(before.serving, plan.serving)  # type: ignore[arg-type, attr-defined, unused-ignore]
+            serving = handovers(before, plan, step.written)
             sites = by_site(before, plan, moves, serving)
         with ExitStack() as until_cached:
             with rows.committing():
