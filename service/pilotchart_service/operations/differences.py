@@ -55,7 +55,7 @@ def by_site(old: Plan, new: Plan, moves: Moves, handed_over: Collection[str]) ->
     """`moves` as each site sees them, with the UEs that it gains and loses by handover."""
     sites: dict[str, Moves] = defaultdict(Moves)
     for ue in dict.fromkeys([*moves.pilots, *handed_over, *moves.removed]):
-        before, after = old.serving.get(ue, ()), new.serving.get(ue, ())  # type: ignore[arg-type, attr-defined, unused-ignore]
+        before, after = old.serving.get(ue, ()), new.serving.get(ue, ())
         for site in after if ue in moves.pilots else set(after).difference(before):
             sites[site].pilots[ue] = new.pilots[ue]
         for site in set(before).difference(after):

@@ -106,7 +106,7 @@ def _found(plans: Repository, rows: PlanRows, condition: Condition) -> Head | No
 
 
 def _filled(settings: ServedSettings, contents: Contents, old: State | None) -> Step:
-    plan = Plan(core_settings(settings)).synced(contents.ues, contents.pilots)  # type: ignore[arg-type, attr-defined, unused-ignore]
+    plan = Plan(core_settings(settings)).synced(contents.ues, contents.pilots)
     stored = old.plan.ues if old else {}
     written = {id: ue for id, ue in contents.ues.items() if not same_ue(ue, stored.get(id))}
     return Step(settings, plan, Size().plus(contents.ues, settings), written, settings.method)
@@ -120,7 +120,7 @@ def _resettled(
     size = Size().plus(old.plan.ues, settings)
     plans.config.check_size(size, settings)
     try:
-        plan = plan or _sounded(old, settings).with_settings(core_settings(settings))  # type: ignore[arg-type, attr-defined, unused-ignore]
+        plan = plan or _sounded(old, settings).with_settings(core_settings(settings))
     except InputError as error:
         raise Conflict(f"the stored UEs do not suit these settings: {error}") from None
     kept = plan.pilots == old.plan.pilots and settings.method == old.head.settings.method
@@ -132,7 +132,7 @@ def _sounded(old: State, settings: ServedSettings) -> Plan:
     sounded = core_settings(old.head.settings.model_copy(update={"srs": settings.srs}))
     if sounded == old.plan.settings:
         return old.plan
-    return Plan(sounded).synced(old.plan.ues, old.plan.pilots)  # type: ignore[arg-type, attr-defined, unused-ignore]
+    return Plan(sounded).synced(old.plan.ues, old.plan.pilots)
 
 
 def _check_sites_stay(old: State, settings: ServedSettings) -> None:

@@ -8,7 +8,6 @@ from typing import Any
 from pilotchart.errors import InputError, LimitError
 from pilotchart.plan.plan import Plan
 from pilotchart.quality.nmse import Nmse
-from pilotchart.quality.uplink import simulate_uplink
 from pilotchart.settings import NetworkSettings
 from pilotchart_service.config import ServiceLimits
 from pilotchart_service.errors import Outage, no_ue
@@ -52,8 +51,7 @@ def of_active_set(plans: Repository, key: str, request: QualityRequest) -> Quali
         by_site = tried.by_site(errors, active).items()
         totals["sites"] = {site: figures(own) | {"ues": len(own.per_ue)} for site, own in by_site}
     if request.realizations:
-        held = [tried.pilots[ue] for ue in active]
-        link = simulate_uplink(plan.covariances(active), held, plan.settings, request.realizations)
+        link = plan.uplink(active, request.pilots, request.realizations)
         totals |= {"sum_rate": link.sum_rate, "symbol_mse": float(link.symbol_mse.mean())}
         for fields, rate, mse in zip(ues.values(), link.rate, link.symbol_mse, strict=True):
             fields |= {"rate": float(rate), "symbol_mse": float(mse)}
@@ -96,9 +94,7 @@ def _check_rates(limits: ServiceLimits, plan: Plan, ids: Sequence[str], realizat
     known = [ue for ue in ids if ue in plan.pilots]
     heard = Counter(site for ue in known for site in plan.ues[ue].links)
     # Each set of serving sites combines by itself.
-    combiners = Counter(
-        site for sites in {tuple(plan.ues[ue].links) for ue in known} for site in sites
-    )
+    combiners = Counter(site for sites in {plan.serving[ue] for ue in known} for site in sites)
     work = memory = 0
     for site, ues in heard.items():
         array = plan.settings.arrays[site]
@@ -134,7 +130,7 @@ def expected(plans: Repository, key: str, site: str | None = None) -> ExpectedQu
         totals = totals | {"sites": sites}
     rest = {
         "version": state.head.version,
-        "active": plan.settings.active_count(len(ids)),
+        "active": round(plan.population.activity.chances.sum()) if ids else 0,
         "ues": dict(sorted(ues.items())),
         "warnings": plan.warnings(),
     }

@@ -48,7 +48,7 @@ def dry_run(
 ) -> Rebuilt:
     base = plans.now(key)
     condition.check(base.head.version)
-    plan = base.plan.rebuilt(options.method, options.max_moves)  # type: ignore[arg-type, attr-defined, unused-ignore]
+    plan = base.plan.rebuilt(options.method, options.max_moves)
     expected = ErrorFigures(**figures(plan.expected() if plan.ues else None))
     return _answer(base, plan, options, base.head.version).model_copy(update={"expected": expected})
 
@@ -80,7 +80,7 @@ def _attempt(
     """None if the plan's settings changed meanwhile."""
     base, previous = _snapshot(plans, key)
     condition.check(base.head.version)
-    rebuilt = base.plan.rebuilt(options.method, options.max_moves)  # type: ignore[arg-type, attr-defined, unused-ignore]
+    rebuilt = base.plan.rebuilt(options.method, options.max_moves)
     chart = rebuilt.draw_chart(previous).to_bytes()
     with plans.changing(key) as rows:
         now = plans.state(rows)
@@ -91,7 +91,7 @@ def _attempt(
             return None
         plan = rebuilt
         if now.head.version != base.head.version:
-            plan = now.plan.merged(base.plan, rebuilt, options.max_moves, options.method)  # type: ignore[arg-type, attr-defined, unused-ignore]
+            plan = now.plan.merged(base.plan, rebuilt, options.max_moves, options.method)
         answer = _answer(now, plan, options, now.head.version + 1)
         step = Step(now.head.settings, plan, now.head.size, {}, answer.method)
         with plans.advancing(rows, now, step, "rebuild"):

@@ -12,7 +12,12 @@ from pilotchart.ues.ue import UE
 from pilotchart_service import metrics
 from pilotchart_service.config import Config
 from pilotchart_service.operations.cache import Cache, PerKey
-from pilotchart_service.operations.differences import by_site, differing, handovers, on_other_resources
+from pilotchart_service.operations.differences import (
+    by_site,
+    differing,
+    handovers,
+    on_other_resources,
+)
 from pilotchart_service.schemas import ServedSettings
 from pilotchart_service.store.database import Database
 from pilotchart_service.store.history import Change, Moves
@@ -109,7 +114,7 @@ class Repository:
                 # Free the old one first: two copies of a large plan may not fit.
                 self.cache.drop(rows.key)
                 del cached
-                plan = Plan(core_settings(head.settings)).synced(rows.ues(), rows.pilots())  # type: ignore[arg-type, attr-defined, unused-ignore]
+                plan = Plan(core_settings(head.settings)).synced(rows.ues(), rows.pilots())
                 metrics.CELL_LOADS.inc()
             return self._keep(rows.key, State(head, plan))
 

@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from pydantic import ConfigDict, model_validator
+from pydantic import ConfigDict, field_validator, model_validator
 
 from pilotchart import settings
 from pilotchart.settings import Method, NetworkMethod, Settings
@@ -44,6 +44,18 @@ class NetworkSettings(_Served, settings.NetworkSettings):
             },
         }
     )
+
+    @field_validator("sites", mode="before")
+    @classmethod
+    def _lists_as_tuples(cls, sites: object) -> object:
+        """Once a validator has seen them, strict validation no longer takes JSON's lists."""
+        return _tupled(sites)
+
+
+def _tupled(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _tupled(inner) for key, inner in value.items()}
+    return tuple(value) if isinstance(value, list) else value
 
 
 ServedSettings = CellSettings | NetworkSettings

@@ -99,7 +99,7 @@ class ExpectedQuality(_Expected):
 
     version: int
     active: int
-    """UEs in an active set (K)."""
+    """UEs in an active set (K); their mean number once any has its own `activity`."""
     ues: dict[str, UEExpected]
     sites: dict[str, SiteExpected] | None = None
     """In a network, every site."""
