@@ -14,7 +14,7 @@ from pilotchart.support.compiled import in_parallel, kernel
 
 # Relative to the UE's own size. Well above float32 or six printed digits, well below a mistake.
 _ROUNDING = 1e-4
-_GAIN_RANGE = (1e-100, 1e100)
+GAIN_RANGE = (1e-100, 1e100)
 _CHUNK = 64
 
 
@@ -84,9 +84,9 @@ def check_gain(gain: float, ue: str) -> None:
         raise InputError(
             f"UE {ue!r}: the covariance is zero, so no signal arrives from it; leave the UE out"
         )
-    if not _GAIN_RANGE[0] <= gain <= _GAIN_RANGE[1]:
+    if not GAIN_RANGE[0] <= gain <= GAIN_RANGE[1]:
         raise InputError(
-            f"UE {ue!r}: the gain {gain:.3g} is outside {_GAIN_RANGE[0]:g} to {_GAIN_RANGE[1]:g}; "
+            f"UE {ue!r}: the gain {gain:.3g} is outside {GAIN_RANGE[0]:g} to {GAIN_RANGE[1]:g}; "
             "give linear power gains"
         )
 

@@ -1,7 +1,7 @@
 """A running covariance estimate from channel snapshots."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,8 @@ FORGETTING = 0.99
 # Even a small array's powers need 16 snapshots to settle within 1 dB. The upper end can be reached
 # under the default forgetting, and is well above the modes that a large array's UE has.
 _ENOUGH = (16, 128)
+# Independent snapshots of a single path seem correlated by ρ² ≈ 1/T, and seldom by this over T.
+_CHANCE_CORRELATION = 3
 # Noise alone falls short of its own power by so much less than once in e to this power times.
 _BEYOND_CHANCE = 16
 
@@ -57,22 +59,50 @@ class Estimate:
 
     @property
     def possible(self) -> bool:
-        """Whether so much noise can have given so little power, as it cannot in other units.
-
-        The mean of n powers is under x times the noise with a chance below exp(−n·(x − 1 − ln x)),
-        by Chernoff's bound. A noise power that is up to 3 dB too high always passes.
-        """
-        if 2 * self.received > self.noise_power:
-            return True
-        log_share = math.log(self.received) - math.log(self.noise_power)
-        return self._values * (math.exp(log_share) - 1 - log_share) < _BEYOND_CHANCE
+        return possible(self.received, self.noise_power, self._values)
 
     @property
     def _values(self) -> float:
         return self.count * math.prod(self.sample.shape[:2])
 
+    def scaled(self, factor: float) -> "Estimate":
+        """In other units."""
+        return replace(self, sample=self.sample * factor, noise_power=self.noise_power * factor)
+
     def covariance(self, array: Array) -> Covariance:
-        return Covariance(denoised(self.sample, self.count, self.noise_power, array.rows))
+        """Kept, since both soundings and the plan ask for it."""
+        kept = vars(self).setdefault("_by_rows", {})
+        if array.rows not in kept:
+            blocks = denoised(self.sample, self.count, self.noise_power, array.rows)
+            kept[array.rows] = Covariance(blocks)
+        return kept[array.rows]
+
+
+def independent_count(snapshots: Complexes) -> float:
+    """How many independent snapshots would be as good as (S, M, T), such as close subcarriers.
+
+    With a correlation ρ between neighbours that falls off geometrically it is T·(1 − ρ²)/(1 + ρ²).
+    """
+    count = snapshots.shape[2]
+    chance = _CHANCE_CORRELATION / count
+    earlier, later = snapshots[..., :-1], snapshots[..., 1:]
+    powers = np.vdot(earlier, earlier).real * np.vdot(later, later).real
+    if chance >= 1 or not powers:
+        return count
+    squared = max((abs(np.vdot(earlier, later)) ** 2 / powers - chance) / (1 - chance), 0)
+    return float(max(count * (1 - squared) / (1 + squared), 1))
+
+
+def possible(received: float, noise_power: float, values: float) -> bool:
+    """Whether so much noise can have given so little power, as it cannot in other units.
+
+    The mean of n `values`' powers is under x times the noise with a chance below
+    exp(−n·(x − 1 − ln x)), by Chernoff's bound. A noise power up to 3 dB too high always passes.
+    """
+    if 2 * received > noise_power:
+        return True
+    log_share = math.log(received) - math.log(noise_power)
+    return values * (math.exp(log_share) - 1 - log_share) < _BEYOND_CHANCE
 
 
 def folded(

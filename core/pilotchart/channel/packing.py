@@ -1,5 +1,6 @@
 """Real forms of Hermitian matrices. The packed ones are vectors whose dot product is tr(AᴴB)."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -24,6 +25,16 @@ def unmirrored(blocks: Numbers) -> Complexes:
 def packed(blocks: Complexes) -> Floats:
     """(..., M, M) as (..., M²). Symmetric and antisymmetric parts are orthogonal, so they add."""
     return (blocks.real + blocks.imag).reshape(*blocks.shape[:-2], -1)
+
+
+def unpacked(vectors: Floats, factor: float = 1) -> Complexes:
+    """The inverse of `packed`, in double precision and times `factor`."""
+    size = math.isqrt(vectors.shape[-1])
+    both = np.multiply(vectors, factor / 2, dtype=float).reshape(*vectors.shape[:-1], size, size)
+    blocks = np.empty(both.shape, complex)
+    np.add(both, both.mT, out=blocks.real)
+    np.subtract(both, both.mT, out=blocks.imag)
+    return blocks
 
 
 def packed_toeplitz(columns: Complexes) -> Floats:

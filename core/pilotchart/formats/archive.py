@@ -23,6 +23,7 @@ import numpy as np
 
 from pilotchart.channel.covariance import Covariance, checked
 from pilotchart.channel.estimate import Estimate
+from pilotchart.channel.evidence import Evidence
 from pilotchart.errors import InputError
 from pilotchart.formats.arrays.labels import read_ids
 from pilotchart.formats.arrays.npy import ZIP_MAGIC, open_npz
@@ -226,6 +227,23 @@ def _check_link(name: str, link: Link, array: Array) -> None:
             usable = source.sample.ndim == 3 and min(weights) > 0 and _finite(source.count) > 0
             if not (usable and _finite(source.noise_power) >= 0 and source.possible):
                 raise ValueError("no snapshots give this estimate")
+    if link.evidence:
+        _check_evidence(name, link.evidence)
+
+
+def _check_evidence(name: str, evidence: Evidence) -> None:
+    """It may be from an earlier array, so any shape will do."""
+    positive = [evidence.gain, evidence.unit, evidence.scale, evidence.standing]
+    others = [evidence.noise_power, evidence.soundings]
+    if recent := evidence.recent:
+        positive += [recent.power, recent.noise_power, recent.weight]
+        others.append(recent.scatter)
+        if recent.shape.dtype != np.float32:
+            raise TypeError("not in single precision")
+        with np.errstate(all="ignore"):
+            checked(recent.moment[None], [name])
+    if min(map(_finite, positive)) <= 0 or min(map(_finite, others)) < 0:
+        raise ValueError("no soundings give this evidence")
 
 
 def _check_covariance(name: str, covariance: Covariance, array: Array) -> None:

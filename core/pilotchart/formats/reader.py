@@ -122,8 +122,6 @@ def read_snapshots(
     reading = Reading.into(array, limits)
     if iq16:
         each = 4 * array.sectors * array.antennas
-        if data.startswith(NPY_MAGIC):
-            raise InputError(f"UE {id!r}: the body is a .npy file, not raw I/Q; send it as .npy")
         if not data or len(data) % each:
             raise InputError(
                 f"UE {id!r}: {len(data):,} bytes are not whole snapshots; each is {array.sectors} "

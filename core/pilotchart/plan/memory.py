@@ -46,7 +46,7 @@ def _link_bytes(sample: Sequence[Prepared], site: str, array: Array) -> tuple[fl
     for one in sample:
         link, prepared = one.ue.links[site], vars(one).get("links", {}).get(site)
         parts, dense = vars(prepared) if prepared else {}, link.dense or array.rows > 1
-        reported = _array_bytes(link.source)
+        reported = _array_bytes(link.source) + (4 * entries if link.evidence else 0)
         covariance = 16 * (entries if dense else entries // array.antennas)
         if parts.get("covariance", link.source) is link.source and link.kind == "covariance":
             covariance = 0

@@ -6,11 +6,15 @@ Databases and exported cells hold these bytes, so a layout may be added but neve
 |---|---|
 | 1 | A cell's link: `kind`, `azimuth_deg`, and what that kind needs |
 | 2 | `links`, each as in 1 with its `site` and its number of `arrays`; and what else was said |
+
+In layout 2, `evidence` lists the sites whose links have been sounded. Each has two more arrays,
+after those of all links: the numbers of its `Evidence` and of any `Tally`, and that one's shape.
 """
 
 import json
 import math
 import struct
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
@@ -18,14 +22,17 @@ import numpy as np
 
 from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.estimate import Estimate
+from pilotchart.channel.evidence import Evidence, Tally
 from pilotchart.settings import SOLE_SITE
 from pilotchart.support.arrays import Numbers
-from pilotchart.ues.link import Geometry, Link, Paths
+from pilotchart.ues.link import Geometry, Link, Paths, Source
 from pilotchart.ues.ue import UE
 
 _PREFIX = struct.Struct("<BI")
 _FIRST_LAYOUT, _LINKS_LAYOUT = 1, 2
 _TRAITS = ("serving", "activity", "pinned", "position_m")
+_EVIDENCE = ("gain", "noise_power", "soundings", "unit", "scale", "standing")
+_TALLY = ("power", "noise_power", "weight", "scatter")
 
 
 def pack(header: dict[str, Any], *arrays: Numbers, layout: int = _FIRST_LAYOUT) -> bytes:
@@ -53,13 +60,17 @@ def encode_ue(ue: UE) -> bytes:
     traits = {name: value for name in _TRAITS if (value := getattr(ue, name))}
     sites = sorted(ue.links)
     headers, arrays = zip(*(_encode_link(ue.links[site]) for site in sites), strict=True)
+    sounded = {site: evidence for site in sites if (evidence := ue.links[site].evidence)}
+    if sounded:
+        traits["evidence"] = list(sounded)
     if sites == [SOLE_SITE] and not traits:
         return pack(headers[0], *arrays[0])
     links = [
         header | {"site": site, "arrays": len(own)}
         for site, header, own in zip(sites, headers, arrays, strict=True)
     ]
-    return pack({"links": links} | traits, *chain(*arrays), layout=_LINKS_LAYOUT)
+    every = chain(*arrays, *map(_encode_evidence, sounded.values()))
+    return pack({"links": links} | traits, *every, layout=_LINKS_LAYOUT)
 
 
 def decode_ue(data: bytes) -> UE:
@@ -72,6 +83,8 @@ def decode_ue(data: bytes) -> UE:
         link["site"]: _decode_link(link, list(islice(rest, link["arrays"])))
         for link in header["links"]
     }
+    for site in header.get("evidence", ()):
+        links[site] = replace(links[site], evidence=_decode_evidence(*islice(rest, 2)))
     return UE(
         links,
         serving=tuple(header.get("serving", ())) or None,
@@ -84,6 +97,29 @@ def decode_ue(data: bytes) -> UE:
 def same_ue(one: UE, other: UE | None) -> bool:
     """Whether the two would be stored alike, whichever copies in memory they are."""
     return one is other or (other is not None and encode_ue(one) == encode_ue(other))
+
+
+def planned_alike(one: UE, other: UE | None) -> bool:
+    """Like `same_ue`, apart from the soundings that have changed no covariance yet."""
+    return one is other or (other is not None and same_ue(_planned(one), _planned(other)))
+
+
+def _planned(ue: UE) -> UE:
+    return replace(ue, links={site: replace(one, evidence=None) for site, one in ue.links.items()})
+
+
+def _encode_evidence(evidence: Evidence) -> list[Numbers]:
+    # In an array, so that the record keeps its length and a database can write it in place.
+    numbers = [getattr(evidence, name) for name in _EVIDENCE]
+    if (recent := evidence.recent) is None:
+        return [np.array(numbers, float), np.zeros(0, np.float32)]
+    return [np.array(numbers + [getattr(recent, name) for name in _TALLY], float), recent.shape]
+
+
+def _decode_evidence(numbers: Numbers, shape: Numbers) -> Evidence:
+    own, rest = numbers[: len(_EVIDENCE)].tolist(), numbers[len(_EVIDENCE) :].tolist()
+    recent = Tally(shape, **dict(zip(_TALLY, rest, strict=True))) if rest else None
+    return Evidence(**dict(zip(_EVIDENCE, own, strict=True)), recent=recent)
 
 
 def _encode_link(link: Link) -> tuple[dict[str, Any], list[Numbers]]:
@@ -101,7 +137,7 @@ def _encode_link(link: Link) -> tuple[dict[str, Any], list[Numbers]]:
 
 
 def _decode_link(header: dict[str, Any], arrays: list[Numbers]) -> Link:
-    source: Covariance | Geometry | Paths | Estimate
+    source: Source
     match header["kind"]:
         case "covariance":
             source = Covariance(arrays[0])

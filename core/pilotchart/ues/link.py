@@ -10,13 +10,16 @@ from pydantic import Field
 from pilotchart.channel import antennas, one_ring
 from pilotchart.channel.covariance import Covariance, check_gain, checked
 from pilotchart.channel.estimate import FORGETTING, Estimate, folded
+from pilotchart.channel.evidence import Evidence
 from pilotchart.errors import InputError
 from pilotchart.settings import SOLE_SITE, Array, Degrees
 from pilotchart.support.arrays import Floats, Numbers
 from pilotchart.support.validation import Model
 
-# What a covariance that was not learnt here weighs against the snapshots that follow it.
-_PRIOR_SNAPSHOTS = 16.0
+PRIOR_SNAPSHOTS = 16.0
+"""What a covariance that was not learnt here weighs against the snapshots that follow it."""
+# Of the power received. A weaker signal's gain is too uncertain to convert units by.
+_LEAST_SIGNAL = 0.1
 
 
 class Geometry(Model):
@@ -49,13 +52,18 @@ class Paths:
         )
 
 
+Source = Covariance | Geometry | Paths | Estimate
+
+
 @dataclass(frozen=True, eq=False)
 class Link:
     """How one site hears a UE."""
 
-    source: Covariance | Geometry | Paths | Estimate
+    source: Source
     azimuth_deg: float | None = None
     """The true direction, where known. Only `position` and `aoa` use it."""
+    evidence: Evidence | None = None
+    """What soundings have shown of it. Only further soundings use it."""
 
     @property
     def kind(self) -> str:
@@ -122,11 +130,13 @@ def from_snapshots(
     previous: Link | None = None,
     forgetting: float | None = None,
     noise_power: float = 0.0,
+    keep_units: bool = False,
 ) -> Link:
     """A link from (T, S, M) channel estimates, oldest first, continuing `previous` if given.
 
     `forgetting` is per snapshot; None weighs a UE's first snapshots equally and forgets slowly
-    from then on. `noise_power` is per antenna, in the snapshots' units squared.
+    from then on. `noise_power` is per antenna, in the snapshots' units squared. With
+    `keep_units` the link stays in the units of `previous`, which the UE's other links share.
     """
     if snapshots.dtype.kind not in "iufc" or snapshots.ndim != 3 or not snapshots.size:
         raise InputError(
@@ -146,23 +156,35 @@ def from_snapshots(
     if not np.isfinite(snapshots).all():
         raise InputError(f"UE {ue!r}: a snapshot holds NaN or infinity; leave it out")
     check_gain(power, ue)
-    estimate = folded(_running(previous, array, power), snapshots, forgetting, noise_power)
+    running, scale = _running(previous, array, power, noise_power)
+    estimate = folded(running, snapshots, forgetting, noise_power)
     if not estimate.possible:
         raise InputError(
             f"UE {ue!r}: the noise power {estimate.noise_power:.3g} is far above the snapshots' "
             f"{estimate.received:.3g}; give noise_power per antenna, in their units squared"
         )
-    return Link(estimate, previous.azimuth_deg if previous else None)
+    azimuth_deg = previous.azimuth_deg if previous else None
+    if scale == 1 or not keep_units:
+        return Link(estimate, azimuth_deg)
+    converted = Evidence(power, noise_power, 0, unit=1, scale=scale, standing=estimate.count)
+    return Link(estimate.scaled(scale), azimuth_deg, converted)
 
 
-def _running(previous: Link | None, array: Array, power: float) -> Estimate | None:
+def _running(
+    previous: Link | None, array: Array, power: float, noise_power: float
+) -> tuple[Estimate | None, float]:
+    """The estimate to continue, in the snapshots' units, and what converts those to its own."""
     if previous is None:
-        return None
+        return None, 1
     if isinstance(previous.source, Estimate):
-        return previous.source
+        if previous.evidence is None:
+            return previous.source, 1
+        if not previous.evidence.soundings:
+            return previous.source.scaled(1 / previous.evidence.scale), previous.evidence.scale
     # Only its shape carries over, as its units need not be the snapshots'.
     prior = previous.covariance(array)
-    return Estimate(prior.dense() * (power / prior.gain), _PRIOR_SNAPSHOTS, _PRIOR_SNAPSHOTS, 0.0)
+    running = Estimate(prior.dense() * (power / prior.gain), PRIOR_SNAPSHOTS, PRIOR_SNAPSHOTS, 0.0)
+    return running, prior.gain / max(power - noise_power, _LEAST_SIGNAL * power)
 
 
 def _check_shape(ue: str, shape: tuple[int, int], array: Array, site: str = SOLE_SITE) -> None:

@@ -11,7 +11,7 @@ from pilotchart.settings import PlanSettings
 from pilotchart.support.arrays import Complexes
 from pilotchart.support.compiled import in_parallel
 from pilotchart.support.lazy import lazy
-from pilotchart.ues.link import Link
+from pilotchart.ues.link import Source
 from pilotchart.ues.ue import UE
 
 _ITEMS_A_TASK = 32
@@ -23,9 +23,9 @@ class PreparedLink:
     """A link as its site receives it."""
 
     def __init__(
-        self, link: Link, covariance: Covariance, gain: float, noise: float, served: bool
+        self, source: Source, covariance: Covariance, gain: float, noise: float, served: bool
     ) -> None:
-        self.link, self.covariance, self.noise = link, covariance, noise
+        self.source, self.covariance, self.noise = source, covariance, noise
         self.gain = gain
         """Mean gain per antenna, after any power control."""
         self.served = served
@@ -71,7 +71,7 @@ class Prepared:
         settings, earlier, self._earlier = self._settings, self._earlier, {}
         covariances = {}
         for site, link in self.ue.links.items():
-            known = site in earlier and earlier[site].link is link
+            known = site in earlier and earlier[site].source is link.source
             covariances[site] = (
                 earlier[site].covariance if known else link.covariance(settings.arrays[site])
             )
@@ -84,7 +84,7 @@ class Prepared:
             fields = covariances[site], gains[site] / unit, settings.pilot_noise, site in serving
             old = earlier.get(site)
             same = old and old.covariance is fields[0] and (old.gain, old.served) == fields[1::2]
-            links[site] = old if old and same else PreparedLink(self.ue.links[site], *fields)
+            links[site] = old if old and same else PreparedLink(self.ue.links[site].source, *fields)
         return links
 
     @lazy

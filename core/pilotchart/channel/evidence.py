@@ -1,0 +1,146 @@
+"""What was heard of a link since its covariance last changed, and whether it refutes that one.
+
+Renewing a covariance costs its eigenmodes and pair costs, and may move pilots. So soundings gather
+here, and the plan keeps the covariance it has until they show it to be wrong or far outweigh it.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from pilotchart.channel.packing import packed, unpacked
+from pilotchart.channel.separation import Mixture, plus_white, trace
+from pilotchart.support.arrays import Complexes, Floats
+
+# Both tests are made at every sounding, so each must exceed chance by many standard errors.
+_BEYOND_CHANCE = 5
+# The squared relative error that is let pass in each dimension, however certain it is: a sixth of
+# a mode's power, which costs next to nothing, and a third of the noise, which may be misjudged.
+_MISSHAPEN, _STRAY = 0.03, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """A weighted mean of soundings' second moments, noise included."""
+
+    shape: Floats
+    """(S, M²), packed, over `power`. It is stored at every sounding, so in single precision."""
+    power: float
+    """Mean per antenna."""
+    noise_power: float
+    weight: float
+    """In snapshots."""
+    scatter: float
+    """The misfit that the soundings' own scatter gives their mean."""
+
+    @classmethod
+    def of(cls, moment: Complexes, noise_power: float, weight: float) -> Self:
+        """One sounding's (S, M, M) `moment`."""
+        power = trace(moment) / (moment.shape[0] * moment.shape[1])
+        shape = (packed(moment) * (1 / power)).astype(np.float32)
+        return cls(shape, power, noise_power, weight, 0)
+
+    @property
+    def moment(self) -> Complexes:
+        return unpacked(self.shape, self.power)
+
+    def after(self, earlier: "Tally | None", weight: float) -> Self:
+        """Averaged with `earlier`, which counts for `weight` snapshots."""
+        if earlier is None or not weight:
+            return self
+        new = self.weight / (self.weight + weight)
+        old = 1 - new
+        power = new * self.power + old * earlier.power
+        shares = np.float32(new * self.power / power), np.float32(old * earlier.power / power)
+        return replace(
+            self,
+            shape=shares[0] * self.shape + shares[1] * earlier.shape,
+            power=power,
+            noise_power=new * self.noise_power + old * earlier.noise_power,
+            weight=self.weight + weight,
+            scatter=new**2 * self.scatter + old**2 * earlier.scatter,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """All that soundings need to carry on with a link."""
+
+    gain: float
+    """Its running mean gain per antenna, in the soundings' units squared."""
+    noise_power: float
+    """At the last sounding."""
+    soundings: float
+    """How many went into `gain`. Snapshots of a UE alone leave it at 0, and set only `scale`."""
+    unit: float
+    """What brings the site's soundings to the scale on which noise is the plan's pilot noise."""
+    scale: float
+    """What brings a gain from that scale to the one that the UE's links are stored in."""
+    standing: float
+    """How many snapshots the stored covariance still counts for."""
+    recent: Tally | None = None
+    """The soundings that are not in the stored covariance."""
+
+
+class Expectation:
+    """Tests of moments C against P = R + σ²·I, what a covariance R expects of its UE alone.
+
+    Each is the squared norm of C − P after whitening by P, in one of two subspaces: R's modes,
+    weighted by I − σ²·P⁻¹, or the rest, weighted by σ²·P⁻¹. In d dimensions, n independent
+    snapshots give a norm that is χ² with d² degrees of freedom and a mean of d²/n.
+    """
+
+    def __init__(self, alone: Mixture) -> None:
+        self._covariance, inverse = alone.covariances[0], alone.inverse
+        self._noise, quiet = alone.noise, alone.noise * inverse
+        self._outside = quiet @ inverse
+        self._inside = inverse - self._outside
+        self._rest = np.einsum("sii->s", quiet).real
+        self._modes = inverse.shape[1] - self._rest
+        self._departures: dict[Tally, Complexes] = {}
+
+    def misfit(self, tally: Tally) -> float:
+        """The norm within R's modes."""
+        return max(_squared(self._inside @ self._departure(tally)), 0)
+
+    def misshapen(self, tally: Tally) -> bool:
+        """Whether R shares its power wrongly among its modes.
+
+        The snapshots of one sounding may be alike, so chance is measured by how soundings scatter.
+        """
+        # The strongest mode's fading moves the scale, and with it every other mode's misfit.
+        modes, freedom = max(self._modes.sum(), 1), self._modes @ self._modes
+        margin = (freedom * _margin(freedom) + modes * _margin(1)) / (freedom + modes)
+        return bool(self.misfit(tally) > tally.scatter * margin + _MISSHAPEN * modes)
+
+    def strays(self, tally: Tally) -> bool:
+        """Whether power came from outside R's modes, where only independent noise is expected."""
+        rest, freedom = max(self._rest.sum(), 1), self._rest @ self._rest
+        # With few snapshots, the noise's own power varies as well.
+        power = 1 + _BEYOND_CHANCE / (rest * tally.weight) ** 0.5
+        chance = freedom / tally.weight * _margin(freedom) * power**2
+        whitened = self._outside @ self._departure(tally)
+        whitened *= min(self._noise / tally.noise_power, 1)
+        # Less power than the noise's only shows that the noise was overstated.
+        norm = _squared(whitened) - min(trace(whitened), 0) ** 2 / rest
+        return bool(norm > chance + _STRAY * rest)
+
+    def _departure(self, tally: Tally) -> Complexes:
+        """C − P, with R scaled to the power heard, as its gain is not on trial."""
+        if tally not in self._departures:
+            departure = plus_white(tally.moment, -tally.noise_power)
+            departure -= self._covariance * (max(trace(departure), 0) / trace(self._covariance))
+            self._departures[tally] = departure
+        return self._departures[tally]
+
+
+def _squared(blocks: Complexes) -> float:
+    """tr(A·A), summed over the sectors."""
+    return float(np.einsum("sij,sji->", blocks, blocks).real)
+
+
+def _margin(freedom: float) -> float:
+    """The factor by which a χ² variable all but never exceeds its mean (Laurent and Massart)."""
+    error = _BEYOND_CHANCE / max(freedom, 1) ** 0.5
+    return 1 + 2**0.5 * error + error**2
