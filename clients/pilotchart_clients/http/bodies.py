@@ -56,7 +56,7 @@ def _plain(value: object) -> object:
 
 def _npy_body(values: ArrayLike, what: str) -> Body:
     file = io.BytesIO()
-    np.save(file, _numbers(values, what), allow_pickle=False)
+    np.save(file, numbers(values, what), allow_pickle=False)
     return Body(file, "application/x-npy")
 
 
@@ -78,7 +78,7 @@ def _json_form(fields: Mapping[str, Any]) -> dict[str, Any]:
     form = dict(fields)
     for name in ("covariance", "snapshots"):
         if name in form and not isinstance(form[name], Mapping | BaseModel):
-            values = _numbers(form[name], name)
+            values = numbers(form[name], name)
             form[name] = {"real": values.real, "imag": values.imag}
     if isinstance(links := form.get("links"), Mapping):
         form["links"] = {
@@ -118,7 +118,7 @@ def batch_body(
             return json_body({"ues": {str(ue): _json_form(form) for ue, form in ues.items()}})
         ues, ids = list(ues.values()), list(ues)
     variables = given(covariances=ues, **arrays)
-    named: dict[str, Any] = {name: _numbers(values, name) for name, values in variables.items()}
+    named: dict[str, Any] = {name: numbers(values, name) for name, values in variables.items()}
     for name, texts in given(ids=ids, site_ids=site_ids).items():
         named[name] = np.array(id_list(texts, name), str)
     file = io.BytesIO()
@@ -135,7 +135,7 @@ def archived(
     return file
 
 
-def _numbers(values: ArrayLike, what: str) -> Numbers:
+def numbers(values: ArrayLike, what: str) -> Numbers:
     try:
         array = np.asarray(values)
     except ValueError:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
-from typing import Any, Self, TypedDict, TypeVar, Unpack
+from typing import Any, Literal, Self, TypedDict, TypeVar, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from pilotchart_clients.http.bodies import FILE, conditions, given, json_body
 from pilotchart_clients.http.connection import Body, Connection, File, tls_context
 from pilotchart_clients.http.errors import ServiceError, UnreachableError
 from pilotchart_clients.http.paths import Network, network_path, path, ue_path
+from pilotchart_clients.http.soundings import NPZ, Heard, soundings_request, with_estimates
 from pilotchart_clients.http.watch import Update, updates
 from pilotchart_service import schemas
 
@@ -208,21 +209,49 @@ class Client:
         site: str | None = None,
         forgetting: float | None = None,
         noise_power: float | None = None,
+        format: Literal["fapi"] | None = None,
         if_match: int | None = None,
     ) -> schemas.Joined:
-        """Fold channel estimates into a UE's running covariance, and register it if it is new.
+        """Fold the channel estimates of a UE that sent alone into its running covariance.
 
-        They are complex (T, S, M), integer I and Q (T, S, M, 2), or the latter's raw int16 bytes.
-        A network needs the `site` that heard them.
+        They are complex (T, S, M), integer I and Q (T, S, M, 2), the latter's raw int16 bytes, or
+        with `format` a FAPI report. A new UE joins. A network needs the `site` that heard them.
         """
+        options = {"forgetting": forgetting, "noise_power": noise_power, "format": format}
         return self._call(
             schemas.Joined,
             "POST",
             ue_path(cell, ue, "snapshots"),
             body=bodies.snapshots_body(snapshots),
-            query={"site": site, "forgetting": forgetting, "noise_power": noise_power},
+            query={"site": site} | options,
             headers=conditions(if_match),
         )
+
+    def add_soundings(
+        self,
+        cell: str | Network,
+        soundings: Iterable[tuple[Iterable[str], ArrayLike | bytes]],
+        *,
+        site: str | None = None,
+        noise_power: float | None = None,
+        forgetting: float | None = None,
+        estimates: bool = False,
+        if_match: int | None = None,
+    ) -> Heard:
+        """Learn from what was heard on shared pilots, and register the senders that are new.
+
+        A sounding is its senders' ids and the (T, S, M) sum that was heard; all have one shape.
+        Or give one sounding with the bytes of a FAPI report. `estimates` adds each sender's LMMSE
+        channel estimate. A network needs the `site` that heard them.
+        """
+        body, query = soundings_request(soundings)
+        query |= {"site": site, "noise_power": noise_power, "forgetting": forgetting}
+        headers = conditions(if_match) | {"Accept": NPZ}
+        options = {"body": body, "query": query | {"estimates": estimates}, "headers": headers}
+        content = self._connection.fetch("POST", path(cell, "soundings"), **options).content
+        if estimates:
+            return with_estimates(content)
+        return Heard(**dict(self._connection.parsed(schemas.Uploaded, content)), estimates=[])
 
     def put_ues(
         self,

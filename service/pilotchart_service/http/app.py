@@ -17,12 +17,23 @@ from pilotchart_service.http.context import Service
 from pilotchart_service.http.gate import Gate
 from pilotchart_service.http.plan_router import PlanRouter
 from pilotchart_service.http.problems import Problem
-from pilotchart_service.http.routes import files, operations, pages, pilots, plans, quality, ues
+from pilotchart_service.http.routes import (
+    files,
+    operations,
+    pages,
+    pilots,
+    plans,
+    quality,
+    soundings,
+    ues,
+)
 from pilotchart_service.http.shortcut import Shortcut
 from pilotchart_service.jobs.runner import Runner
 from pilotchart_service.operations.repository import Repository
 
-ROUTERS = tuple(each.router for each in (plans, ues, files, pilots, quality, operations, pages))
+ROUTERS = tuple(
+    each.router for each in (plans, ues, soundings, files, pilots, quality, operations, pages)
+)
 _DESCRIPTION = """Pilot assignment for massive MIMO cells and networks, from the UEs' covariances.
 
 The examples work together: create the cell or the network, add UEs, then read pilots and quality.

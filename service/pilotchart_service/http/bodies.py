@@ -3,7 +3,6 @@
 import asyncio
 import errno
 import json
-import re
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
 from tempfile import SpooledTemporaryFile
@@ -14,17 +13,15 @@ from fastapi import Request
 from pydantic import ValidationError
 
 from pilotchart.errors import InputError, LimitError
-from pilotchart.formats.text.decoding import encoding_of
 from pilotchart.formats.text.json_text import parse_json
 from pilotchart.support.validation import ModelT, describe
 from pilotchart_service.config import Config
 from pilotchart_service.http.problems import Problem
+from pilotchart_service.http.sniffing import SNIFFED, is_json
 
 _IN_MEMORY = 1 << 20
 _DISK_STEP = 8 << 20
-_SNIFFED = 256
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.ENOENT)
-_JSON_START = re.compile(r'\{\s*["}]')
 
 
 @contextmanager
@@ -65,9 +62,9 @@ async def received(request: Request, config: Config, limit: str) -> AsyncIterato
     with spool() as file:
         start, size, held = b"", 0, bytearray()
         async for chunk in _chunks(request, config.stall_timeout_s):
-            if len(start) < _SNIFFED:
-                start += chunk[:_SNIFFED]
-                if is_json(start):
+            if len(start) < SNIFFED:
+                start += chunk[:SNIFFED]
+                if len(start) >= SNIFFED and is_json(start):
                     limits.add("max_json_bytes")
             size += len(chunk)
             _check_size(config, limits, max(size, declared))
@@ -90,8 +87,12 @@ def _check_query(request: Request) -> None:
     if request.scope["query_string"] and (unknown := request.query_params.keys() - known):
         raise InputError(
             f"the query parameter {min(unknown)[:80]!r} is unknown; this route takes "
-            f"{' and '.join(known) or 'none'}, and the rest in its body"
+            f"{_listed(known)}, and the rest in its body"
         )
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "none"
 
 
 def _append(file: IO[bytes], held: bytearray) -> None:
@@ -124,13 +125,6 @@ def _check_size(config: Config, limits: set[str], size: int) -> None:
         except LimitError as error:
             # Hanging up spares both sides the rest of it.
             raise Problem(413, str(error), {"Connection": "close"}) from None
-
-
-def is_json(data: bytes) -> bool:
-    start = data[:_SNIFFED]
-    return bool(
-        _JSON_START.match(start.decode(encoding_of(start), "replace").lstrip("\ufeff \t\r\n"))
-    )
 
 
 def document(data: bytes, config: Config) -> dict[str, Any]:

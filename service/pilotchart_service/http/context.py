@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from functools import lru_cache, partial
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 from urllib.parse import unquote_to_bytes
 
 from fastapi import Path, Query, Request, Response
@@ -157,6 +157,10 @@ After = Annotated[str, Query(description="The last page's `next`."), AfterValida
 PAGE = 1000
 Limit = Annotated[int, Query(ge=1, le=100_000, description="Most entries on the page.")]
 Variable = Annotated[str | None, Query(description="The array to read in the file.")]
+Format = Annotated[
+    Literal["fapi", "iq16"] | None,
+    Query(description="The body is a FAPI channel I/Q matrix, or raw int16 I and Q."),
+]
 MAX_VERSION = 2**63 - 1
 Since = Annotated[int | None, Query(ge=0, le=MAX_VERSION, description="A version you hold.")]
 

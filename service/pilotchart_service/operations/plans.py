@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pilotchart.errors import InputError, LimitError
 from pilotchart.limits import Size
 from pilotchart.plan.plan import Plan
-from pilotchart.ues.codec import same_ue
+from pilotchart.ues.codec import planned_alike, same_ue
 from pilotchart.ues.ue import UE
 from pilotchart_service.errors import Conflict, NotFound
 from pilotchart_service.operations.conditions import Condition
@@ -151,14 +151,17 @@ def _caught_up(step: Step, base: State, now: State) -> Plan | None:
     """
     if step.method is None or now.head.settings != base.head.settings:
         return None
-    late = {}
+    late, sounded = {}, {}
     for id, ue in now.plan.ues.items():
-        pilot = now.plan.pilots[id]
-        if not same_ue(ue, base.plan.ues.get(id)) or (ue.pinned and pilot != step.plan.pilots[id]):
+        pilot, before = now.plan.pilots[id], base.plan.ues.get(id)
+        if not planned_alike(ue, before) or (ue.pinned and pilot != step.plan.pilots[id]):
             late[id] = replace(ue, pilot=pilot) if ue.pinned else ue
+        elif not same_ue(ue, before):
+            sounded[id] = ue
     left = base.plan.ues.keys() - now.plan.ues.keys()
     try:
-        plan = step.plan.remove(sorted(left)) if left else step.plan
+        plan = step.plan.synced(sounded)
+        plan = plan.remove(sorted(left)) if left else plan
         return plan.put(late) if late else plan
     except InputError:
         # Starting again finds the cause, and words it for the settings.

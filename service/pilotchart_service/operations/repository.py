@@ -46,6 +46,8 @@ class Step:
     """The UEs whose data is new."""
     method: NetworkMethod | None
     """Given if it reassigned all UEs."""
+    same_covariances: bool = False
+    """Whether `written` differ only by soundings that renewed nothing, so that the chart holds."""
 
 
 def core_settings(settings: ServedSettings) -> PlanSettings:
@@ -143,7 +145,8 @@ class Repository:
         with ExitStack() as until_cached:
             with rows.committing():
                 previous = old.head if old else rows.create(step.settings)
-                head = self._next(previous, step, bool(step.written or moves.removed))
+                other_ues = bool(step.written or moves.removed) and not step.same_covariances
+                head = self._next(previous, step, other_ues)
                 change = Change(head.version, head.method, moves, sites)
                 rows.advance(previous, head, change, step.written, serving)
                 yield head, moved

@@ -54,7 +54,7 @@ def patch_ue(
 def remove_ue(plans: Repository, key: str, ue_id: str, condition: Condition) -> Changed:
     with plans.changing(key) as rows:
         old = _holding(plans, rows, ue_id, condition)
-        step = _step(old, old.plan.remove([ue_id]), _size_without(old, [ue_id]), {})
+        step = step_to(old, old.plan.remove([ue_id]), _size_without(old, [ue_id]), {})
         with plans.advancing(rows, old, step, "churn") as (head, moved):
             return Changed(version=head.version, changes=moved)
 
@@ -70,23 +70,42 @@ def _holding(plans: Repository, rows: PlanRows, ue_id: str, condition: Condition
 def _put(
     plans: Repository, rows: PlanRows, old: State, ues: Mapping[str, UE], warnings: list[str]
 ) -> Uploaded:
-    plan, settings = old.plan, old.head.settings
+    plan = old.plan
     written = {id: ue for id, ue in ues.items() if not same_ue(ue, plan.ues.get(id))}
     news = {
         id: ue for id, ue in ues.items() if id in written or ue.pilot not in (None, plan.pilots[id])
     }
-    size = _size_without(old, written).plus(written, settings)
+    size = checked_size(plans, old, written)
+    step = step_to(old, plan.put(news), size, written) if news else None
+    return commit(plans, rows, old, step, ues, warnings)
+
+
+def checked_size(plans: Repository, old: State, written: Mapping[str, UE]) -> Size:
+    """The plan's size once it has these UEs, which must be within the limits."""
+    size = _size_without(old, written).plus(written, old.head.settings)
     # A plan that is over a lowered limit may still be updated, and shrink.
     if any(now > before for now, before in zip(size, old.head.size, strict=True)):
-        plans.config.check_size(size, settings)
-    plan = plan.put(news) if news else plan
+        plans.config.check_size(size, old.head.settings)
+    return size
+
+
+def commit(
+    plans: Repository,
+    rows: PlanRows,
+    old: State,
+    step: Step | None,
+    ids: Collection[str],
+    warnings: list[str],
+) -> Uploaded:
+    """Store `step`, if there is one, and answer a report about `ids`."""
+    plan = step.plan if step else old.plan
     # All that can fail comes before the commit, so that a refusal never follows a change.
-    warnings = list(dict.fromkeys([*warnings, *plan.warnings(list(ues))]))
-    pilots = {ue: plan.pilots[ue] for ue in ues}
-    if not news:
+    warnings = list(dict.fromkeys([*warnings, *plan.warnings(list(ids))]))
+    pilots = {ue: plan.pilots[ue] for ue in ids}
+    if step is None:
         return Uploaded(version=old.head.version, pilots=pilots, changes={}, warnings=warnings)
-    with plans.advancing(rows, old, _step(old, plan, size, written), "churn") as (head, moved):
-        others = {ue: pilot for ue, pilot in moved.items() if ue not in ues}
+    with plans.advancing(rows, old, step, "churn") as (head, moved):
+        others = {ue: pilot for ue, pilot in moved.items() if ue not in pilots}
         return Uploaded(version=head.version, pilots=pilots, changes=others, warnings=warnings)
 
 
@@ -95,7 +114,7 @@ def _size_without(state: State, ids: Collection[str]) -> Size:
     return state.head.size.minus({id: ues[id] for id in ids if id in ues}, state.head.settings)
 
 
-def _step(old: State, plan: Plan, size: Size, written: Mapping[str, UE]) -> Step:
+def step_to(old: State, plan: Plan, size: Size, written: Mapping[str, UE]) -> Step:
     settings = old.head.settings
     reassigned = settings.move_budget is None or not old.head.size.ues
     return Step(settings, plan, size, written, settings.method if reassigned else None)

@@ -37,6 +37,12 @@ from pilotchart_service.schemas.quality import (
     UEExpected,
     UEQuality,
 )
+from pilotchart_service.schemas.soundings import (
+    SenderEstimate,
+    Sounded,
+    SoundingOptions,
+    SoundingsRequest,
+)
 from pilotchart_service.schemas.srs import CYCLIC_SHIFTS, Period, Srs, SrsResource, SrsResources
 from pilotchart_service.schemas.ues import (
     Changed,
@@ -86,11 +92,15 @@ __all__ = [
     "QualityRequest",
     "RebuildRequest",
     "Rebuilt",
+    "SenderEstimate",
     "ServedSettings",
     "SiteExpected",
     "SiteQuality",
     "SnapshotOptions",
     "SnapshotsRequest",
+    "Sounded",
+    "SoundingOptions",
+    "SoundingsRequest",
     "Srs",
     "SrsResource",
     "SrsResources",

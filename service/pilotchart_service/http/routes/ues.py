@@ -15,6 +15,7 @@ from pilotchart_service.http.bodies import parsed, received, spooling
 from pilotchart_service.http.context import (
     PAGE,
     After,
+    Format,
     Limit,
     LinkSite,
     OneLink,
@@ -92,19 +93,21 @@ async def add_snapshots(
     site: LinkSite = SOLE_SITE,
     forgetting: Annotated[float | None, Query(description="As in the JSON body.")] = None,
     noise_power: Annotated[float | None, Query(description="As in the JSON body.")] = None,
+    format: Format = None,
 ) -> Response:
     """Fold channel estimates into a UE's running covariance, and register the UE if it is new.
 
+    This is for a UE that sent alone: what is heard on a shared pilot goes to `soundings`.
     They are snapshots × sectors × antennas: JSON, a .npy, or raw little-endian int16 I, Q, I, Q, ….
     """
     config = service_of(request).config
     given = {"forgetting": forgetting, "noise_power": noise_power}
-    options = {name: value for name, value in given.items() if value is not None}
+    declared = reports.Declared(format, request.headers.get("content-type", ""))
     return await _join(
         request,
         key,
         ue,
-        lambda data: partial(reports.measured, data, ue, site, config, options),
+        lambda data: partial(reports.measured, data, declared, ue, site, config, given),
         request.scope["path"].removesuffix("/snapshots"),
     )
 
