@@ -3,8 +3,9 @@
 The names in `__all__` are the supported interface; the modules behind them are not.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from pilotchart.support.exports import on_first_use
 
 if TYPE_CHECKING:
     from pilotchart_clients.experiments.comparison import compare
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
 
 __all__ = ["Client", "Network", "ServiceError", "UnreachableError", "Update", "compare"]
 
-# Imported on first use, so that the command's help does not wait for the numerics.
 _HOMES = {
     "Client": "http.client",
     "Network": "http.paths",
@@ -24,13 +24,4 @@ _HOMES = {
     "Update": "http.watch",
     "compare": "experiments.comparison",
 }
-
-
-def __getattr__(name: str) -> object:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = on_first_use(__name__, _HOMES)

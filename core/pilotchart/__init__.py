@@ -3,10 +3,10 @@
 The names in `__all__` are the supported interface; the modules behind them are not.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from pilotchart.errors import InputError, LimitError, PilotchartError
+from pilotchart.support.exports import on_first_use
 
 if TYPE_CHECKING:
     from pilotchart.api import Assignment, assign
@@ -26,7 +26,6 @@ __all__ = [
     "read",
 ]
 
-# Imported on first use, so that the command's help does not wait for the numerics.
 _HOMES = {
     "Array": "settings",
     "Assignment": "api",
@@ -35,13 +34,4 @@ _HOMES = {
     "assign": "api",
     "read": "formats.reader",
 }
-
-
-def __getattr__(name: str) -> object:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = on_first_use(__name__, _HOMES)

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import ConfigDict, Field, WithJsonSchema, model_validator
+from pydantic import ConfigDict, Field, GetPydanticSchema, WithJsonSchema, model_validator
 
 from pilotchart.errors import InputError
 from pilotchart.formats.arrays import matrices
@@ -22,6 +22,8 @@ from pilotchart.ues.ue import UE, array_at
 
 _FORMS = ("covariance", "snapshots", "geometry", "paths")
 _BESIDE_LINKS = ("serving", "position_m", "activity", "pilot", "pinned")
+# Stop at a dict's first bad entry. `Field(fail_fast=True)` does that only from pydantic 2.14.
+_FAIL_FAST = GetPydanticSchema(lambda kind, schema_of: {**schema_of(kind), "fail_fast": True})
 
 
 def _nested(depth: int) -> dict[str, Any]:
@@ -202,7 +204,7 @@ class NetworkUEBody(_Body):
 
     model_config = ConfigDict(json_schema_extra={"examples": [_LINKS]})
 
-    links: dict[str, LinkBody] = Field(min_length=1, fail_fast=True)
+    links: Annotated[dict[str, LinkBody], _FAIL_FAST] = Field(min_length=1)
     """By the id of each site that hears it."""
     serving: tuple[str, ...] | None = Field(default=None, min_length=1)
     """The sites that estimate its channel. The network's rule decides by default."""
@@ -236,7 +238,7 @@ class UEBatch(Model):
         json_schema_extra={"examples": [{"ues": {"a": _GEOMETRY, "b": _PATHS}}]}
     )
 
-    ues: dict[str, UEBody] = Field(fail_fast=True)
+    ues: Annotated[dict[str, UEBody], _FAIL_FAST]
 
 
 class NetworkUEBatch(Model):
@@ -244,7 +246,7 @@ class NetworkUEBatch(Model):
 
     model_config = ConfigDict(json_schema_extra={"examples": [{"ues": {"a": _LINKS}}]})
 
-    ues: dict[str, NetworkUEBody] = Field(fail_fast=True)
+    ues: Annotated[dict[str, NetworkUEBody], _FAIL_FAST]
 
 
 def body_for(settings: PlanSettings) -> type[UEBody] | type[NetworkUEBody]:
