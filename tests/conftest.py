@@ -11,7 +11,7 @@ from tests.servers import Postgres, Server, postgres_folder
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     """A service with default settings that all tests share, so give each cell an id of its own."""
-    with Server(tmp_path_factory.mktemp("server")) as running:
+    with Server(tmp_path_factory.mktemp("server"), measured=True) as running:
         yield running
 
 

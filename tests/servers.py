@@ -33,6 +33,18 @@ def environment(**settings):
     return kept | {f"PILOTCHART_{name.upper()}": str(value) for name, value in settings.items()}
 
 
+def _under_coverage():
+    """COMMAND, adding to this process's coverage data. None if that is not being measured."""
+    if "coverage" in sys.modules and (active := sys.modules["coverage"].Coverage.current()):
+        data = Path(active.get_option("run:data_file")).absolute()
+        options = [
+            f"--rcfile={Path(__file__).parents[1] / 'pyproject.toml'}",
+            f"--data-file={data}",
+        ]
+        return [sys.executable, "-m", "coverage", "run", "--parallel-mode", *options, *COMMAND[1:]]
+    return None
+
+
 class Server:
     """`pilotchart serve` on a free loopback port, ready inside a `with` block.
 
@@ -41,13 +53,15 @@ class Server:
 
     Keywords become PILOTCHART_ variables. The database is a SQLite file in `folder` unless given.
     `client` holds options for `http`. After `kill` or `stop`, `start` brings it back on its port.
+    A `measured` one counts towards coverage. That slows its start, so it is for those that last.
     """
 
     arguments = ("serve",)
     port_setting = "port"
     _numbers = itertools.count()
 
-    def __init__(self, folder, *flags, client=None, **settings):
+    def __init__(self, folder, *flags, client=None, measured=False, **settings):
+        self._measuring = _under_coverage() if measured else None
         self.folder, self.flags, self._client = Path(folder), flags, client or {}
         default = {"database": f"sqlite:///{self.folder / 'cells.db'}", self.port_setting: 0}
         self.settings = default | settings
@@ -59,6 +73,9 @@ class Server:
         return self.start()
 
     def __exit__(self, *_):
+        if self._measuring:
+            # Its figures are written as it ends.
+            self.stop()
         self.kill()
         if self.http is not None:
             self.http.close()
@@ -74,7 +91,7 @@ class Server:
         """Start without waiting, so that several can start side by side. `ready` must follow."""
         with self._log.open("a") as log:
             self.process = subprocess.Popen(
-                [*COMMAND, *self.arguments, *map(str, self.flags)],
+                [*(self._measuring or COMMAND), *self.arguments, *map(str, self.flags)],
                 env=environment(**self.settings),
                 cwd=self.folder,
                 stdin=subprocess.DEVNULL,

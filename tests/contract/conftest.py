@@ -8,7 +8,8 @@ from tests.servers import Server, Worker
 @pytest.fixture(scope="session")
 def postgres_server(postgres, tmp_path_factory):
     folder, database = tmp_path_factory.mktemp("replica"), postgres.new_database()
-    with Server(folder, database=database) as server, Worker(folder, database=database):
+    options = {"database": database, "measured": True}
+    with Server(folder, **options) as server, Worker(folder, **options):
         yield server
 
 
