@@ -1,6 +1,7 @@
 """Schemas, backups and moves.
 
 `stored/` holds a database as each schema's first release wrote it, with what that release answered.
+The .npz beside one is its network, exported.
 Never write those files again: every later version must open them.
 """
 
@@ -16,13 +17,15 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
 from pilotchart.errors import InputError, PilotchartError
+from pilotchart.formats.archive import read_archive
 from pilotchart.ues.link import Geometry, from_geometry
 from pilotchart.ues.ue import UE
 from pilotchart_service.config import Config
+from pilotchart_service.keys import key_of
 from pilotchart_service.operations import charts, listings, plans, quality, rebuilds, ues
 from pilotchart_service.operations.conditions import Condition
 from pilotchart_service.operations.repository import Repository
-from pilotchart_service.schemas import CellSettings, QualityRequest
+from pilotchart_service.schemas import CellSettings, NetworkSettings, QualityRequest
 from pilotchart_service.store.copy import copy_database
 from pilotchart_service.store.database import Database
 from pilotchart_service.store.migrate import migrate
@@ -55,6 +58,22 @@ def stored(request, tmp_path):
 def check_contents(cells, recorded):
     cell, version = recorded["cell"], recorded["assignment"]["version"]
     assert listings.assignment(cells, cell).model_dump() == recorded["assignment"]
+    array, size = (
+        listings.head_of(cells, cell).settings.array,
+        len(recorded["assignment"]["pilots"]),
+    )
+    matrix_bytes = 16 * array.sectors * array.antennas**2
+    assert listings.head_of(cells, cell).size == (size, size, size * matrix_bytes)
+    if "network" in recorded:
+        assert listed(cells, cell) == recorded["ues"]["cell"]
+        check_network(cells, network := key_of("network", cell), recorded)
+        for site, answers in recorded["network"]["sites"].items():
+            assert listings.assignment(cells, network, site).model_dump() == answers["assignment"]
+            assert (
+                listings.changes_since(cells, network, 8, site).model_dump() == answers["since_8"]
+            )
+        rebuilds.carry_out(cells, network)
+        assert listings.assignment(cells, network).method == "least_heard"
     assert listings.changes_since(cells, cell, 2).model_dump() == recorded["since_2"]
     chart, _ = charts.chart(cells, cell)
     assert (chart.points, chart.pending) == (recorded["points"], True)
@@ -72,6 +91,30 @@ def check_contents(cells, recorded):
     assert errors == pytest.approx(recorded["nmse"])
 
 
+def listed(repository, key):
+    page = listings.ue_list(repository, key, "", 100, directions=False)
+    return page.model_dump(mode="json", exclude_unset=True)["ues"]
+
+
+def check_network(repository, key, recorded):
+    network = recorded["network"]
+    assert listings.head_of(repository, key).settings == NetworkSettings(**network["settings"])
+    assert listed(repository, key) == recorded["ues"]["network"]
+    scored = quality.of_active_set(repository, key, QualityRequest(active=list(network["nmse"])))
+    assert {ue: each.nmse for ue, each in scored.ues.items()} == pytest.approx(network["nmse"])
+
+
+@pytest.mark.parametrize("archive", sorted(STORED[0].parent.glob("*.npz")), ids=lambda p: p.stem)
+def test_stored_archives_of_networks_open(archive, tmp_path):
+    fields, *contents = read_archive(archive, noun="network")
+    with closing(Database(f"sqlite:///{tmp_path}/new.db", 5)) as database:
+        migrate(database)
+        repository, key = Repository(database, Config()), key_of("network", "a")
+        settings = NetworkSettings(**fields)
+        plans.import_plan(repository, key, settings, plans.Contents(*contents), Condition())
+        check_network(repository, key, json.loads(archive.with_suffix(".json").read_text()))
+
+
 def test_stored_databases_open(stored):
     url, check = stored
     check(url)
@@ -81,7 +124,8 @@ def test_a_backup_restores(stored, tmp_path):
     url, check = stored
     backup, restored = (f"sqlite:///{tmp_path}/{name}.db" for name in ("backup", "restored"))
     done = subprocess.run([*COMMAND, "copy-database", url, backup], capture_output=True, text=True)
-    assert (done.stdout, done.stderr) == ("copied 1 cell(s)\n", "")
+    networks = "" if url.endswith("0001.sqlite") else " and 1 network(s)"
+    assert (done.stdout, done.stderr) == (f"copied 1 cell(s){networks}\n", "")
     copy_database(backup, restored, 5)
     check(restored)
     with pytest.raises(InputError, match="in use already"):
