@@ -11,9 +11,9 @@ import pytest
 import scipy.io
 
 import pilotchart
-from pilotchart_clients.cli import main
+from pilotchart_clients.cli import assign_report, main
 from tests.calls import npz
-from tests.core.formats.samples import CLEAN, INPUTS, NUMBERED
+from tests.core.formats.samples import CLEAN, INPUTS, LAYOUTS, NUMBERED, random_covariances
 from tests.reference import reference_file
 
 
@@ -144,6 +144,9 @@ def test_positions_allow_the_position_method_and_a_second_panel(run, tmp_path):
         (["clean.npz", "--output", "out.xlsx"], ".csv, .json"),
         (["clean.npz", "--plot", "absent/chart.png"], "no folder"),
         (["ues.csv", "--rows", 3], "rows"),
+        (["clean.npz", "--axes", "ue,time"], "'time' is no axis"),
+        (["clean.npz", "--serving", "all"], "--serving is for a network"),
+        (["clean.npz", "--method", "least_heard"], "least_heard is for a network"),
         (["ues.csv", "--antennas", 9999], "max_antennas"),
     ],
 )
@@ -151,6 +154,78 @@ def test_bad_input_gives_one_message(run, arguments, message):
     done = run(*arguments)
     assert (done.code, done.out, done.err.count("\n")) == (1, "", 1)
     assert message in done.err
+
+
+def test_axes_and_origin_reach_the_reader_and_the_reading_is_told(run, result):
+    turned = LAYOUTS / "snap-ue-ant-sub.npz", "--axes", "ue,antenna,sample"
+    assert result(*turned) == result(LAYOUTS / "ref-snap.npz")
+    assert result(*turned)["read_as"] == "24 UEs, 20 samples, 8 antennas"
+    assert "(24×8×20) as ue,antenna,sample: 24 UEs, 20 samples, 8 antennas" in run(*turned).err
+    small = "--sectors", 1, "--antennas", 8
+    moved = result(LAYOUTS / "xy-utm.csv", "--origin", "691000,5334000", *small)
+    assert moved["pilots"] == result(LAYOUTS / "ref-xy.csv", *small)["pilots"]
+
+
+def test_gains_beside_the_covariances_count_without_power_control(result):
+    flags = "--no-power-control", "--snr-db", 20
+    found, clean = (result(LAYOUTS / name, *flags) for name in ("R-gain-beside.mat", "ref-cov.npz"))
+    assert found["nmse_db"] == pytest.approx(clean["nmse_db"])
+
+
+def test_a_large_array_gets_a_progress_bar(run, monkeypatch):
+    assert "100%" not in run("clean.npz").err
+    monkeypatch.setattr(assign_report, "_BAR_FROM_VALUES", CLEAN.size)
+    done = run("clean.npz")
+    assert ("100%" in done.err, "100%" in done.out) == (True, False)
+
+
+def test_a_cell_is_taken_over_with_its_pins(run, result, tmp_path):
+    rows = [f"{number},{number},0,{'yes' if number < 2 else 'no'}" for number in range(4)]
+    (file := tmp_path / "ues.csv").write_text("\n".join(["id,azimuth_deg,pilot,pinned", *rows]))
+    assert set(result(file, "--antennas", 8, "--max-moves", 0)["pilots"].values()) == {0}
+    pilots = list(result(file, "--antennas", 8)["pilots"].values())
+    assert (pilots[:2], len(set(pilots))) == ([0, 0], 3)
+    assert "2 of the 4 UE(s) that had a pilot get another" in run(file, "--antennas", 8).err
+
+
+def test_a_networks_results(run, result, tmp_path):
+    covariances, sites = random_covariances(9, 3, 1, 4), ["$north", "=mall", "east"]
+    covariances[:, 2] *= 1e-3
+    places = {"ue_position": np.arange(18.0).reshape(9, 2), "site_position": np.eye(3)}
+    (file := tmp_path / "sites.npz").write_bytes(npz(R=covariances, site_ids=sites, **places))
+    for flags in ({}, {"serving": "clusters", "method": "least_heard"}, {"serving": "all"}):
+        answer = result(file, *(word for k, v in flags.items() for word in (f"--{k}", v)))
+        expected = pilotchart.assign(covariances, 4, site_ids=sites, **flags)
+        assert list(answer["pilots"].values()) == expected.pilots.tolist()
+        served = [[site in own for site in sites] for own in answer["serving"].values()]
+        assert served == expected.serving.tolist()
+        assert ("east" in answer["site_nmse_db"]) == bool(flags)
+    done = run(
+        file, "--format", "csv", "--output", tmp_path / "o.mat", "--plot", tmp_path / "o.svg"
+    )
+    assert {row["serving"] for row in csv.DictReader(io.StringIO(done.out))} == {"$north", "'=mall"}
+    assert "9 UE(s) at 3 sites" in done.err
+    assert scipy.io.loadmat(tmp_path / "o.mat")["serving"].sum(1).tolist() == [1] * 9
+    assert "By serving site" in (tmp_path / "o.svg").read_text()
+    assert "3 sites" in run(file, "--serving", "all").out.splitlines()[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "errors"),
+    [("book-multi-cell.mat", "NMSE"), ("book-cell-free-small.mat", "NMSE_serving")],
+)
+def test_a_textbooks_own_plan_has_its_own_errors_under_the_flags_told(
+    name, errors, result, tmp_path
+):
+    book = scipy.io.loadmat(reference_file(name))
+    book = {key: value for key, value in book.items() if not key.startswith("__")}
+    scipy.io.savemat(
+        file := tmp_path / name, book | {"pilot": book["pilotIndex"], "first_pilot": 1}
+    )
+    _, pilots, *flags = pilotchart.read(file).read_as.rpartition("mean ")[2].split()
+    answer = result(file, *flags, "--max-moves", 0, pilots=pilots)
+    expected = 10 * np.log10(book[errors].ravel("F"))
+    np.testing.assert_allclose(list(answer["ue_nmse_db"].values()), expected, atol=0.05)
 
 
 def test_the_input_is_never_overwritten(run, tmp_path):

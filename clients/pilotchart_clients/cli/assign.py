@@ -9,15 +9,23 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 import typer
 
 from pilotchart.errors import InputError
-from pilotchart.settings import Array, Method, Settings
+from pilotchart.settings import (
+    Array,
+    Method,
+    NetworkMethod,
+    NetworkSettings,
+    Objective,
+    Serving,
+    Settings,
+)
 from pilotchart.support.validation import validated
 from pilotchart_clients.cli.options import limits_from_environment, option
 
 if TYPE_CHECKING:
-    from pilotchart import Assignment
-    from pilotchart.formats.results import Result
+    from pilotchart.formats.dataset import Dataset
 
 _DEFAULT = {name: field.default for name, field in Settings.model_fields.items()}
+_NETWORK_ONLY = [name for name in get_args(NetworkMethod) if name not in get_args(Method)]
 _OUTPUTS = {".csv": "csv", ".json": "json", ".mat": "mat", ".npz": "npz", ".txt": "table"}
 _PLOTS = (".png", ".pdf", ".svg")
 
@@ -27,12 +35,26 @@ def assign(
         Path,
         typer.Argument(
             metavar="FILE",
-            help="The UEs: .npz, .npy, MATLAB or Octave .mat, CSV or JSON. - reads standard input.",
+            help="The UEs: .npz, .npy, .mat, HDF5, CSV, a workbook or JSON. - is standard input.",
         ),
     ],
     pilots: Annotated[int, typer.Option(help="Orthogonal pilots to share.")],
     variable: Annotated[
-        str | None, option("Input", "The array to read, such as sim.R, if several could be meant.")
+        str | None,
+        option("Input", "The array or sheet to read, such as sim.R, if several could be."),
+    ] = None,
+    axes: Annotated[
+        str | None,
+        option(
+            "Input",
+            "The array's axes in file order, from ue, site, sector, antenna, sample and iq. "
+            "ue and sample may repeat, and antenna twice means covariances.",
+            metavar="ue,antenna,…",
+        ),
+    ] = None,
+    origin: Annotated[
+        str | None,
+        option("Input", "Where the base station stands in the file's coordinates.", metavar="X,Y"),
     ] = None,
     sectors: Annotated[
         int | None, option("Input", "Sectors. From the file where it can be, else 3.")
@@ -46,7 +68,12 @@ def assign(
         float | None, option("Input", "Distance between antennas, in wavelengths.")
     ] = None,
     method: Annotated[
-        Method, option("Cell", f"One of {', '.join(get_args(Method))}.", metavar="<name>")
+        NetworkMethod,
+        option(
+            "Cell",
+            f"One of {', '.join(get_args(Method))}; for a network, {' or '.join(_NETWORK_ONLY)}.",
+            metavar="<name>",
+        ),
     ] = _DEFAULT["method"],
     snr_db: Annotated[
         float,
@@ -65,6 +92,17 @@ def assign(
         float, option("Cell", "Work that refined spends, as a multiple of the usual.")
     ] = _DEFAULT["effort"],
     seed: Annotated[int, option("Cell", "The same seed gives the same pilots.")] = _DEFAULT["seed"],
+    max_moves: Annotated[
+        int | None,
+        option("Cell", "Most UEs that may leave the `pilot` that the file gives them.", min=0),
+    ] = None,
+    serving: Annotated[
+        Serving | None,
+        option("Network", "Who serves each UE. By default as the file says, else the strongest."),
+    ] = None,
+    objective: Annotated[
+        Objective | None, option("Network", "What refined optimises. nmse by default.")
+    ] = None,
     form: Annotated[
         Literal["table", "csv", "json"] | None,
         option("Output", "What to print. A table, unless there is --output.", "--format"),
@@ -75,7 +113,7 @@ def assign(
     ] = None,
     plot: Annotated[Path | None, option("Output", "Draw the chart to .png, .pdf or .svg.")] = None,
 ) -> None:
-    """Assign pilots to the UEs in a file, with no server."""
+    """Assign pilots to the UEs of a cell or a network in a file, with no server."""
     chosen: dict[str, Any] = {
         "method": method,
         "snr_db": snr_db,
@@ -87,22 +125,34 @@ def assign(
     }
     limits = limits_from_environment()
     # Before a long read, so the array is not known yet.
-    limits.check_settings(
-        validated(Settings, {"pilots": pilots, "array": {"antennas": 1}} | chosen)
-    )
+    unknown = {"pilots": pilots, "array": {"antennas": 1}, "sites": 1}
+    limits.check_settings(validated(NetworkSettings, unknown | chosen))
     _check_target("--output", output, file, tuple(_OUTPUTS))
     _check_target("--plot", plot, file, _PLOTS)
 
     import pilotchart
     from pilotchart.formats.reader import read
     from pilotchart.formats.results import WRITERS
+    from pilotchart_clients.cli import assign_report as report
 
     source = sys.stdin.buffer if str(file) == "-" else file
-    dataset = read(source, sectors=sectors, antennas=antennas, variable=variable, limits=limits)
-    layout = {k: v for k, v in {"rows": rows, "spacing": spacing}.items() if v is not None}
-    dataset = replace(dataset, array=validated(Array, dataset.array.model_dump() | layout))
-    assignment = pilotchart.assign(dataset, pilots=pilots, **chosen)
-    result = _result(assignment)
+    options: dict[str, Any] = {"variable": variable, "axes": axes, "origin": origin}
+    with report.progress_bar() as progress:
+        dataset = read(
+            source, sectors=sectors, antennas=antennas, limits=limits, progress=progress, **options
+        )
+    dataset = _shaped(dataset, rows, spacing)
+    if dataset.sites is None and (serving or objective or method in _NETWORK_ONLY):
+        flag = "--serving" if serving else "--objective" if objective else f"--method {method}"
+        raise InputError(
+            f"{flag} is for a network, but the file is one cell's ({dataset.read_as}); "
+            "if an axis counts sites, name it `site` in --axes"
+        )
+    assignment = pilotchart.assign(
+        dataset, pilots, serving=serving, objective=objective, max_moves=max_moves, **chosen
+    )
+    result = report.result_of(assignment, dataset)
+    print(report.how_read(dataset), file=sys.stderr)
     for warning in result.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if output:
@@ -111,12 +161,24 @@ def assign(
     if plot:
         from pilotchart_clients.cli.assign_plot import picture
 
-        _write(
-            plot, picture(result, assignment.chart, dataset.positions_m, plot.suffix[1:].lower())
-        )
+        _write(plot, picture(result, assignment.chart, dataset, plot.suffix[1:].lower()))
     if form or not output:
         typer.echo(WRITERS[form or "table"](result), nl=False)
-    print(_summary(result, dataset.array), file=sys.stderr)
+    print(report.summary(result, dataset), file=sys.stderr)
+
+
+def _shaped(dataset: "Dataset", rows: int | None, spacing: float | None) -> "Dataset":
+    """With every array laid out as the flags say."""
+    layout = {k: v for k, v in {"rows": rows, "spacing": spacing}.items() if v is not None}
+
+    def shaped(array: Array) -> Array:
+        return validated(Array, array.model_dump() | layout)
+
+    sites = dataset.sites and {
+        id: site.model_copy(update={"array": site.array and shaped(site.array)})
+        for id, site in dataset.sites.items()
+    }
+    return replace(dataset, array=shaped(dataset.array), sites=sites)
 
 
 def _check_target(flag: str, target: Path | None, source: Path, suffixes: tuple[str, ...]) -> None:
@@ -141,32 +203,3 @@ def _write(target: Path, content: bytes, note: str = "") -> None:
         partial.unlink(missing_ok=True)
         raise OSError(error.errno, error.strerror, str(target)) from None
     print(f"wrote {target}{note}", file=sys.stderr)
-
-
-def _result(assignment: "Assignment") -> "Result":
-    import numpy as np
-
-    from pilotchart.formats.results import Result
-
-    expected = assignment.expected
-    figures = ("nmse_db", "mean_nmse_db", "floor_db")
-    return Result(
-        ids=assignment.ids,
-        pilots=assignment.pilots,
-        ue_nmse_db=10 * np.log10(np.maximum(expected.per_ue, np.finfo(float).tiny)),
-        method=assignment.settings.method,
-        pilot_count=assignment.settings.pilots,
-        errors_db={k: getattr(expected, k) if len(assignment.ids) else None for k in figures},
-        warnings=assignment.warnings,
-    )
-
-
-def _summary(result: "Result", array: Array) -> str:
-    cell = (
-        f"{len(result.ids):,} UE(s) on {array.sectors} sector(s) of {array.antennas} antennas, "
-        f"{result.pilot_count} pilot(s) by {result.method}"
-    )
-    if not result.ids:
-        return cell
-    nmse, floor = result.errors_db["nmse_db"], result.errors_db["floor_db"]
-    return f"{cell}\nexpected NMSE {nmse:.1f} dB; with no pilot shared it would be {floor:.1f} dB"

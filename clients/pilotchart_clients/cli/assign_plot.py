@@ -1,27 +1,32 @@
 """The picture that `pilotchart assign --plot` draws."""
 
 import io
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
+from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pilotchart.chart.dimension import Chart
-from pilotchart.formats.results import Result
+from pilotchart.formats.dataset import Dataset
+from pilotchart.formats.results import Result, Sites
 from pilotchart.support.arrays import Floats
 
+# More names or lines than this would hide what they mark.
+_MOST_SITES_NAMED, _MOST_LINES = 20, 2000
+_LABEL: dict[str, Any] = {
+    "parse_math": False,
+    "bbox": {"facecolor": "white", "linewidth": 0, "pad": 1, "alpha": 0.8},
+}
 
-def picture(
-    result: Result,
-    chart: Chart,
-    positions_m: dict[str, tuple[float, float]] | None,
-    kind: str,
-) -> bytes:
-    """The chart's first two dimensions by pilot, beside the true positions where known."""
-    panels = 2 if positions_m else 1
+
+def picture(result: Result, chart: Chart, dataset: Dataset, kind: str) -> bytes:
+    """The chart's first two dimensions by pilot, the true positions, and a network's sites."""
+    positions = _positions(dataset)
+    panels = 1 + (positions is not None) + (result.network is not None)
     figure = Figure((5.4 * panels + 1, 5.4), layout="constrained")
     axes = figure.subplots(1, panels, squeeze=False)[0]
     points = np.zeros((len(result.ids), 2))
@@ -32,18 +37,57 @@ def picture(
         xlabel="Dimension 1",
         ylabel="Dimension 2",
     )
-    if positions_m:
-        _scatter(axes[1], np.array([positions_m[ue] for ue in result.ids]), result)
-        axes[1].plot(0, 0, "k^", markersize=9, label="Base station")
-        axes[1].legend()
+    if positions is not None:
+        _scatter(axes[1], positions, result)
+        _stations(axes[1], positions, result, dataset)
         axes[1].set(title="True positions", xlabel="x (m)", ylabel="y (m)")
-    figure.colorbar(dots, ax=axes, label="Pilot", ticks=MaxNLocator(integer=True, min_n_ticks=1))
+    if result.network:
+        _by_site(axes[-1], result.network)
+    coloured = axes[:-1] if result.network else axes
+    ticks = MaxNLocator(integer=True, min_n_ticks=1)
+    figure.colorbar(dots, ax=coloured, label="Pilot", ticks=ticks)
     title = f"{len(result.ids):,} UE(s), {result.pilot_count} pilot(s) by {result.method}"
     nmse_db = result.errors_db["nmse_db"]
     figure.suptitle(title if nmse_db is None else f"{title}: expected NMSE {nmse_db:.1f} dB")
     file = io.BytesIO()
     figure.savefig(file, format=kind, dpi=150)
     return file.getvalue()
+
+
+def _positions(dataset: Dataset) -> Floats | None:
+    """(N, 2), if every UE has one."""
+    known = dataset.positions_m or {}
+    found = [known.get(id) or ue.position_m for id, ue in dataset.ues.items()]
+    return np.array([place[:2] for place in found if place]) if found and all(found) else None
+
+
+def _stations(axes: Axes, positions: Floats, result: Result, dataset: Dataset) -> None:
+    """The base station, or a network's sites with a line to each UE that they serve."""
+    if not (result.network and dataset.sites):
+        axes.plot(0, 0, "k^", markersize=9, label="Base station")
+        axes.legend()
+        return
+    places = np.array([(site.position_m or (np.nan,) * 2)[:2] for site in dataset.sites.values()])
+    few = len(places) <= _MOST_SITES_NAMED
+    axes.plot(*places.T, "k^", markersize=9 if few else 4, label="Site")
+    ues, sites = np.nonzero(result.network.serving)
+    if len(ues) <= _MOST_LINES:
+        lines = list(np.stack([positions[ues], places[sites]], 1))
+        axes.add_collection(LineCollection(lines, color="0.8", lw=0.4, zorder=0, label="Serves"))
+    for id, (x, y) in zip(dataset.sites, places, strict=True) if few else ():
+        axes.annotate(id[:20], (x, y), (7, 5), textcoords="offset points", **_LABEL)
+    axes.legend()
+
+
+def _by_site(axes: Axes, network: Sites) -> None:
+    ranked = sorted(network.nmse_db, key=network.nmse_db.__getitem__)
+    axes.plot([network.nmse_db[site] for site in ranked], "k.", markersize=9)
+    axes.set(title="By serving site", xlabel="Site, best first", ylabel="Expected NMSE (dB)")
+    axes.grid(axis="y", color="0.9")
+    if len(ranked) <= _MOST_SITES_NAMED:
+        names = [site[:20] for site in ranked]
+        turned = 45 * (sum(map(len, names)) > 40)
+        axes.set_xticks(range(len(names)), names, rotation=turned, parse_math=False)
 
 
 def _scatter(axes: Axes, points: Floats, result: Result) -> PathCollection:

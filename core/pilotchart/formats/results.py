@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pilotchart.support.arrays import Floats, Ints, Numbers
+from pilotchart.support.arrays import Bools, Floats, Ints, Numbers
 
 # A spreadsheet runs a cell that starts with one of these. The apostrophe is here so that
 # taking one off always gives the id back.
@@ -17,8 +17,22 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
 @dataclass(frozen=True, eq=False)
+class Sites:
+    """What a network's result has beside a cell's."""
+
+    ids: Sequence[str]
+    serving: Bools
+    """(N, L)."""
+    nmse_db: dict[str, float]
+    """Over the UEs that each site serves. A site that serves none is left out."""
+
+    def of_each_ue(self) -> list[list[str]]:
+        return [[self.ids[site] for site in row.nonzero()[0].tolist()] for row in self.serving]
+
+
+@dataclass(frozen=True, eq=False)
 class Result:
-    """Each UE's pilot, from 0, and expected NMSE; and the cell's, which no empty cell has."""
+    """Each UE's pilot, from 0, and expected NMSE; and the whole's, which needs a UE."""
 
     ids: Sequence[str]
     pilots: Ints
@@ -28,6 +42,8 @@ class Result:
     errors_db: dict[str, float | None]
     """`nmse_db`, `mean_nmse_db` and `floor_db`."""
     warnings: list[str]
+    read_as: str = ""
+    network: Sites | None = None
 
     def rows(self) -> Iterator[tuple[str, int, float]]:
         return zip(self.ids, self.pilots.tolist(), self.ue_nmse_db.tolist(), strict=True)
@@ -35,26 +51,42 @@ class Result:
 
 def as_table(result: Result) -> bytes:
     """Plain text. Ids come last, where no length or script can disturb the columns."""
-    lines = ["pilot  nmse_db  id"]
-    lines += [f"{pilot:5d}  {db:7.1f}  {_printable(ue)}" for ue, pilot, db in result.rows()]
+    sites = [""] * (len(result.ids) + 1)
+    if result.network:
+        served = result.network.of_each_ue()
+        sites = [
+            "served by",
+            *(_printable(s[0]) if len(s) == 1 else f"{len(s)} sites" for s in served),
+        ]
+        width = max(map(len, sites)) + 2
+        sites = [text.ljust(width) for text in sites]
+    lines = [f"pilot  nmse_db  {sites[0]}id"]
+    for (ue, pilot, db), site in zip(result.rows(), sites[1:], strict=True):
+        lines.append(f"{pilot:5d}  {db:7.1f}  {site}{_printable(ue)}")
     return "".join(f"{line}\n" for line in lines).encode()
 
 
 def as_csv(result: Result) -> bytes:
     lines = ["id,pilot,nmse_db"]
     lines += [f"{_text_cell(ue)},{pilot},{db:.3f}" for ue, pilot, db in result.rows()]
+    if result.network:
+        cells = ["serving", *(_text_cell("|".join(s)) for s in result.network.of_each_ue())]
+        lines = [f"{line},{cell}" for line, cell in zip(lines, cells, strict=True)]
     return "".join(f"{line}\n" for line in lines).encode()
 
 
 def as_json(result: Result) -> bytes:
-    document = {
+    document: dict[str, Any] = {
         "method": result.method,
         "pilot_count": result.pilot_count,
         **result.errors_db,
         "pilots": {ue: pilot for ue, pilot, _ in result.rows()},
         "ue_nmse_db": {ue: db for ue, _, db in result.rows()},
-        "warnings": result.warnings,
     }
+    if network := result.network:
+        document["serving"] = dict(zip(result.ids, network.of_each_ue(), strict=True))
+        document["site_nmse_db"] = network.nmse_db
+    document |= {"read_as": result.read_as, "warnings": result.warnings}
     return json.dumps(document, indent=2, allow_nan=False).encode() + b"\n"
 
 
@@ -73,6 +105,8 @@ def as_mat(result: Result) -> bytes:
         for name, values in _arrays(result, first_pilot=1).items()
     }
     arrays["ids"] = np.array(result.ids, object)
+    if result.network:
+        arrays["site_ids"] = np.array(result.network.ids, object)
     arrays["note"] = np.array("Pilots count from 1: the UE ids{k} uses pilot pilots(k).")
     file = io.BytesIO()
     savemat(file, arrays, oned_as="column")
@@ -89,7 +123,7 @@ WRITERS: dict[str, Callable[[Result], bytes]] = {
 
 
 def _arrays(result: Result, first_pilot: int) -> dict[str, Numbers]:
-    return {
+    arrays = {
         "ids": np.array(result.ids, str),
         "pilots": result.pilots.astype(np.int64) + first_pilot,
         "first_pilot": np.array(first_pilot),
@@ -97,7 +131,13 @@ def _arrays(result: Result, first_pilot: int) -> dict[str, Numbers]:
         "method": np.array(result.method),
         "ue_nmse_db": result.ue_nmse_db,
         **{name: np.array(value, float) for name, value in result.errors_db.items()},
+        "read_as": np.array(result.read_as),
     }
+    if network := result.network:
+        by_site = [network.nmse_db.get(site, np.nan) for site in network.ids]
+        arrays["site_ids"], arrays["site_nmse_db"] = np.array(network.ids, str), np.array(by_site)
+        arrays["serving"] = network.serving
+    return arrays
 
 
 def _printable(text: str) -> str:

@@ -1,0 +1,82 @@
+"""What `pilotchart assign` tells: its progress, how it read the file, and the result."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+from rich import progress
+from rich.console import Console
+
+from pilotchart import Assignment
+from pilotchart.formats.dataset import Dataset, Progress, counted, quoted
+from pilotchart.formats.results import Result, Sites
+
+# Fewer values are read in about a second.
+_BAR_FROM_VALUES = 20_000_000
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar on standard error, which appears only once an array turns out to be large."""
+    bar = progress.Progress(console=Console(stderr=True), redirect_stdout=False)
+    with ExitStack() as stack:
+
+        def tell(done: int, total: int) -> None:
+            if total >= _BAR_FROM_VALUES:
+                if not bar.tasks:
+                    stack.enter_context(bar).add_task("reading", total=total)
+                bar.update(bar.task_ids[0], completed=done)
+
+        yield tell
+
+
+def how_read(dataset: Dataset) -> str:
+    source = f"{dataset.variable} as {dataset.axes}: " if dataset.axes else ""
+    return f"read {source}{dataset.read_as}"
+
+
+def result_of(assignment: Assignment, dataset: Dataset) -> Result:
+    expected = assignment.expected
+    figures = ("nmse_db", "mean_nmse_db", "floor_db")
+    network = None
+    if assignment.site_ids:
+        served = assignment.expected_by_site.items()
+        by_site = {site: errors.nmse_db for site, errors in served if len(errors.per_ue)}
+        network = Sites(assignment.site_ids, assignment.serving, by_site)
+    return Result(
+        ids=assignment.ids,
+        pilots=assignment.pilots,
+        ue_nmse_db=10 * np.log10(np.maximum(expected.per_ue, np.finfo(float).tiny)),
+        method=assignment.settings.method,
+        pilot_count=assignment.settings.pilots,
+        errors_db={k: getattr(expected, k) if len(assignment.ids) else None for k in figures},
+        warnings=assignment.warnings,
+        read_as=dataset.read_as,
+        network=network,
+    )
+
+
+def summary(result: Result, dataset: Dataset) -> str:
+    array, network = dataset.array, result.network
+    where = f"on {array.sectors} sector(s) of {array.antennas} antennas"
+    if network:
+        where = f"at {counted(len(network.ids), 'site')}"
+    lines = [f"{len(result.ids):,} UE(s) {where}, {result.pilot_count} pilot(s) by {result.method}"]
+    if result.ids:
+        nmse, floor = result.errors_db["nmse_db"], result.errors_db["floor_db"]
+        lines.append(
+            f"expected NMSE {nmse:.1f} dB; with no pilot shared it would be {floor:.1f} dB"
+        )
+    if network and network.nmse_db:
+        best, worst = (
+            pick(network.nmse_db, key=network.nmse_db.__getitem__) for pick in (min, max)
+        )
+        lines.append(
+            f"by site from {network.nmse_db[best]:.1f} dB at {quoted(best)} to "
+            f"{network.nmse_db[worst]:.1f} dB at {quoted(worst)}; "
+            f"{network.serving.sum(1).mean():.3g} serving site(s) a UE"
+        )
+    pairs = zip(dataset.ues.values(), result.pilots.tolist(), strict=True)
+    if moved := [ue.pilot != pilot for ue, pilot in pairs if ue.pilot is not None]:
+        lines.append(f"{sum(moved):,} of the {len(moved):,} UE(s) that had a pilot get another")
+    return "\n".join(lines)
