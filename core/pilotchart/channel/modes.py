@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pilotchart.channel.packing import mirrored
+from pilotchart.channel.covariance import Covariance
 from pilotchart.support.arrays import Complexes, Floats, Ints, Numbers
 from pilotchart.support.compiled import kernel
 
@@ -62,16 +62,14 @@ class Modes:
         return self.strongest > _LOUD
 
 
-def decompose(blocks: Complexes, served: bool) -> Modes:
-    """The modes of (S, M, M) `blocks`, in units of the pilot noise.
+def decompose(covariance: Covariance, snr: float, served: bool) -> Modes:
+    """The modes of `covariance` when it arrives `snr` times as strong as the pilot noise.
 
     `served` says that the link's own error counts, and not only the harm that it does.
     """
-    turned: Numbers = mirrored(blocks)
-    diagonal = turned.diagonal(0, 1, 2).real
-    power, peak = float(diagonal.sum()), float(diagonal.max())
+    turned, power, peak, imaginary = _turned(covariance.dense(), snr / covariance.gain)
     left_over = max(_LEFT_OVER * min(1, peak), 100 * _ROUNDING * peak)
-    if np.abs(turned.imag).max() <= left_over / blocks.shape[1]:
+    if imaginary <= left_over:
         turned = np.ascontiguousarray(turned.real)
     values, rows, lowest = _eigenpairs(turned, peak, left_over)
     unexplained = max(power - values.sum(), 0) if peak < 1 / (1e3 * _ROUNDING) else 0
@@ -100,13 +98,10 @@ def _eigenpairs(blocks: Numbers, peak: float, left_over: float) -> tuple[Floats,
 
     With R ≈ F·Fᴴ of rank r, they follow from the r×r matrix Fᴴ·F, far sooner than from R.
     """
-    factors = _pivoted_cholesky(blocks, max(_LAST_PIVOT * min(1, peak), 4 * _ROUNDING * peak))
-    conjugates = factors.conj()
-    rest = factors.mT @ conjugates
-    rest -= blocks
-    rest *= 1 / left_over
-    if np.vdot(rest, rest).real <= 1:
-        values, mixes = np.linalg.eigh(conjugates @ factors.mT)
+    last_pivot = max(_LAST_PIVOT * min(1, peak), 4 * _ROUNDING * peak)
+    factors, missed = _pivoted_cholesky(blocks, last_pivot)
+    if missed <= left_over:
+        values, mixes = np.linalg.eigh(factors.conj() @ factors.mT)
         return values[:, ::-1].clip(0), (mixes.mT @ factors)[:, ::-1], 0.0
     # Rounding has made the input indefinite by more than the noise hides.
     values, vectors = np.linalg.eigh(blocks)
@@ -115,13 +110,41 @@ def _eigenpairs(blocks: Numbers, peak: float, left_over: float) -> tuple[Floats,
 
 
 @kernel
-def _pivoted_cholesky(blocks: Numbers, last_pivot: float) -> Numbers:
-    """(S, r, M) columns of F with R ≈ F·Fᴴ, each taken at the largest diagonal entry left."""
+def _turned(blocks: Complexes, scale: float) -> tuple[Complexes, float, float, float]:
+    """`packing.mirrored` times `scale`; its trace, its peak and its imaginary part's norm."""
+    turned, last = np.empty_like(blocks), blocks.shape[1] - 1
+    trace = peak = imaginary = 0.0
+    for sector in range(len(blocks)):
+        for row in range(last + 1):
+            for column in range(last + 1):
+                straight = blocks[sector, row, column] + blocks[sector, last - row, last - column]
+                crossed = blocks[sector, row, last - column] - blocks[sector, last - row, column]
+                imag = scale / 2 * (straight.imag + crossed.real)
+                turned[sector, row, column] = complex(
+                    scale / 2 * (straight.real - crossed.imag), imag
+                )
+                imaginary += imag * imag
+            trace += turned[sector, row, row].real
+            peak = max(peak, turned[sector, row, row].real)
+    return turned, trace, peak, np.sqrt(imaginary)
+
+
+@kernel
+def _pivoted_cholesky(blocks: Numbers, last_pivot: float) -> tuple[Numbers, float]:
+    """(S, r, M) columns of F with R ≈ F·Fᴴ, each taken at the largest diagonal entry left.
+
+    The second result is about ‖R − F·Fᴴ‖, from its product with a vector that has no pattern.
+    """
     sectors, size = blocks.shape[0], blocks.shape[1]
     factors, left, most = np.zeros_like(blocks), np.empty(size), 1
+    probe, missed = np.sqrt(2) * np.cos(np.arange(size) ** 2.0), 0.0
+    rest = np.empty(size, blocks.dtype)
     for sector in range(sectors):
         for row in range(size):
-            left[row] = blocks[sector, row, row].real
+            left[row], total = blocks[sector, row, row].real, blocks.dtype.type(0)
+            for other in range(size):
+                total += blocks[sector, row, other] * probe[other]
+            rest[row] = total
         for step in range(size):
             pivot, deficit = 0, 0.0
             for row in range(size):
@@ -133,12 +156,18 @@ def _pivoted_cholesky(blocks: Numbers, last_pivot: float) -> Numbers:
             column, scale = factors[sector, step], 1 / np.sqrt(left[pivot])
             for row in range(size):
                 column[row] = np.conj(blocks[sector, pivot, row])
-            for earlier in factors[sector, :step]:
-                weight = np.conj(earlier[pivot])
+            for earlier in range(step):
+                weight = np.conj(factors[sector, earlier, pivot])
                 for row in range(size):
-                    column[row] -= weight * earlier[row]
+                    column[row] -= weight * factors[sector, earlier, row]
+            total = blocks.dtype.type(0)
             for row in range(size):
                 column[row] *= scale
                 left[row] -= (column[row] * np.conj(column[row])).real
+                total += np.conj(column[row]) * probe[row]
+            for row in range(size):
+                rest[row] -= total * column[row]
             most = max(most, step + 1)
-    return factors[:, :most].copy()
+        for row in range(size):
+            missed += (rest[row] * np.conj(rest[row])).real
+    return factors[:, :most].copy(), np.sqrt(missed)

@@ -58,19 +58,24 @@ def nearest_toeplitz(blocks: Complexes) -> Complexes:
 
 
 @kernel
-def off_toeplitz(blocks: Complexes, columns: Complexes) -> Complexes:
-    """(S, M, M) `blocks` less the Hermitian Toeplitz matrices with first columns (S, M)."""
-    rest, size = np.empty_like(blocks), blocks.shape[1]
+def packed_rest(blocks: Complexes, columns: Complexes, scale: float) -> tuple[Floats, float]:
+    """`packed` (S, M, M) `blocks` less the Toeplitz matrices with first columns (S, M).
+
+    It is times `scale`, flat and in single precision. The second result is its squared norm.
+    """
+    rest, size, energy = np.empty(blocks.shape, np.float32), blocks.shape[1], 0.0
+    lags = np.empty(2 * size - 1)
     for block in range(len(blocks)):
-        lags = np.empty(2 * size - 1, np.complex128)
         for lag in range(size):
-            lags[size - 1 + lag] = np.conj(columns[block, lag])
-            lags[size - 1 - lag] = columns[block, lag]
+            lags[size - 1 + lag] = columns[block, lag].real - columns[block, lag].imag
+            lags[size - 1 - lag] = columns[block, lag].real + columns[block, lag].imag
         for row in range(size):
-            line = lags[size - 1 - row :]
             for column in range(size):
-                rest[block, row, column] = blocks[block, row, column] - line[column]
-    return rest
+                entry = blocks[block, row, column]
+                left = scale * (entry.real + entry.imag - lags[np.uint64(size - 1 - row + column)])
+                rest[block, row, column] = left
+                energy += left * left
+    return rest.reshape(-1), energy
 
 
 @cache

@@ -3,10 +3,8 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from pilotchart.channel.covariance import Covariance
-from pilotchart.channel.packing import nearest_toeplitz, off_toeplitz, packed, packed_toeplitz
+from pilotchart.channel.packing import nearest_toeplitz, packed_rest, packed_toeplitz
 from pilotchart.support.arrays import Floats
 
 # Of the squared norm: less than this off the Toeplitz part is rounding.
@@ -28,13 +26,14 @@ class Signature:
 
 
 def signature(covariance: Covariance) -> Signature:
-    values = np.multiply(covariance.values, 1 / covariance.gain, dtype=complex)
-    columns = values if values.ndim == 2 else nearest_toeplitz(values)
-    part = packed_toeplitz(columns).ravel()
+    values = covariance.values.astype(complex) if covariance.is_toeplitz else covariance.dense()
+    columns = values if covariance.is_toeplitz else nearest_toeplitz(values)
+    part = packed_toeplitz(columns).ravel() / covariance.gain
     energy = float(part @ part)
-    if values.ndim == 3:
-        rest = packed(off_toeplitz(values, columns)).ravel()
-        if (left := float(rest @ rest)) > _ROUNDING * energy:
+    if not covariance.is_toeplitz:
+        rest, left = packed_rest(values, columns, 1 / covariance.gain)
+        if left > _ROUNDING * energy:
             norm = math.sqrt(energy + left)
-            return Signature(part / norm, (rest / norm).astype(np.float32), norm, left / norm**2)
-    return Signature(part / np.sqrt(energy), None, math.sqrt(energy))
+            rest *= 1 / norm
+            return Signature(part / norm, rest, norm, left / norm**2)
+    return Signature(part / math.sqrt(energy), None, math.sqrt(energy))

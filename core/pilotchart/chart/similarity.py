@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pilotchart.channel.signature import Signature
+from pilotchart.channel.signature import signature
 from pilotchart.support.arrays import Floats, Ints
 from pilotchart.support.compiled import in_parallel
 from pilotchart.support.lazy import lazy
@@ -21,6 +21,7 @@ Rows = Ints | slice
 EVERYONE = slice(None)
 # In units of the precision: a distance this small is rounding, which must not set twins apart.
 _ROUNDING = 16
+_LINKS_A_TASK = 64
 
 
 class Similarity(ABC):
@@ -66,20 +67,37 @@ def similarity_of(members: Sequence[Prepared]) -> Similarity:
     links = each(members, "links")
     if len({site for own in links for site in own}) > 1:
         return NetworkSimilarity(members)
-    return SiteSimilarity(each([link for own in links for link in own.values()], "signature"))
+    return SiteSimilarity([link for own in links for link in own.values()])
 
 
 class SiteSimilarity(Similarity):
     """As one site hears the UEs."""
 
-    def __init__(self, signatures: Sequence[Signature]) -> None:
-        self.count = len(signatures)
-        dtype = float if self.count <= DENSE_UP_TO else np.float32
-        self.parts: list[Floats] = [np.array([one.toeplitz for one in signatures], dtype)]
-        if rests := {k: one.rest for k, one in enumerate(signatures) if one.rest is not None}:
-            self.parts.append(np.zeros((self.count, len(next(iter(rests.values())))), np.float32))
-            for row, rest in rests.items():
-                self.parts[1][row] = rest
+    def __init__(self, links: Sequence[PreparedLink]) -> None:
+        self.count, small = len(links), len(links) <= DENSE_UP_TO
+        sectors, antennas = links[0].covariance.shape if links else (0, 0)
+        toeplitz = np.empty((self.count, 2 * sectors * antennas), float if small else np.float32)
+        dense = not all(link.covariance.is_toeplitz for link in links)
+        rests = np.zeros((self.count, sectors * antennas**2 * dense), np.float32)
+        self.norms = np.empty(self.count)
+        """‖R‖ after power control."""
+
+        def fill(rows: Ints) -> bool:
+            found = False
+            for row in rows.tolist():
+                link = links[row]
+                # Among many, a whole matrix's signature is too large to keep twice.
+                kept = small or link.covariance.is_toeplitz
+                own = link.signature if kept else signature(link.covariance)
+                toeplitz[row], self.norms[row] = own.toeplitz, link.gain * own.norm
+                if own.rest is not None:
+                    rests[row], found = own.rest, True
+            return found
+
+        shares = np.array_split(np.arange(self.count), 1 + dense * self.count // _LINKS_A_TASK)
+        self.parts: list[Floats] = (
+            [toeplitz, rests] if any(in_parallel(fill, shares)) else [toeplitz]
+        )
         self.precision = float(np.finfo(self.parts[-1].dtype).eps)
 
     def between(self, rows: Rows, columns: Rows = EVERYONE) -> Floats:
@@ -120,11 +138,10 @@ class NetworkSimilarity(Similarity):
         self._sites: dict[str, tuple[Ints, SiteSimilarity, Floats, Floats]] = {}
         squares = np.zeros(self.count)
         for site, links in sorted(heard.items()):
-            rows, signatures = np.array(list(links)), each(list(links.values()), "signature")
+            rows, similarity = np.array(list(links)), SiteSimilarity(list(links.values()))
             served = np.array([link.served for link in links.values()], float)
-            norms = np.array([link.gain * link.signature.norm for link in links.values()])
-            squares[rows] += served * norms**2
-            self._sites[site] = rows, SiteSimilarity(signatures), norms, served
+            squares[rows] += served * similarity.norms**2
+            self._sites[site] = rows, similarity, similarity.norms.copy(), served
         for rows, _, norms, _ in self._sites.values():
             norms /= np.sqrt(squares[rows])
         self.precision = max(site[1].precision for site in self._sites.values())

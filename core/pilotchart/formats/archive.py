@@ -21,9 +21,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from pilotchart.channel.covariance import Covariance, checked
+from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.estimate import Estimate
 from pilotchart.channel.evidence import Evidence
+from pilotchart.channel.validity import checked
 from pilotchart.errors import InputError
 from pilotchart.formats.arrays.labels import read_ids
 from pilotchart.formats.arrays.npy import ZIP_MAGIC, open_npz

@@ -6,7 +6,7 @@
 import numpy as np
 
 from pilotchart.support.arrays import Floats, Ints
-from pilotchart.support.compiled import inlined, kernel
+from pilotchart.support.compiled import inlined, kernel, leaf
 from pilotchart.support.simd import (
     LANES,
     Vector,
@@ -78,8 +78,8 @@ def add_pairs(
     number, most = vectors.dtype.type, max(our_ranks[-1], ranks[-1]) + 3
     own = _slots(vectors, planes * most * antennas // LANES + 1)
     products = _slots(vectors, (planes * most) ** 2)
-    modes, result = _slots(vectors, 4 * most), _slots(vectors, 1)
-    work = _slots(vectors, 3 * planes * most * most + most)
+    modes, by_us, by_them = _slots(vectors, 4 * most), _slots(vectors, 2), _slots(vectors, 2)
+    work = _slots(vectors, planes * most * (2 * most + 3))
     for position in range(len(our_ranks)):
         rank, ours, lane = our_ranks[position], our_links[position], position % LANES
         first, rows = our_starts[position // LANES], (planes * rank + 3) // 4 * 4
@@ -100,20 +100,21 @@ def add_pairs(
             for mode in range(2 * width):
                 store(modes, 2 * rank + mode, load(spectrum, 2 * starts[group] + mode))
             _scale_to_noise(modes, rank, width)
-            # First we are the victim, then they are: the same products, read the other way.
-            for side in range(2):
-                table = caused if side else suffered
-                if not table.size or (side and same and group == position // LANES):
+            # The link of lower rank is eliminated, which gives both errors. Of equals, each is.
+            if rank <= width:
+                _eliminate(products, columns, 1, modes, 0, rank, rank, width, planes, work, by_us)
+            if ranks[group * LANES] <= rank:
+                _eliminate(products, 1, columns, modes, rank, width, 0, rank, planes, work, by_them)
+            for other in range(LANES):
+                link, their_rank = links[group * LANES + other], ranks[group * LANES + other]
+                if link < 0 or (same and link == ours):
                     continue
-                if side:
-                    _excess(products, 1, columns, modes, rank, width, 0, rank, planes, work, result)
-                else:
-                    _excess(products, columns, 1, modes, 0, rank, rank, width, planes, work, result)
-                for other in range(LANES):
-                    link = links[group * LANES + other]
-                    if link >= 0 and not (same and link == ours):
-                        victim, cause = (link, ours) if side else (ours, link)
-                        table[victim, cause] += np.float32(result[other])
+                if suffered.size:
+                    error = by_us[other] if rank <= their_rank else by_them[LANES + other]
+                    suffered[ours, link] += np.float32(error)
+                if caused.size and not (same and group == position // LANES):
+                    error = by_them[other] if their_rank <= rank else by_us[LANES + other]
+                    caused[link, ours] += np.float32(error)
 
 
 @kernel
@@ -123,7 +124,7 @@ def _slots(like: Floats, count: int) -> Floats:
     return memory[(64 - np.int64(memory.ctypes.data) % 64) % 64 // memory.itemsize :]
 
 
-@kernel
+@leaf
 def _multiply(own: Floats, rows: int, theirs: Floats, columns: int, size: int, out: Floats) -> None:
     """(rows, columns) real inner products of length `size`, four by two in registers."""
     zero = spread(own.dtype.type(0))
@@ -145,7 +146,7 @@ def _multiply(own: Floats, rows: int, theirs: Floats, columns: int, size: int, o
                 row += 1
 
 
-@kernel
+@leaf
 def _scale_to_noise(modes: Floats, rank: int, width: int) -> None:
     """Turn each mode's λ into the factor that rescales it for the pair's noise n, nearly always 1.
 
@@ -160,13 +161,13 @@ def _scale_to_noise(modes: Floats, rank: int, width: int) -> None:
         store(modes, mode + 1, times(load(modes, mode + 1), times(squared, noise)))
 
 
-@kernel
-def _excess(
+@leaf
+def _eliminate(
     products: Floats,
     down: int,
     across: int,
     modes: Floats,
-    victim: int,
+    first: int,
     rank: int,
     other: int,
     width: int,
@@ -174,19 +175,22 @@ def _excess(
     work: Floats,
     result: Floats,
 ) -> None:
-    """Σ weight·diag(G⁻¹ − I) for G = I − C·Cᴴ = L·Lᴴ, from the squared columns of L⁻¹.
+    """Both links' extra NMSE from G = I − C·Cᴴ = L·Lᴴ, into two slots of `result`.
 
-    C has `rank` × `width` entries, which lie `down` and `across` in `products`. The two links'
-    `modes` start at `victim` and `other`. Row a of `work` holds those of C and L, end to end.
+    The first link's is Σ weight·diag(G⁻¹ − I), from the squared columns of L⁻¹. The other's is
+    Σ weight·diag(Cᴴ·G⁻¹·C), from those of L⁻¹·C.
+
+    C has `rank` × `width` entries, which lie `down` and `across` in `products`. The links' `modes`
+    start at `first` and `other`. Row a of `work` holds those of C and L, end to end.
     """
     number = work.dtype.type
     zero, one = spread(number(0)), spread(number(1))
     least = spread(number(1e-7 if work.itemsize == 4 else 1e-15))
     length = width + rank
-    imag = (planes - 1) * (rank * length + rank)
-    column, pivots = rank * length, planes * (rank * length + rank)
+    imag = (planes - 1) * rank * (length + 2)
+    columns, pivots = rank * length, planes * rank * (length + 2)
     for a in range(rank):
-        row, own = a * length, load(modes, 2 * (victim + a))
+        row, own = a * length, load(modes, 2 * (first + a))
         for b in range(width):
             at, scale = planes * (a * down + b * across), times(own, load(modes, 2 * (other + b)))
             real = load(products, at)
@@ -202,22 +206,70 @@ def _excess(
             store(work, row + width + b, times(real, scale))
         pivot = minus(one, _inner(work, row, row, width + a, imag)[0])
         store(work, pivots + a, over(one, root(larger(pivot, least))))
-    total = zero
-    for b in range(rank):
-        # Column b of L⁻¹, conjugated.
-        entry = load(work, pivots + b)
-        store(work, imag + column + b, zero)
-        store(work, column + b, entry)
-        norm = times_plus(entry, entry, minus(zero, one))
-        for a in range(b + 1, rank):
-            real, crossed = _inner(work, column + b, a * length + width + b, a - b, imag)
-            scale = minus(zero, load(work, pivots + a))
-            real, crossed = times(real, scale), times(crossed, scale)
-            store(work, imag + column + a, crossed)
-            store(work, column + a, real)
-            norm = times_plus(real, real, times_plus(crossed, crossed, norm))
-        total = times_plus(norm, load(modes, 2 * (victim + b) + 1), total)
-    store(result, 0, smaller(larger(total, zero), one))
+    for side in range(2):
+        total, count, weights = zero, width if side else rank, other if side else first
+        for b in range(0, count, 2):
+            # Two columns of C or of I, conjugated. Those of I are zero above their diagonal.
+            top = 0 if side else b
+            for k in range(2):
+                for a in range(top, rank):
+                    real = one if a == b + k and not side else zero
+                    crossed = zero
+                    if side and b + k < count:
+                        real = load(work, a * length + b + k)
+                        crossed = minus(zero, load(work, imag + a * length + b + k))
+                    store(work, imag + columns + k * rank + a, crossed)
+                    store(work, columns + k * rank + a, real)
+            norms = _substitute(work, columns, top, rank, width, pivots, imag)
+            for k in range(min(2, count - b)):
+                norm = norms[1] if k else norms[0]
+                weight = load(modes, 2 * (weights + b + k) + 1)
+                total = times_plus(norm if side else minus(norm, one), weight, total)
+        store(result, side, smaller(larger(total, zero), one))
+
+
+@inlined
+def _substitute(
+    work: Floats, x: int, top: int, rank: int, width: int, pivots: int, imag: int
+) -> tuple[Vector, Vector]:
+    """‖L⁻¹·c‖² for the two conjugated columns c at `x` and after it, which are overwritten."""
+    zero, y = spread(work.dtype.type(0)), x + rank
+    x_norm = y_norm = zero
+    for a in range(top, rank):
+        row = a * (width + rank) + width
+        x_rr = x_ii = x_ir = x_ri = y_rr = y_ii = y_ir = y_ri = zero
+        if imag:
+            for k in range(top, a):
+                lr, li = load(work, row + k), load(work, imag + row + k)
+                xr, xi = load(work, x + k), load(work, imag + x + k)
+                yr, yi = load(work, y + k), load(work, imag + y + k)
+                x_rr, x_ii = times_plus(xr, lr, x_rr), times_plus(xi, li, x_ii)
+                x_ir, x_ri = times_plus(xi, lr, x_ir), times_plus(xr, li, x_ri)
+                y_rr, y_ii = times_plus(yr, lr, y_rr), times_plus(yi, li, y_ii)
+                y_ir, y_ri = times_plus(yi, lr, y_ir), times_plus(yr, li, y_ri)
+        else:
+            for k in range(top, a):
+                lr = load(work, row + k)
+                x_rr = times_plus(load(work, x + k), lr, x_rr)
+                y_rr = times_plus(load(work, y + k), lr, y_rr)
+        pivot = load(work, pivots + a)
+        x_norm = _settle(work, x + a, plus(x_rr, x_ii), minus(x_ir, x_ri), pivot, imag, x_norm)
+        y_norm = _settle(work, y + a, plus(y_rr, y_ii), minus(y_ir, y_ri), pivot, imag, y_norm)
+    return x_norm, y_norm
+
+
+@inlined
+def _settle(
+    work: Floats, at: int, real: Vector, crossed: Vector, pivot: Vector, imag: int, norm: Vector
+) -> Vector:
+    """Subtract from the entry `at`, scale it by `pivot`, and add its square to `norm`."""
+    real = times(minus(load(work, at), real), pivot)
+    store(work, at, real)
+    if imag:
+        crossed = times(minus(load(work, imag + at), crossed), pivot)
+        store(work, imag + at, crossed)
+        norm = times_plus(crossed, crossed, norm)
+    return times_plus(real, real, norm)
 
 
 @inlined

@@ -82,7 +82,7 @@ def work(victims: Ints, others: Ints, antennas: int, real: bool) -> float:
     """About how many real multiplications all pairs take, given their (links, S) ranks."""
     ours, theirs = victims.astype(float), others.astype(float)
     products = antennas / 2 * ours.sum(0) * theirs.sum(0)
-    solves = (ours**2).sum(0) * theirs.sum(0) / 2 + (ours**3).sum(0) * len(theirs) / 3
+    solves = 2 / 3 * ours.sum(0) * (theirs**2).sum(0)
     return (1 if real else 4) * float((products + solves).sum())
 
 

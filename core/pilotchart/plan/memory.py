@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pilotchart.assignment.population import Population
+from pilotchart.channel.covariance import Covariance
 from pilotchart.interference.site import Site
 from pilotchart.settings import Array
 from pilotchart.support.sizes import DENSE_UP_TO
@@ -64,4 +65,5 @@ def _link_bytes(sample: Sequence[Prepared], site: str, array: Array) -> tuple[fl
 
 
 def _array_bytes(holder: object) -> int:
-    return sum(value.nbytes for value in vars(holder).values() if isinstance(value, np.ndarray))
+    parts = [holder] if isinstance(holder, Covariance) else vars(holder).values()
+    return sum(getattr(part, "nbytes", 0) for part in parts)

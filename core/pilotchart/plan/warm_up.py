@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from pilotchart.channel.folding import folded, unfolded
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import Array, Settings
 from pilotchart.support.compiled import compilations, thread_count
@@ -37,6 +38,7 @@ def warm_up() -> None:
 
 
 def _other_precisions() -> None:
+    unfolded(folded(np.eye(2, dtype=complex)[None]), 2)
     _plan(symmetric=False, count=4, snr_db=_LOUD_DB).rebuilt("random").expected()
 
 

@@ -31,7 +31,16 @@ _kernels: list[Any] = []
 
 def kernel(function: F) -> F:
     """Compile `function` to run without the GIL, and cache the result on disk."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    return _compiled(function)
+
+
+def leaf(function: F) -> F:
+    """A kernel that makes no array, and so need not count references in its inner loops."""
+    return _compiled(function, _nrt=False)
+
+
+def _compiled(function: F, **options: bool) -> F:
+    compiled = numba.njit(**_OPTIONS, **options)(function)
     if not numba.config.DISABLE_JIT:
         keep_on_disk(compiled)
         _kernels.append(compiled)

@@ -140,7 +140,7 @@ def _decode_link(header: dict[str, Any], arrays: list[Numbers]) -> Link:
     source: Source
     match header["kind"]:
         case "covariance":
-            source = Covariance(arrays[0])
+            source = Covariance.compact(arrays[0])
         case "geometry":
             source = Geometry(**header["geometry"])
         case "paths":

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from pilotchart.channel import antennas, one_ring
-from pilotchart.channel.covariance import Covariance, check_gain, checked
+from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.estimate import FORGETTING, Estimate, folded
 from pilotchart.channel.evidence import Evidence
+from pilotchart.channel.validity import check_gain, checked
 from pilotchart.errors import InputError
 from pilotchart.settings import SOLE_SITE, Array, Degrees
 from pilotchart.support.arrays import Floats, Numbers
@@ -82,7 +83,7 @@ class Link:
         """Whether it holds whole matrices."""
         source = self.source
         return isinstance(source, Estimate) or (
-            isinstance(source, Covariance) and source.values.ndim == 3
+            isinstance(source, Covariance) and not source.is_toeplitz
         )
 
     def covariance(self, array: Array) -> Covariance:

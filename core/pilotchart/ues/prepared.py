@@ -35,12 +35,7 @@ class PreparedLink:
 
     def received(self) -> Complexes:
         """(S, M, M) covariance after power control."""
-        return self._at(self.gain)
-
-    def _at(self, gain: float) -> Complexes:
-        blocks = self.covariance.dense()
-        blocks *= gain / self.covariance.gain
-        return blocks
+        return self.covariance.dense() * (self.gain / self.covariance.gain)
 
     @lazy
     def signature(self) -> Signature:
@@ -48,7 +43,7 @@ class PreparedLink:
 
     @lazy
     def modes(self) -> Modes:
-        return decompose(self._at(self.gain / self.noise), self.served)
+        return decompose(self.covariance, self.gain / self.noise, self.served)
 
     @lazy
     def features(self) -> Features:

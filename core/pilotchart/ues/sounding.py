@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from pilotchart.channel.covariance import GAIN_RANGE
+from pilotchart.channel.validity import GAIN_RANGE
 from pilotchart.errors import InputError
 from pilotchart.settings import Array
 from pilotchart.support.arrays import Complexes, Numbers

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pilotchart import Array, InputError
-from pilotchart.channel.covariance import checked
+from pilotchart.channel.validity import checked
 from pilotchart.ues.codec import decode_ue, encode_ue
 from pilotchart.ues.link import (
     Geometry,
@@ -75,3 +75,22 @@ def test_the_eigenvalues_decide_however_near_to_toeplitz_a_matrix_is(off_toeplit
     stack[1] -= 0.4 * margin
     with pytest.raises(InputError, match=r"UE 'b'.*not positive semidefinite"):
         checked(stack, IDS)
+
+
+@pytest.mark.parametrize("kind", ["rounded", "single", "real", "hermitian"])
+def test_large_matrices_are_kept_to_the_last_bit_in_less_memory_where_they_mirror(kind):
+    rng = np.random.default_rng(0)
+    errors = gaussian(rng, 32)
+    blocks = errors[:, None] * stack_of(1, "full rank", antennas=32)[0] * errors.conj()
+    blocks = {
+        "rounded": blocks,
+        "single": blocks * (1 + 1e-7 * rng.normal(size=blocks.shape)),
+        "real": blocks.real + 0j,
+        "hermitian": blocks + blocks.conj().mT,
+    }[kind]
+    kept = from_covariances(["a"], blocks[None])[0]
+    for link in (kept, decode_ue(encode_ue(UE.of(kept))).link):
+        assert link.source.values.tobytes() == blocks.tobytes()
+        assert link.source.nbytes <= blocks.nbytes * (
+            0.6 if kind in ("rounded", "hermitian") else 1
+        )

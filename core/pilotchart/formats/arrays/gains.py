@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pilotchart.channel.covariance import Covariance, check_gain
+from pilotchart.channel.covariance import Covariance
+from pilotchart.channel.validity import check_gain
 from pilotchart.errors import InputError
 from pilotchart.formats.arrays.labels import beside, real_values, scalar
 from pilotchart.formats.arrays.layout import Layout

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pilotchart.channel.covariance import check_gain
 from pilotchart.channel.estimate import Estimate, folded
+from pilotchart.channel.validity import check_gain
 from pilotchart.errors import InputError, LimitError
 from pilotchart.formats.arrays import sites
 from pilotchart.formats.arrays.gains import Links, with_gains

@@ -1,0 +1,189 @@
+"""The one place that decides whether a matrix is a covariance."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pilotchart.channel.covariance import Covariance
+from pilotchart.errors import InputError
+from pilotchart.support.arrays import Complexes, Numbers
+from pilotchart.support.compiled import in_parallel, kernel
+from pilotchart.support.simd import LANES, load, minus, plus, spread, store, times_plus
+
+# Relative to the UE's own size. Well above float32 or six printed digits, well below a mistake.
+_ROUNDING = 1e-4
+GAIN_RANGE = (1e-100, 1e100)
+"""Gains whose squares and ratios double precision can hold."""
+_UES_A_TASK = 32
+
+
+def checked(stack: Numbers, ids: Sequence[str]) -> list[Covariance]:
+    """Validate (N, S, M, M) covariances of any numeric type, layout and byte order.
+
+    Raises InputError for the first UE whose matrices are not finite, Hermitian, positive
+    semidefinite and non-zero. The result shares no memory with `stack`.
+    """
+    if stack.dtype.kind not in "iufc":
+        raise InputError(f"covariances must be numbers, not {stack.dtype}")
+    if stack.ndim != 4 or stack.shape[2] != stack.shape[3] or 0 in stack.shape[1:]:
+        raise InputError(
+            f"covariances must be UEs × sectors × antennas × antennas, not {stack.shape}"
+        )
+    single = stack.dtype.newbyteorder("=") in (np.float32, np.complex64)
+
+    def one(index: int) -> Covariance:
+        with np.errstate(all="ignore"):
+            blocks = np.require(stack[index], complex, ["C", "A"])
+        values = _check(blocks, ids[index])
+        return Covariance.compact(values.astype(np.complex64) if single else values)
+
+    chunks = in_parallel(
+        lambda start: [one(index) for index in range(start, min(start + _UES_A_TASK, len(stack)))],
+        range(0, len(stack), _UES_A_TASK),
+    )
+    return [covariance for chunk in chunks for covariance in chunk]
+
+
+def check_gain(gain: float, ue: str) -> None:
+    """Refuse a mean power that is zero, or that double precision cannot square."""
+    if gain == 0:
+        raise InputError(
+            f"UE {ue!r}: the covariance is zero, so no signal arrives from it; leave the UE out"
+        )
+    if not GAIN_RANGE[0] <= gain <= GAIN_RANGE[1]:
+        raise InputError(
+            f"UE {ue!r}: the gain {gain:.3g} is outside {GAIN_RANGE[0]:g} to {GAIN_RANGE[1]:g}; "
+            "give linear power gains"
+        )
+
+
+def _check(blocks: Complexes, ue: str) -> Complexes:
+    # One signature for the kernels, whether or not the caller's array is writable.
+    blocks = blocks.view()
+    blocks.flags.writeable = False
+    exact = _is_toeplitz(blocks)
+    values = blocks[:, :, 0].copy() if exact else blocks
+    peak = float(np.abs(values.view(float)).max()) if exact else _peak(blocks)
+    if not math.isfinite(peak):
+        raise InputError(
+            f"UE {ue!r}: the covariance holds NaN or infinity; mend it or leave the UE out"
+        )
+    check_gain(peak, ue)
+    if exact:
+        definite = _toeplitz_definite(values / peak, _ROUNDING)
+    else:
+        skew, definite = _dense_definite(blocks, 1 / peak, _ROUNDING)
+        if skew > _ROUNDING:
+            raise InputError(
+                f"UE {ue!r}: the covariance is not Hermitian (it differs from its conjugate "
+                f"transpose by {skew:.2g} of its largest entry); compute it as the mean of h·hᴴ, "
+                "not h·hᵀ"
+            )
+    if not definite or blocks.trace(0, 1, 2).real.sum() <= 0:
+        spectrum = np.linalg.eigvalsh(blocks / peak)
+        raise InputError(
+            f"UE {ue!r}: the covariance is not positive semidefinite (an eigenvalue is "
+            f"{spectrum.min() / np.abs(spectrum).max():.2g} of the largest); "
+            "compute it as the mean of h·hᴴ, or set its negative eigenvalues to zero"
+        )
+    return values
+
+
+@kernel
+def _peak(blocks: Complexes) -> float:
+    """The largest real or imaginary part, which is not finite if any is not."""
+    # Without their signs, doubles sort as their bit patterns do, and NaN comes last.
+    bits, most = blocks.reshape(-1).view(np.int64), np.zeros(1, np.int64)
+    largest = 0
+    for entry in range(len(bits)):
+        largest = max(largest, bits[entry] & 0x7FFFFFFFFFFFFFFF)
+    most[0] = largest
+    return most.view(np.float64)[0]
+
+
+@kernel
+def _dense_definite(blocks: Complexes, scale: float, rounding: float) -> tuple[float, bool]:
+    """The largest entry of R − Rᴴ, and whether R + rounding·‖R‖·I has a Cholesky factor.
+
+    R is `blocks` times `scale`. Single precision is a hundred times finer than `rounding`.
+    """
+    sectors, size = blocks.shape[0], blocks.shape[1]
+    slots = -(-size // LANES)
+    width, energy, skew = slots * LANES, 0.0, 0.0
+    real = np.zeros(sectors * size * width, np.float32)
+    imag = np.zeros(sectors * size * width, np.float32)
+    for sector in range(sectors):
+        for row in range(size):
+            for column in range(row, size):
+                entry = scale * blocks[sector, row, column]
+                apart = entry - scale * np.conj(blocks[sector, column, row])
+                skew = max(skew, apart.real**2 + apart.imag**2)
+                energy += (entry.real**2 + entry.imag**2) * (2 if column > row else 1)
+                at = (sector * size + row) * width + column
+                real[at], imag[at] = entry.real, entry.imag
+    zero, shift = spread(np.float32(0)), rounding * math.sqrt(energy)
+    for sector in range(sectors):
+        top = sector * size
+        for row in range(size):
+            for slot in range(row // LANES, slots):
+                rr = ii = ri = ir = zero
+                for above in range(top, top + row):
+                    at = np.uint64(above * width + row)
+                    own_real, own_imag = spread(real[at]), spread(imag[at])
+                    x, y = load(real, above * slots + slot), load(imag, above * slots + slot)
+                    rr, ii = times_plus(own_real, x, rr), times_plus(own_imag, y, ii)
+                    ri, ir = times_plus(own_real, y, ri), times_plus(own_imag, x, ir)
+                here = (top + row) * slots + slot
+                store(real, here, minus(load(real, here), plus(rr, ii)))
+                store(imag, here, minus(load(imag, here), minus(ri, ir)))
+            first = (top + row) * width
+            pivot = real[first + row] + shift
+            if not pivot > 0:
+                return math.sqrt(skew), False
+            factor = np.float32(1 / math.sqrt(pivot))
+            for column in range(row // LANES * LANES, width):
+                kept = factor if column > row else np.float32(0)
+                real[np.uint64(first + column)] *= kept
+                imag[np.uint64(first + column)] *= kept
+    return math.sqrt(skew), True
+
+
+@kernel
+def _is_toeplitz(blocks: Complexes) -> bool:
+    for block in blocks:
+        for row in range(len(block)):
+            if block[0, row] != np.conj(block[row, 0]):
+                return False
+        for row in range(1, len(block)):
+            differ = False
+            for column in range(1, len(block)):
+                differ |= block[row, column] != block[row - 1, column - 1]
+            if differ:
+                return False
+    return True
+
+
+@kernel
+def _toeplitz_definite(columns: Complexes, rounding: float) -> bool:
+    """Schur's recursion on R + rounding·‖R‖·I: definite when every reflection is under 1."""
+    sectors, size = columns.shape
+    energy = 0.0
+    for sector in range(sectors):
+        for lag in range(size):
+            energy += (2 * (size - lag) if lag else size) * abs(columns[sector, lag]) ** 2
+    for sector in range(sectors):
+        forward = columns[sector].copy()
+        forward[0] += rounding * math.sqrt(energy)
+        if forward[0].real <= 0:
+            return False
+        backward = forward.copy()
+        for step in range(1, size):
+            reflection = backward[step] / forward[0].real
+            if not abs(reflection) < 1:
+                return False
+            for lag in range(size - step):
+                ahead, behind = forward[lag], backward[lag + step]
+                forward[lag] = ahead - np.conj(reflection) * behind
+                backward[lag + step] = behind - reflection * ahead
+    return True
