@@ -34,7 +34,7 @@ from pilotchart.ues.ue import UE
 class Assignment:
     """Pilots for a set of UEs. Every array is in the order in which the UEs were given."""
 
-    def __init__(self, cell: Plan, warnings: Sequence[str] = ()) -> None:
+    def __init__(self, cell: Plan, warnings: Sequence[str] = (), read_as: str = "") -> None:
         self._plan = cell
         self.settings: PlanSettings = cell.settings
         self.ids: list[str] = list(cell.ues)
@@ -43,6 +43,8 @@ class Assignment:
         self.pilots: Ints = np.array([cell.pilots[name] for name in self.ids], np.int64)
         """(N,), counted from 0."""
         self.warnings: list[str] = [*warnings, *cell.warnings()]
+        self.read_as: str = read_as
+        """How the UEs' file was read, if they came from one."""
 
     def __repr__(self) -> str:
         settings = self.settings
@@ -193,7 +195,7 @@ def assign(
     plain = {name: v.item() if isinstance(v, np.generic) else v for name, v in fields.items()}
     chosen = validated(Settings, plain) if data.sites is None else validated(NetworkSettings, plain)
     plan = Plan(chosen).registered(dict(zip(data.ues, ues, strict=True)))
-    return Assignment(plan.rebuilt(max_moves=max_moves), data.warnings)
+    return Assignment(plan.rebuilt(max_moves=max_moves), data.warnings, data.read_as)
 
 
 def _dataset(

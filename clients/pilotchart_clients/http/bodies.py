@@ -31,6 +31,11 @@ def id_list(ids: Iterable[str], what: str) -> list[str]:
     return [str(ue) for ue in ids]
 
 
+def commas(values: str | Iterable[object] | None) -> str | None:
+    """A list as a query parameter."""
+    return values if values is None or isinstance(values, str) else ",".join(map(str, values))
+
+
 def given(**fields: Any) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pilotchart.formats.dataset import Dataset
+from pilotchart.formats.options import RawType
 from pilotchart.formats.source import Source, opened
 from pilotchart.settings import NetworkMethod, NetworkSettings, Settings
 from pilotchart.support.arrays import Complexes
@@ -210,12 +211,15 @@ class Client:
         forgetting: float | None = None,
         noise_power: float | None = None,
         format: Literal["fapi"] | None = None,
+        axes: str | Sequence[str] | None = None,
+        dtype: RawType | None = None,
         if_match: int | None = None,
     ) -> schemas.Joined:
         """Fold the channel estimates of a UE that sent alone into its running covariance.
 
         They are complex (T, S, M), integer I and Q (T, S, M, 2), the latter's raw int16 bytes, or
         with `format` a FAPI report. A new UE joins. A network needs the `site` that heard them.
+        `axes` gives another order, such as "antenna,sample", and `dtype` another type of raw bytes.
         """
         options = {"forgetting": forgetting, "noise_power": noise_power, "format": format}
         return self._call(
@@ -223,7 +227,7 @@ class Client:
             "POST",
             ue_path(cell, ue, "snapshots"),
             body=bodies.snapshots_body(snapshots),
-            query={"site": site} | options,
+            query={"site": site, "axes": bodies.commas(axes), "dtype": dtype} | options,
             headers=conditions(if_match),
         )
 
@@ -251,7 +255,8 @@ class Client:
         content = self._connection.fetch("POST", path(cell, "soundings"), **options).content
         if estimates:
             return with_estimates(content)
-        return Heard(**dict(self._connection.parsed(schemas.Uploaded, content)), estimates=[])
+        done = self._connection.parsed(schemas.Uploaded, content)
+        return Heard(**done.model_dump(exclude={"read_as"}), estimates=[])
 
     def put_ues(
         self,
@@ -288,18 +293,34 @@ class Client:
         file: Source,
         *,
         variable: str | None = None,
+        axes: str | Sequence[str] | None = None,
+        origin: str | Sequence[float] | None = None,
         if_match: int | None = None,
     ) -> schemas.Uploaded:
-        """Like `put_ues`, from a file in any input format: bytes, a path or a binary file."""
-        options = {"query": {"variable": variable}, "headers": conditions(if_match)}
+        """Like `put_ues`, from a file in any input format: bytes, a path or a binary file.
+
+        `variable`, `axes` and `origin` are those of `pilotchart.read`.
+        """
+        query = {"variable": variable, "axes": bodies.commas(axes), "origin": bodies.commas(origin)}
+        options = {"query": query, "headers": conditions(if_match)}
         with opened(file) as content:
             body = Body(content, FILE)
             return self._call(schemas.Uploaded, "POST", path(cell, "ues"), body=body, **options)
 
-    def inspect(self, file: Source, *, variable: str | None = None) -> schemas.Inspected:
-        """Check a file of UEs, and learn which `array` a cell needs for it. Nothing is stored."""
+    def inspect(
+        self,
+        file: Source,
+        *,
+        variable: str | None = None,
+        axes: str | Sequence[str] | None = None,
+        origin: str | Sequence[float] | None = None,
+        sectors: int | None = None,
+        antennas: int | None = None,
+    ) -> schemas.Inspected:
+        """Learn how a file of UEs is read, and which `array` it needs. Nothing is stored."""
+        named = {"variable": variable, "axes": bodies.commas(axes), "origin": bodies.commas(origin)}
         with opened(file) as content:
-            body, query = Body(content, FILE), {"variable": variable}
+            body, query = Body(content, FILE), named | {"sectors": sectors, "antennas": antennas}
             return self._call(schemas.Inspected, "POST", "/v1/inspect", body=body, query=query)
 
     def delete_ue(

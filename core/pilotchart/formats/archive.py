@@ -145,7 +145,7 @@ def archived_ues(variables: Variables, reading: Reading) -> Dataset:
     }
     if isinstance(settings, NetworkSettings):
         array = settings.array or next(iter(settings.arrays.values()))
-        return reading.dataset(ues, array, "as exported", dict(settings.sites))
+        return reading.dataset(ues, array, dict(settings.sites))
     own = settings.array
     shape = reading.sectors or own.sectors, reading.antennas or own.antennas
     array = reading.measured_array(len(ues), shape, "the exported cell")
@@ -153,7 +153,7 @@ def archived_ues(variables: Variables, reading: Reading) -> Dataset:
         array = own
     for name, ue in ues.items():
         ue.link.check_fit(name, array)
-    return reading.dataset(ues, array, "as exported")
+    return reading.dataset(ues, array)
 
 
 def _read(variables: Variables, limits: Limits) -> _Contents:

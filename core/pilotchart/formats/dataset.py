@@ -4,12 +4,17 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from pilotchart.channel.covariance import Covariance
+from pilotchart.channel.estimate import Estimate
 from pilotchart.errors import InputError
 from pilotchart.formats.options import Role
 from pilotchart.limits import Limits, Size
 from pilotchart.settings import SOLE_SITE, Array, Site
 from pilotchart.support.ids import check_id
 from pilotchart.support.validation import validated
+from pilotchart.ues.link import Geometry, Paths
 from pilotchart.ues.ue import UE
 
 _DEFAULT_ANTENNAS = 64
@@ -110,17 +115,16 @@ class Reading:
         self,
         ues: dict[str, UE],
         array: Array,
-        form: str,
         sites: dict[str, Site] | None = None,
         positions_m: dict[str, tuple[float, float]] | None = None,
     ) -> Dataset:
-        """What was read. `form` says how the UEs were given, such as "20 samples"."""
+        """What was read, with the line that says how."""
         if sites is None and self.arrays is not None:
             raise InputError(
                 "the file names no sites, so it is a cell's; for a network, give covariances as "
                 "N×L×S×M×M, paths with `path_site`, or JSON with `links`"
             )
-        words = [counted(len(ues), "UE"), form]
+        words = [counted(len(ues), "UE"), *_forms(ues)]
         arrays = [array]
         if sites is not None:
             arrays = [site.array or array for site in sites.values()]
@@ -142,6 +146,18 @@ class Reading:
         )
         line = "; ".join([", ".join([*words, listed(shapes)]), *self.notes])
         return Dataset(ues, array, self.warnings, positions_m, sites, line)
+
+
+def _forms(ues: Mapping[str, UE]) -> Iterator[str]:
+    """How the links are given, such as "20 samples"."""
+    sources = [link.source for ue in ues.values() for link in ue.links.values()]
+    if counts := sorted({round(s.count) for s in sources if isinstance(s, Estimate)}):
+        yield f"{counts[0]:,} to " * (len(counts) > 1) + counted(counts[-1], "sample")
+    if paths := sum(np.count_nonzero(s.power) for s in sources if isinstance(s, Paths)):
+        yield counted(int(paths), "path")
+    for kind, name in ((Covariance, "covariances"), (Geometry, "directions")):
+        if any(isinstance(source, kind) for source in sources):
+            yield name
 
 
 @contextmanager

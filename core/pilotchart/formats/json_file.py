@@ -49,8 +49,7 @@ def read_json(data: bytes, reading: Reading) -> Dataset:
         reading.warnings.append(warnings[0] + others)
     usual = next(iter(arrays.values()))
     sites = {id: Site(array=array) for id, array in arrays.items()} if network else None
-    kinds = sorted({link.kind for ue in ues.values() for link in ue.links.values()})
-    return reading.dataset(ues, usual, " and ".join(kinds) or "JSON", sites)
+    return reading.dataset(ues, usual, sites)
 
 
 def _arrays(bodies: Bodies, cell_ues: int, reading: Reading) -> dict[str, Array]:

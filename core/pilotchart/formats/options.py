@@ -1,4 +1,4 @@
-"""What a caller may say about a file that cannot say it itself: --axes and --origin."""
+"""What a caller may say about a file that cannot say it itself: its axes, origin and type."""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +8,9 @@ from pilotchart.errors import InputError
 
 Role = Literal["ue", "site", "sector", "antenna", "sample", "iq"]
 """What an axis counts. A `sample` is any further look at a channel: a time, subcarrier or port."""
+
+RawType = Literal["int8", "int16", "int32", "float32", "float64", "complex64", "complex128"]
+"""The numbers of a body of raw I and Q."""
 
 _MOST_AXES = 32
 

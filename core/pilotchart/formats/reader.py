@@ -7,15 +7,12 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import IO
 
-import numpy as np
-
 from pilotchart.errors import InputError
 from pilotchart.formats import archive
-from pilotchart.formats.arrays import matrices
 from pilotchart.formats.arrays.npy import NPY_MAGIC, ZIP_MAGIC, Workbook, open_npy, open_npz
 from pilotchart.formats.arrays.stored import needed
 from pilotchart.formats.arrays.variables import read_variables
-from pilotchart.formats.dataset import Dataset, Progress, Reading, checked_ids
+from pilotchart.formats.dataset import Dataset, Progress, Reading
 from pilotchart.formats.isolated.parent import open_parsed, parser_for
 from pilotchart.formats.json_file import read_json
 from pilotchart.formats.options import parsed_axes, parsed_origin
@@ -25,9 +22,7 @@ from pilotchart.formats.text.sheets import read_sheets
 from pilotchart.formats.text.table import read_csv
 from pilotchart.limits import DEFAULT_LIMITS, Limits
 from pilotchart.settings import Array
-from pilotchart.support.arrays import Numbers
 from pilotchart.support.validation import validated
-from pilotchart.ues.ue import UE
 
 _FORMATS = ".npz, .npy, MATLAB .mat (v5 to v7.3), Octave text, HDF5, CSV, a workbook or JSON"
 # A table's title may start with a bracket too. Commented JSON is refused as JSON, not as CSV.
@@ -98,42 +93,6 @@ def read(
     if reading.origin and not dataset.positions_m:
         dataset.warnings.append("--origin is for a cell whose UEs all have positions, unlike these")
     return dataset
-
-
-def read_ue(
-    data: bytes, id: str, array: Array, limits: Limits = DEFAULT_LIMITS
-) -> tuple[UE, list[str]]:
-    """One UE and warnings, from a .npy of S×M×M, M×M or MS×MS."""
-    checked_ids([id])
-    reading = Reading.into(array, limits)
-    values = open_npy(io.BytesIO(data), limits, f"UE {id}").load()
-    if values.ndim == 4 and len(values) == 1:
-        values = values[0]
-    return matrices.one_covariance(id, values, reading), reading.warnings
-
-
-def read_snapshots(
-    data: bytes, id: str, array: Array, limits: Limits = DEFAULT_LIMITS, *, iq16: bool = False
-) -> Numbers:
-    """(T, S, M) snapshots from a .npy, or with `iq16` from little-endian int16 I, Q, I, Q, … .
-
-    A .npy of integers with a last axis of two, T×S×M×2, is I and Q as well.
-    """
-    reading = Reading.into(array, limits)
-    if iq16:
-        each = 4 * array.sectors * array.antennas
-        if not data or len(data) % each:
-            raise InputError(
-                f"UE {id!r}: {len(data):,} bytes are not whole snapshots; each is {array.sectors} "
-                f"sector(s) × {array.antennas} antennas × int16 I and Q, or {each:,} bytes"
-            )
-        values = np.frombuffer(data, "<i2").reshape(-1, array.sectors, array.antennas, 2)
-    else:
-        values = open_npy(io.BytesIO(data), limits, f"UE {id}").load()
-    if values.ndim == 4 and values.shape[3] == 2 and values.dtype.kind == "i":
-        matrices.check_snapshots(values.size // 2, reading)
-        values = values[..., 0] + 1j * values[..., 1]
-    return matrices.fitted_snapshots(id, values, reading)
 
 
 def _start(file: IO[bytes]) -> bytes:

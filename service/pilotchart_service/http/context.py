@@ -156,7 +156,17 @@ OneLink = Annotated[str | None, Query(description="Only the link to this site.")
 After = Annotated[str, Query(description="The last page's `next`."), AfterValidator(_cursor)]
 PAGE = 1000
 Limit = Annotated[int, Query(ge=1, le=100_000, description="Most entries on the page.")]
-Variable = Annotated[str | None, Query(description="The array to read in the file.")]
+Variable = Annotated[str | None, Query(description="The array or sheet to read in the file.")]
+Axes = Annotated[
+    str | None,
+    Query(
+        description="The array's axes in order, from `ue`, `site`, `sector`, `antenna`, `sample` "
+        "and `iq`, such as `ue,antenna,sample`. `antenna` twice means covariances."
+    ),
+]
+Origin = Annotated[
+    str | None, Query(description="`X,Y` of the base station, in the file's coordinates.")
+]
 Format = Annotated[
     Literal["fapi", "iq16"] | None,
     Query(description="The body is a FAPI channel I/Q matrix, or raw int16 I and Q."),

@@ -7,12 +7,12 @@ from typing import IO, Any
 from pydantic import BaseModel
 
 from pilotchart.errors import InputError
-from pilotchart.formats.arrays.matrices import fitted_snapshots
 from pilotchart.formats.arrays.npy import NPY_MAGIC, ZIP_MAGIC
 from pilotchart.formats.dataset import Reading, at_site
 from pilotchart.formats.fapi import read_fapi
 from pilotchart.formats.json_ues import PilotUse, UEBody, body_for
-from pilotchart.formats.reader import read_snapshots, read_ue
+from pilotchart.formats.one_ue import arranged, npy_snapshots, raw_snapshots, read_ue
+from pilotchart.formats.options import RawType, parsed_axes, parsed_origin
 from pilotchart.formats.soundings import Report, read_soundings
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import SOLE_SITE, Array
@@ -61,9 +61,22 @@ class Declared:
 
     format: SampleFormat | None
     content_type: str
+    axes: str | None = None
+    dtype: RawType | None = None
+    origin: str | None = None
 
     def format_of(self, data: bytes, array: Array) -> SampleFormat:
-        return self.format or sample_format(data, array, self.content_type.lower())
+        if self.format == "fapi" and (self.axes or self.dtype):
+            raise InputError("a FAPI report has its own order and type; leave out axes and dtype")
+        raw: SampleFormat | None = "iq16" if self.dtype else None
+        return self.format or raw or sample_format(data, array, self.content_type.lower())
+
+    def reading(self, array: Array, config: Config) -> Reading:
+        axes = None if self.axes is None else parsed_axes(self.axes)
+        reading = replace(Reading.into(array, config.input_limits), axes=axes)
+        if self.origin is not None and parsed_origin(self.origin):
+            reading.warnings.append("`origin` is ignored: snapshots have no position")
+        return reading
 
 
 def measured(
@@ -78,14 +91,15 @@ def measured(
     """A UE whose running estimate at `site` has taken in snapshots that it sent alone."""
     array, previous = array_at(plan.settings, site, ue_id), plan.ues.get(ue_id)
     links = previous.links if previous else {}
+    reading = declared.reading(array, config)
     with at_site(site):
-        snapshots, own, use = _snapshots(data, declared, ue_id, array, config)
+        snapshots, own, use = _snapshots(data, declared, ue_id, array, config, reading)
         options = options_of(SnapshotOptions, query, own).model_dump()
         keep_units = len(links) > 1
         link = from_snapshots(
             ue_id, snapshots, array, links.get(site), **options, keep_units=keep_units
         )
-    return _at(site, replace(UE.of(link), **use), previous), []
+    return _at(site, replace(UE.of(link), **use), previous), reading.warnings
 
 
 def heard(
@@ -101,7 +115,8 @@ def heard(
             raise InputError(
                 "`ue` is for a FAPI report or a .npy; JSON and .npz name their senders"
             )
-        snapshots, _, _ = _snapshots(data, declared, senders[0], array, config)
+        reading = declared.reading(array, config)
+        snapshots, _, _ = _snapshots(data, declared, senders[0], array, config, reading)
         return Report.of([Sounding.of(0, senders, snapshots, array)], {})
     if declared.format or not is_text(data):
         raise InputError(
@@ -123,20 +138,21 @@ def options_of(model: type[ModelT], query: Mapping[str, Any], body: Mapping[str,
 
 
 def _snapshots(
-    data: bytes, declared: Declared, ue_id: str, array: Array, config: Config
+    data: bytes, declared: Declared, ue_id: str, array: Array, config: Config, reading: Reading
 ) -> tuple[Numbers, dict[str, Any], dict[str, Any]]:
     """(T, S, M) snapshots, the options beside them, and the fields of `PilotUse`."""
     limits, form = config.input_limits, declared.format_of(data, array)
     if form == "fapi":
         return read_fapi(data, array, limits), {}, {}
+    if form == "iq16":
+        return raw_snapshots(data, ue_id, reading, declared.dtype), {}, {}
     if form != "json":
-        return read_snapshots(data, ue_id, array, limits, iq16=form == "iq16"), {}, {}
+        return npy_snapshots(data, ue_id, reading), {}, {}
     fields = document(data, config)
     own, use = _taken(fields, SnapshotOptions), _taken(fields, PilotUse)
     request = validated(SnapshotsRequest, {"snapshots": fields} if "real" in fields else fields)
     values = request.snapshots.to_array(ue_id, "snapshots")
-    snapshots = fitted_snapshots(ue_id, values, Reading.into(array, limits))
-    return snapshots, own, dict(strictly(PilotUse, use))
+    return arranged(values, ue_id, reading), own, dict(strictly(PilotUse, use))
 
 
 def _taken(fields: dict[str, Any], model: type[BaseModel]) -> dict[str, Any]:

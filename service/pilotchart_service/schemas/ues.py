@@ -115,6 +115,8 @@ class Uploaded(Changed):
     pilots: dict[str, int]
     """The pilots of the UEs that were sent, in their order."""
     warnings: list[str]
+    read_as: str | None = None
+    """How an uploaded file was read, in one line: "24 UEs, 20 samples, 8 antennas"."""
 
 
 class Inspected(Answer):
@@ -126,3 +128,10 @@ class Inspected(Answer):
     """The UEs are given by angles, so they suit any array and `array` is only a suggestion."""
     sites: dict[str, Site] | None = None
     """Present if the file is a network's."""
+    read_as: str = ""
+    """How the file was read, in one line: "24 UEs, 20 samples, 8 antennas"."""
+    variable: str | None = None
+    """The name and shape of the array that was read, if the UEs came from one."""
+    axes: str | None = None
+    """What its axes were taken for. `?axes=` corrects it."""
+    warnings: list[str] = Field(default_factory=list)

@@ -14,21 +14,23 @@ export function freeId(wish) {
   return id;
 }
 
-export const variableQuery = (variable) =>
-  variable ? `?${new URLSearchParams({ variable })}` : "";
+/** The query for a file's `options`, such as its `variable` or `axes`. */
+export const fileQuery = (options = {}) =>
+  Object.keys(options).length ? `?${new URLSearchParams(options)}` : "";
 
 /** Send a cell its UEs, as a `json` batch or a file's `body`. Gives the notice to show. */
-export async function upload(id, content, variable) {
-  const path = `${cellPath(id)}/ues${variableQuery(variable)}`;
-  const { pilots, warnings } = await call(path, { method: "POST", ...content });
-  const joined = counted(Object.keys(pilots).length, "UE");
-  return warnings.length
-    ? { kind: "warning", text: `${joined} joined. Note: ${warnings.join(". Also, ")}` }
-    : null;
+export async function upload(id, content, options) {
+  const path = `${cellPath(id)}/ues${fileQuery(options)}`;
+  const { pilots, warnings, read_as } = await call(path, { method: "POST", ...content });
+  const joined = `${counted(Object.keys(pilots).length, "UE")} joined.`;
+  const told = content.body ? `${joined} The file was read as ${read_as}.` : joined;
+  const notes = warnings.join(". Also, ");
+  if (notes) return { kind: "warning", text: `${told} Note: ${notes}` };
+  return content.body ? { kind: "done", text: told } : null;
 }
 
 /** Create a cell with its UEs and open it. No cell is replaced, and a refusal leaves none behind. */
-export async function createCell(id, settings, content, variable) {
+export async function createCell(id, settings, content, options) {
   // Otherwise the first cell would open by itself while it is still empty.
   if (state.cellId === null && !state.adding) go("#new");
   const path = cellPath(id);
@@ -41,7 +43,7 @@ export async function createCell(id, settings, content, variable) {
     },
   );
   try {
-    set({ notice: await upload(id, content, variable) });
+    set({ notice: await upload(id, content, options) });
   } catch (error) {
     // The upload's refusal is the one to report.
     await request(path, { method: "DELETE", headers: { "If-Match": `"${version}"` } }).catch(

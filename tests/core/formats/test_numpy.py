@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 from pilotchart.errors import InputError
 from pilotchart.formats.arrays import stored
-from pilotchart.formats.reader import read, read_snapshots, read_ue
+from pilotchart.formats.reader import read
 from pilotchart.settings import Array
 from tests.calls import npy, npz
 from tests.core.formats.samples import CLEAN, INPUTS, NUMBERED, dense, random_covariances
@@ -215,27 +215,3 @@ def zipped(name, content):
 def test_other_files_are_refused_with_the_cause(data, message):
     with pytest.raises(InputError, match=message):
         read(data)
-
-
-def test_one_ue_as_blocks_or_as_a_full_matrix():
-    for values in (CLEAN[0], np.asfortranarray(CLEAN[0]), block_diag(*CLEAN[0])):
-        ue, warnings = read_ue(npy(values), "a", ARRAY)
-        np.testing.assert_array_equal(ue.link.covariance(ARRAY).dense(), CLEAN[0])
-        assert warnings == []
-    for values in (CLEAN[0, 0], CLEAN, CLEAN[0, :2], CLEAN[0, 0, 0]):
-        with pytest.raises(InputError, match="UE 'a'"):
-            read_ue(npy(values), "a", ARRAY)
-
-
-def test_snapshots_as_floats_or_interleaved_integers():
-    pairs = np.random.default_rng(0).integers(-32768, 32768, (5, 3, 8, 2)).astype("<i2")
-    expected = pairs[..., 0] + 1j * pairs[..., 1]
-    raw = pairs.tobytes()
-    np.testing.assert_array_equal(read_snapshots(raw, "a", ARRAY, iq16=True), expected)
-    for values in (expected, pairs, expected.reshape(5, 24)):
-        np.testing.assert_array_equal(read_snapshots(npy(values), "a", ARRAY), expected)
-    np.testing.assert_array_equal(read_snapshots(npy(expected[0]), "a", ARRAY), expected[:1])
-    with pytest.raises(InputError, match=r"UE 'a'.*not whole snapshots"):
-        read_snapshots(raw[:-2], "a", ARRAY, iq16=True)
-    with pytest.raises(InputError, match=r"UE 'a'.*8 sector"):
-        read_snapshots(npy(expected.mT), "a", ARRAY)

@@ -17,7 +17,7 @@ from pilotchart.formats.arrays.labels import (
     with_labels,
 )
 from pilotchart.formats.arrays.stored import Variables, needed
-from pilotchart.formats.dataset import Dataset, Reading, at_site, counted, listed
+from pilotchart.formats.dataset import Dataset, Reading, at_site, listed
 from pilotchart.formats.origin import doubt_origin
 from pilotchart.limits import Size
 from pilotchart.settings import SOLE_SITE, Array
@@ -69,9 +69,7 @@ def read_paths(variables: Variables, main: str, matlab: bool, reading: Reading) 
         from_station = zip(ids, (positions[:, :2] - places[0]).tolist(), strict=True)
         offsets = {ue: (x, y) for ue, (x, y) in from_station if ue in ues} or None
     ues = with_labels(ues, ids, variables, main, matlab, reading)
-    return reading.dataset(
-        ues, array, counted(int((rows.power != 0).sum()), "path"), placed, offsets
-    )
+    return reading.dataset(ues, array, placed, offsets)
 
 
 def _rows(variables: Variables, main: str, reading: Reading) -> _Rows:

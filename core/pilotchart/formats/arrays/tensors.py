@@ -22,7 +22,7 @@ from pilotchart.formats.arrays.layout import Layout
 from pilotchart.formats.arrays.matrices import Dropped, covariance_links, warn_of_dropped
 from pilotchart.formats.arrays.stored import Variables, needed
 from pilotchart.formats.arrays.tools import textbook_flags
-from pilotchart.formats.dataset import Dataset, Reading, at_site, counted, listed, quoted
+from pilotchart.formats.dataset import Dataset, Reading, at_site, listed, quoted
 from pilotchart.limits import Size
 from pilotchart.settings import SOLE_SITE, Array
 from pilotchart.support.arrays import Floats, Ints, Numbers
@@ -63,8 +63,7 @@ def read_tensor(variables: Variables, layout: Layout, reading: Reading) -> Datas
     samples = layout.count("sample")
     if layout.covariances and samples > 1:
         reading.notes.append(f"each the mean of {samples:,}")
-    form = "covariances" if layout.covariances else counted(samples, "sample")
-    dataset = reading.dataset(ues, arrays[0][1], form, placed)
+    dataset = reading.dataset(ues, arrays[0][1], placed)
     return replace(dataset, variable=layout.stored.label, axes=",".join(layout.roles))
 
 

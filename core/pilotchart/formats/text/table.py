@@ -71,8 +71,7 @@ def read_csv(data: bytes, reading: Reading) -> Dataset:
     }
     ues = with_pilot_use(ues, uses, reading)
     complete = positions and len(positions) == len(ues)
-    form = "positions" if complete else "azimuths"
-    return reading.dataset(ues, array, form, positions_m=positions if complete else None)
+    return reading.dataset(ues, array, positions_m=positions if complete else None)
 
 
 def _records(text: str, reading: Reading) -> tuple[Records, set[str]]:

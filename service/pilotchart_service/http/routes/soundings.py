@@ -106,7 +106,7 @@ def _check_answerable(report: Report, as_npz: bool, config: Config) -> None:
 
 
 def _answer(done: Uploaded, found: list[ChannelEstimate], as_npz: bool) -> Response:
-    fields: dict[str, Any] = dict(done)
+    fields: dict[str, Any] = done.model_dump(exclude_unset=True)
     if as_npz:
         return Response(write_estimates(found, **fields), 200, versioned(done.version), _NPZ)
     estimates = [

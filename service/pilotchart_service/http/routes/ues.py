@@ -7,6 +7,7 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 
 from pilotchart.formats.json_ues import NetworkUEBatch, NetworkUEBody, UEBatch, UEBody
+from pilotchart.formats.options import RawType
 from pilotchart.formats.reader import read
 from pilotchart.settings import SOLE_SITE
 from pilotchart_service.http import reports
@@ -15,10 +16,12 @@ from pilotchart_service.http.bodies import parsed, received, spooling
 from pilotchart_service.http.context import (
     PAGE,
     After,
+    Axes,
     Format,
     Limit,
     LinkSite,
     OneLink,
+    Origin,
     OwnSite,
     UEId,
     Variable,
@@ -94,15 +97,21 @@ async def add_snapshots(
     forgetting: Annotated[float | None, Query(description="As in the JSON body.")] = None,
     noise_power: Annotated[float | None, Query(description="As in the JSON body.")] = None,
     format: Format = None,
+    axes: Axes = None,
+    dtype: Annotated[RawType | None, Query(description="The body is raw I/Q of this type.")] = None,
+    origin: Origin = None,
 ) -> Response:
     """Fold channel estimates into a UE's running covariance, and register the UE if it is new.
 
     This is for a UE that sent alone: what is heard on a shared pilot goes to `soundings`.
     They are snapshots × sectors × antennas: JSON, a .npy, or raw little-endian int16 I, Q, I, Q, ….
+    `axes` gives another order, and `dtype` another raw type.
     """
     config = service_of(request).config
     given = {"forgetting": forgetting, "noise_power": noise_power}
-    declared = reports.Declared(format, request.headers.get("content-type", ""))
+    declared = reports.Declared(
+        format, request.headers.get("content-type", ""), axes, dtype, origin
+    )
     return await _join(
         request,
         key,
@@ -189,8 +198,10 @@ async def list_ues(
     openapi_extra=takes(UEBatch, _FILE),
     network={"openapi_extra": takes(NetworkUEBatch, _FILE)},
 )
-async def upload_ues(request: Request, key: str, variable: Variable = None) -> Response:
-    """Join or update many UEs, all or none: JSON, or a .npz, .npy, .mat or CSV file as the body.
+async def upload_ues(
+    request: Request, key: str, variable: Variable = None, axes: Axes = None, origin: Origin = None
+) -> Response:
+    """Join or update many UEs, all or none: JSON, or a file in any input format as the body.
 
     An empty cell gets a full assignment. Otherwise at most `move_budget` others move.
     """
@@ -199,10 +210,16 @@ async def upload_ues(request: Request, key: str, variable: Variable = None) -> R
     def work() -> Response:
         arrays = listings.head_of(service.plans, key).settings.arrays
         with spooling():
-            found = read(body, arrays=arrays, variable=variable, limits=service.config.input_limits)
-        return answer(
-            ues.put_ues(service.plans, key, lambda _: (found.ues, found.warnings), condition)
-        )
+            found = read(
+                body,
+                arrays=arrays,
+                variable=variable,
+                axes=axes,
+                origin=origin,
+                limits=service.config.input_limits,
+            )
+        done = ues.put_ues(service.plans, key, lambda _: (found.ues, found.warnings), condition)
+        return answer(done.model_copy(update={"read_as": found.read_as}))
 
     with service.heavy.place():
         # A mistyped id should be refused before a gigabyte is sent.

@@ -1,24 +1,40 @@
 // A dropped or chosen file. It fills the open cell if that is empty, and else makes a new one.
+// The dialog shows how the service reads the file, and takes corrections before anything is stored.
 
 import { call, explained } from "../api.js";
-import { $, patch } from "../dom.js";
+import { $, h, patch } from "../dom.js";
 import { counted } from "../format.js";
-import { createCell, freeId, upload, variableQuery } from "../new_cell.js";
+import { createCell, fileQuery, freeId, upload } from "../new_cell.js";
 import { set, state } from "../state.js";
 import { name } from "./parts.js";
 
 // The paper's cell has eight UEs a pilot.
 const suggestedPilots = (ues) => Math.min(64, Math.max(4, Math.round(ues / 8)));
+const OPTIONS = ["variable", "axes", "origin"];
+const SIZES = ["sectors", "antennas"];
 
-const [dialog, found, fault, picker] = ["#import", "#import-found", "#import .fault", "#file"].map(
-  $,
-);
-const fields = $("#import form").elements;
+const [dialog, form, found, doubts, fault, picker] = [
+  "#import",
+  "#import form",
+  "#import-found",
+  "#import-doubts",
+  "#import .fault",
+  "#file",
+].map($);
+const fields = form.elements;
 let file = null;
-let array = null;
+let emptyCell = null; // the id and array of the cell to fill
+let reading = null; // the service's last answer about the file
+// Fields that the user has set. The others only show what the service found.
+const corrected = new Set();
 let inspection = new AbortController();
 
-function take(files) {
+const said = (names) =>
+  Object.fromEntries(
+    names.filter((n) => corrected.has(n) && fields[n].value).map((n) => [n, fields[n].value]),
+  );
+
+async function take(files) {
   if (!files.length || state.locked || !state.cells || state.busy || $("dialog[open]")) return;
   const refuse = (text) => set({ notice: { kind: "error", text } });
   if (state.readOnly)
@@ -26,23 +42,19 @@ function take(files) {
   if (files.length > 1) return refuse("Drop one file at a time.");
   [file] = files;
   set({ notice: null });
-  if (state.pilots?.size === 0) return fill();
-  $("#import form").reset();
+  const isEmpty = state.pilots?.size === 0 && state.info;
+  emptyCell = isEmpty ? { id: state.cellId, array: state.info.array } : null;
+  form.reset();
+  corrected.clear();
   fields.cell.value = freeId(file.name.replace(/(.)\.[^.]*$/, "$1"));
-  $("#import-variable").hidden = true;
+  fields.settings.hidden = fields.settings.disabled = Boolean(emptyCell);
+  $("#import-title").textContent = emptyCell ? "UEs from a file" : "New cell from a file";
+  fields.confirm.textContent = emptyCell ? "Add the UEs" : "Create the cell";
+  for (const option of OPTIONS) $(`#import-${option}`).hidden = true;
   dialog.showModal();
-  inspect();
-}
-
-async function fill() {
-  set({ busy: `Reading ${file.name}…` });
-  try {
-    set({ notice: await upload(state.cellId, { body: file }) });
-  } catch (error) {
-    set({ notice: { kind: "error", text: explained(error) } });
-  } finally {
-    set({ busy: null });
-  }
+  await inspect();
+  // With nothing to choose and nothing in doubt, there is nothing to ask.
+  if (emptyCell && reading && !reading.warnings.length && dialog.open) form.requestSubmit();
 }
 
 function show(working, ...words) {
@@ -51,50 +63,88 @@ function show(working, ...words) {
   fields.confirm.disabled = working;
 }
 
+/** A warning as a sentence that points to the form, not to the command's flags. */
+const forThePage = (text) =>
+  `${text[0].toUpperCase()}${text.slice(1)}.`.replace(/with --\w+( X,Y)?/g, "below");
+
+/** Show the field of each option that `text` names. */
+function offer(text) {
+  const named = OPTIONS.filter((option) => text.includes(`--${option}`));
+  for (const option of named) $(`#import-${option}`).hidden = false;
+}
+
 async function inspect() {
   inspection.abort();
   const { signal } = (inspection = new AbortController());
-  array = null;
+  reading = null;
   fault.textContent = "";
+  patch(doubts);
+  $("#import-shape").textContent = "the array";
   show(true, "Reading ", name(file.name), "…");
+  const sizes = emptyCell
+    ? { sectors: emptyCell.array.sectors, antennas: emptyCell.array.antennas }
+    : said(SIZES);
   try {
-    const path = `v1/inspect${variableQuery(fields.variable.value)}`;
-    const answer = await call(path, { method: "POST", body: file, signal });
-    ({ array } = answer);
-    fields.pilots.value ||= suggestedPilots(answer.ues);
-    for (const size of ["sectors", "antennas"]) {
-      if (!answer.any_array || !fields[size].value) fields[size].value = array[size];
-    }
-    const shape = answer.any_array
-      ? "They are given by angles, so say which array they reach."
-      : "The array's shape is taken from the file.";
-    show(false, name(file.name), ` holds ${counted(answer.ues, "UE")}. ${shape}`);
+    const path = `v1/inspect${fileQuery({ ...said(OPTIONS), ...sizes })}`;
+    reading = await call(path, { method: "POST", body: file, signal });
+    describe(reading);
   } catch (error) {
     if (signal.aborted) return;
-    // The form stays: naming the variable or the shape may be all that the reader lacks.
+    // The form stays: naming the variable, the axes or the shape may be all that the reader lacks.
     show(false, name(file.name), " could not be read as it is.");
     fault.textContent = explained(error);
-    $("#import-variable").hidden = !fields.variable.value && !/--variable/.test(error.message);
+    offer(error.message);
   }
 }
 
-$("#import form").onsubmit = async (event) => {
+function describe({ ues, array, any_array, sites, read_as, variable, axes, warnings }) {
+  fields.pilots.value ||= suggestedPilots(ues);
+  for (const size of SIZES) if (!said([size])[size]) fields[size].value = array[size];
+  if (axes) {
+    $("#import-axes").hidden = false;
+    $("#import-shape").textContent = variable;
+    if (!said(["axes"]).axes) fields.axes.value = axes;
+  }
+  // The form itself asks for the array.
+  const open = warnings.filter((text) => !text.includes("does not describe the array"));
+  const items = open.map((text) => h("li", null, forThePage(text)));
+  patch(doubts, items);
+  offer(open.join(" "));
+  const shape = any_array
+    ? "They are given by angles, so say which array they reach."
+    : "The array's shape is taken from the file.";
+  const holds = ` holds ${counted(ues, "UE")}. ${emptyCell ? "" : shape}`;
+  show(false, name(file.name), holds, h("br"), h("strong", null, `Read as ${read_as}.`));
+  if (sites) {
+    fault.textContent = "This is a network's file. Send it to POST /v1/networks/{network}/ues.";
+    fields.confirm.disabled = true;
+  }
+}
+
+function newSettings() {
+  const [pilots, sectors, antennas] = ["pilots", ...SIZES].map((n) => fields[n].valueAsNumber);
+  const same = sectors === reading?.array.sectors && antennas === reading?.array.antennas;
+  return { pilots, array: same ? reading.array : { sectors, antennas } };
+}
+
+form.onsubmit = async (event) => {
   event.preventDefault();
-  const [pilots, sectors, antennas] = ["pilots", "sectors", "antennas"].map(
-    (n) => fields[n].valueAsNumber,
-  );
-  const same = sectors === array?.sectors && antennas === array?.antennas;
-  const settings = { pilots, array: same ? array : { sectors, antennas } };
+  // The file must be read as it was shown, which knowing the new cell's array could change.
+  const shown = reading?.axes && !emptyCell ? { axes: reading.axes } : {};
+  const [content, options] = [{ body: file }, { ...shown, ...said(OPTIONS) }];
   fault.textContent = "";
   show(true, "Assigning pilots…");
   fields.cancel.disabled = true;
-  set({ busy: `Creating a cell from ${file.name}…` });
+  set({ busy: `Reading ${file.name}…` });
   try {
-    await createCell(fields.cell.value, settings, { body: file }, fields.variable.value);
+    if (emptyCell) set({ notice: await upload(emptyCell.id, content, options) });
+    else await createCell(fields.cell.value, newSettings(), content, options);
     dialog.close();
   } catch (error) {
-    show(false, "No cell was created from ", name(file.name), ".");
+    const failed = emptyCell ? "No UE was added from " : "No cell was created from ";
+    show(false, failed, name(file.name), ".");
     fault.textContent = explained(error);
+    offer(error.message);
     if (!dialog.open && !state.locked) dialog.showModal();
   } finally {
     fields.cancel.disabled = false;
@@ -102,7 +152,15 @@ $("#import form").onsubmit = async (event) => {
   }
 };
 
-fields.variable.onchange = inspect;
+for (const field of [...OPTIONS, ...SIZES]) {
+  fields[field].onchange = () => {
+    corrected.add(field);
+    // Other axes give another array, and another variable has other axes.
+    const outdated = { variable: ["axes", ...SIZES], axes: SIZES }[field] ?? [];
+    for (const other of outdated) corrected.delete(other);
+    if (!(reading?.any_array && SIZES.includes(field))) inspect();
+  };
+}
 fields.cancel.onclick = () => dialog.close();
 dialog.onclose = () => inspection.abort();
 
