@@ -65,7 +65,6 @@ def test_errors_and_clusters_are_the_books(server, planned):
         assert sorted(map(int, ues[id]["serving"])) == np.flatnonzero(sites).tolist()
 
 
-@pytest.mark.xfail(reason="Plan.uplink combines at the home site only")
 def test_rates_are_the_books_within_sampling_error(server, planned):
     network, ids, _, _, rates, book_draws = planned
     asked = {"active": ids, "realizations": DRAWS}

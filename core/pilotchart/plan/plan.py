@@ -23,7 +23,7 @@ from pilotchart.interference.sets import Sets, groups
 from pilotchart.plan.memory import estimated_bytes
 from pilotchart.plan.warnings import doubts
 from pilotchart.quality.nmse import Nmse, exact_errors, some_of
-from pilotchart.quality.uplink import Uplink, simulate_uplink
+from pilotchart.quality.uplink import Uplink, heard_from, simulate_uplink
 from pilotchart.settings import NetworkMethod, PlanSettings
 from pilotchart.support.arrays import Complexes, Floats, Ints
 from pilotchart.support.compiled import single_blas
@@ -162,6 +162,13 @@ class Plan:
 
     # Quality
 
+    def trying(self, pilots: Mapping[str, int] | None) -> "Plan":
+        """With `pilots`, once checked, in place of those of the UEs that it names."""
+        self._rows(pilots or ())
+        for name, pilot in (pilots or {}).items():
+            check_pilot(name, pilot, self.settings)
+        return self.synced(pilots=pilots) if pilots else self
+
     @lazy
     def serving(self) -> Mapping[str, tuple[str, ...]]:
         """Each UE's serving sites, the strongest first."""
@@ -172,7 +179,7 @@ class Plan:
     @single_blas
     def quality(self, active: Sequence[str], pilots: Mapping[str, int] | None = None) -> Nmse:
         """Exact errors of `active`, in its order. `pilots` overrides those it names."""
-        tried, members = self._trying(pilots), self._members(active)
+        tried, members = self.trying(pilots), self._members(active)
         held = np.array([tried.pilots[name] for name in active], np.int64)
         return exact_errors(members, held, [tried.serving[name] for name in active])
 
@@ -181,14 +188,15 @@ class Plan:
         self, active: Sequence[str], pilots: Mapping[str, int] | None, realizations: int
     ) -> Uplink:
         """Rates of `active` by Monte Carlo, in its order. `pilots` overrides those it names."""
-        covariances, tried = self.covariances(active), self._trying(pilots)
+        members, tried = self._members(active), self.trying(pilots)
+        sites = heard_from(members, [tried.serving[name] for name in active])
         held = [tried.pilots[name] for name in active]
-        return simulate_uplink(covariances, held, self.settings, realizations)
+        return simulate_uplink(sites, held, self.settings, realizations)
 
     @single_blas
     def expected(self, pilots: Mapping[str, int] | None = None) -> Nmse:
         """Errors in expectation over random active sets, in the order of `ues`."""
-        return self._expected(self._trying(pilots)._array())
+        return self._expected(self.trying(pilots)._array())
 
     @single_blas
     def expected_random(self) -> Nmse:
@@ -217,7 +225,7 @@ class Plan:
     ) -> float:
         """The paper's objective (14): δ summed over the pairs of `ids` that share a pilot."""
         ids = self.population.ids if ids is None else ids
-        members, held = self._members(ids), self._trying(pilots)._array()[self._rows(ids)]
+        members, held = self._members(ids), self.trying(pilots)._array()[self._rows(ids)]
         sharers = ([members[ue] for ue in group] for group in groups(held) if len(group) > 1)
         return float(sum(similarity_of(group).pair_sum() for group in sharers))
 
@@ -303,12 +311,6 @@ class Plan:
     def _holding(self, pilots: Ints) -> "Plan":
         rows, ids = np.flatnonzero(pilots != self._array()), self.population.ids
         return self.synced(pilots={ids[row]: int(pilots[row]) for row in rows.tolist()})
-
-    def _trying(self, pilots: Mapping[str, int] | None) -> "Plan":
-        self._rows(pilots or ())
-        for name, pilot in (pilots or {}).items():
-            check_pilot(name, pilot, self.settings)
-        return self.synced(pilots=pilots) if pilots else self
 
     def _array(self) -> Ints:
         """Pilots in the population's order, −1 where there is none yet."""

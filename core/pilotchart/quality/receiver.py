@@ -1,4 +1,8 @@
-"""What the base station computes: LMMSE channel estimates and the robust MMSE receiver."""
+"""What the sites compute: LMMSE channel estimates and the robust MMSE receiver.
+
+Equation numbers are those of Ribeiro et al. (2022). Powers are linear, in units of a UE's transmit
+power. K counts the UEs that are heard, and T the data symbols.
+"""
 
 import numpy as np
 from scipy.linalg.blas import zherk, ztrsm
@@ -17,8 +21,10 @@ def resolvable(noise: float, received_power: float) -> float:
 def lmmse(covariances: Complexes, groups: Ints, noise: float) -> tuple[Complexes, Complexes]:
     """Each UE's filter R·Q⁻¹ (K, S, M, M), and the sum of all error covariances (S, M, M).
 
-    Q is `noise` plus the covariances of the UEs with the same number in `groups`. With Q = L·Lᴴ
-    the error is R − (L⁻¹R)ᴴ(L⁻¹R), which stays positive where an explicit Q⁻¹ would not.
+    Q = ΣR + noise·I, over the UEs with the same number in `groups`, is the covariance of their
+    despread pilot y. The estimate is ĥ = R·Q⁻¹·y, equations (6) to (8), and its error has the
+    covariance C = R − R·Q⁻¹·R, equations (9) to (11). With Q = L·Lᴴ that is R − (L⁻¹R)ᴴ(L⁻¹R),
+    which stays positive where an explicit Q⁻¹ would not.
     """
     filters = np.empty_like(covariances)
     error = covariances.sum(0)
@@ -38,34 +44,33 @@ def lmmse(covariances: Complexes, groups: Ints, noise: float) -> tuple[Complexes
 
 
 def whitening(error: Complexes, noise: float) -> Complexes:
-    """(S, M, M) blocks that make estimation error plus noise white. They hold for every draw."""
+    """(S, M, M) blocks L⁻¹ with L·Lᴴ = ΣC + noise·I, which make `error` plus noise white."""
     return np.linalg.inv(np.linalg.cholesky(error + noise * np.eye(error.shape[-1])))
 
 
-def detect(
-    whiten: Complexes, estimates: Complexes, received: Complexes
-) -> tuple[Floats, Complexes]:
-    """SINRs (draws, K) and symbols (draws, K, T) from one factorisation a draw.
+def detect(estimates: Complexes, received: Complexes, wanted: Ints) -> tuple[Floats, Complexes]:
+    """SINRs (draws, n) and symbols (draws, n, T) of the n `wanted` UEs, by MMSE combining.
 
-    `estimates` is (K, S, M, draws) and `received` is (draws, S, M, T). With W the whitened
-    estimates, the receiver is (I + WᴴW)⁻¹Wᴴ. UE k's own symbol passes it with a gain g and a
-    mean squared error e = 1 − g, and its SINR is g/e.
+    `estimates` W is (draws, A, K) and `received` is (draws, A, T), both whitened, on A antennas.
+    The SINR of equation (22) is then wₖᴴ·(I + Σⱼ wⱼ·wⱼᴴ)⁻¹·wₖ, with j over all UEs but k.
+
+    One factorisation a draw gives them all: UE k's own symbol passes the receiver (I + WᴴW)⁻¹Wᴴ
+    with a gain g and a mean squared error e = 1 − g, and its SINR is g/e.
     """
-    ues, draws = len(estimates), len(received)
-    white = (whiten @ np.ascontiguousarray(estimates.transpose(3, 1, 2, 0))).reshape(draws, -1, ues)
-    signal = (whiten @ received).reshape(draws, white.shape[1], -1)
-    adjoint = white.conj().mT
-    if ues <= white.shape[1]:
-        gram = adjoint @ white
-        inverse = np.linalg.inv(gram + np.eye(ues))
+    _, antennas, ues = estimates.shape
+    adjoint = estimates.conj().mT
+    if ues <= antennas:
+        gram, identity = adjoint @ estimates, np.eye(ues)
+        rows = np.linalg.solve(gram + identity, identity[None, :, wanted]).conj().mT
         # Neither is taken as one minus the other, which would lose a very low or high SINR.
-        gain = np.einsum("dkj,djk->dk", inverse, gram).real
-        error = np.einsum("dkk->dk", inverse).real
-        symbols = inverse @ (adjoint @ signal)
+        gain = np.einsum("dkj,djk->dk", rows, gram[..., wanted]).real
+        error = rows[:, np.arange(len(wanted)), wanted].real
+        symbols = rows @ (adjoint @ received)
     else:
         # More UEs than antennas: the same receiver, from the smaller system.
-        combiners = np.linalg.solve(white @ adjoint + np.eye(white.shape[1]), white).conj().mT
-        gain = np.einsum("dka,dak->dk", combiners, white).real
+        own = estimates[..., wanted]
+        combiners = np.linalg.solve(estimates @ adjoint + np.eye(antennas), own).conj().mT
+        gain = np.einsum("dka,dak->dk", combiners, own).real
         error = 1 - gain
-        symbols = combiners @ signal
-    return gain.clip(0) / error.clip(_LEAST_NOISE / white.shape[1]), symbols
+        symbols = combiners @ received
+    return gain.clip(0) / error.clip(_LEAST_NOISE / antennas), symbols

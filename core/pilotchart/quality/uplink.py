@@ -1,21 +1,30 @@
-"""The uplink by Monte Carlo: fading, pilots, channel estimates, data and their detection."""
+"""The uplink by Monte Carlo: fading, pilots, channel estimates, data and their detection.
+
+Equation numbers are those of Ribeiro et al. (2022). A cell is the case of one site.
+"""
 
 import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.cluster.hierarchy import DisjointSet
 from scipy.linalg import hadamard
 
 from pilotchart.errors import InputError
+from pilotchart.interference.collisions import semidefinite
 from pilotchart.quality.receiver import detect, lmmse, resolvable, whitening
 from pilotchart.settings import PlanSettings
 from pilotchart.support.arrays import Complexes, Floats, Ints
-from pilotchart.support.compiled import single_blas
+from pilotchart.support.compiled import in_parallel
+from pilotchart.ues.prepared import Prepared, each
 
 _DATA_SYMBOLS = 8
-# Complex numbers in the largest array of a batch of draws.
-_BATCH_SIZE = 1 << 18
+# Complex numbers in the largest array of a batch of draws, and in all that its sites keep.
+_BATCH_SIZE, _KEPT_SIZE = 1 << 18, 1 << 22
 # Of a UE's power. Lets Cholesky through a singular covariance, and is under any resolvable noise.
 _JITTER = 1e-14
 
@@ -25,19 +34,48 @@ class Uplink:
     """Means over the draws, (K,) each."""
 
     rate: Floats
-    """log2(1 + SINR) in bit/s/Hz, with no pre-log factor."""
+    """log2(1 + SINR) in bit/s/Hz, with no pre-log factor: the terms of equation (21)."""
     symbol_mse: Floats
     """Squared error of the detected QPSK symbols, which have unit power."""
     nmse: Floats
-    """Squared error of the channel estimate, over the UE's gain."""
+    """Squared error of the channel estimate over the UE's gain, both at its serving sites."""
 
     @property
     def sum_rate(self) -> float:
         return float(self.rate.sum())
 
 
+class Heard(NamedTuple):
+    """The k active UEs that one site hears."""
+
+    ues: Ints
+    """(k,) their places among all that are active, ascending."""
+    served: Ints
+    """The same for those of them that it serves."""
+    covariances: Complexes | Sequence[Complexes]
+    """(k, S, M, M), after any power control."""
+
+
+def heard_from(members: Sequence[Prepared], serving: Sequence[Sequence[str]]) -> list[Heard]:
+    """What each site that is `serving` any of `members` hears, when just they are active."""
+    links, heard, served = each(members, "links"), defaultdict(list), defaultdict(list)
+    for ue, sites in enumerate(serving):
+        for site in links[ue]:
+            heard[site].append(ue)
+        for site in sites:
+            served[site].append(ue)
+    return [
+        Heard(
+            np.array(heard[site]),
+            np.array(served[site]),
+            [semidefinite(links[ue][site]) for ue in heard[site]],
+        )
+        for site in sorted(served)
+    ]
+
+
 def simulate_uplink(
-    covariances: Complexes,
+    sites: Sequence[Heard] | Complexes,
     pilots: ArrayLike,
     settings: PlanSettings,
     realizations: int,
@@ -46,60 +84,164 @@ def simulate_uplink(
     perfect_csi: bool = False,
     noise_free: bool = False,
 ) -> Uplink:
-    """Simulate `realizations` coherence blocks in which K UEs send at once.
+    """Simulate `realizations` coherence blocks in which K UEs on (K,) `pilots` send at once.
 
-    `covariances` is (K, S, M, M), after any power control, and `pilots` is (K,). In each block
-    the channels are drawn afresh, estimated by LMMSE from the received pilots, and eight QPSK
-    symbols a UE are detected by the MMSE receiver that counts the estimation error as noise.
+    (K, S, M, M) covariances stand for one site that serves all. In each block the channels are
+    drawn afresh, and each site estimates all that it hears by LMMSE from the received pilots.
+    Eight QPSK symbols a UE are then detected from the antennas of all its serving sites, by the
+    MMSE receiver that knows every estimate there and counts their errors as noise.
 
-    `seed` (the cell's by default) fixes channels and data whatever the pilots are, so that two
+    `seed` (the plan's by default) fixes channels and data whatever the pilots are, so that two
     assignments meet the same draws. `perfect_csi` hands the receiver the true channels.
     `noise_free` drops the noise on pilots and data to the least that can be resolved, 130 dB
     under the received power; no SNR is simulated beyond that.
     """
-    pilots = np.asarray(pilots)
-    if covariances.ndim != 4 or pilots.shape != covariances.shape[:1]:
-        raise InputError(
-            f"covariances {covariances.shape} and pilots {pilots.shape} do not match; "
-            "give UEs × sectors × antennas × antennas, and one pilot a UE"
-        )
+    held = np.asarray(pilots)
+    if isinstance(sites, np.ndarray):
+        if sites.ndim != 4 or held.shape != sites.shape[:1]:
+            raise InputError(
+                f"covariances {sites.shape} and pilots {held.shape} do not match; "
+                "give UEs × sectors × antennas × antennas, and one pilot a UE"
+            )
+        sites = [Heard(np.arange(len(held)), np.arange(len(held)), sites)] if len(held) else []
     if realizations < 1:
         raise InputError(f"realizations is {realizations}; ask for at least 1")
-    if not len(pilots):
-        return Uplink(np.zeros(0), np.zeros(0), np.zeros(0))
+    noise, pilot_noise = (
+        (0, 0) if noise_free else (10 ** (-settings.snr_db / 10), settings.pilot_noise)
+    )
+    parts, totals = _cooperating(sites), np.zeros((3, len(held)))
+    streams = np.random.default_rng(settings.seed if seed is None else seed).spawn(3 * len(parts))
 
-    ues, sectors, antennas, _ = covariances.shape
-    groups = np.unique(pilots, return_inverse=True)[1]
-    streams = np.random.default_rng(settings.seed if seed is None else seed).spawn(3)
-    fading_rng, pilot_rng, data_rng = streams
-    batch = max(1, _BATCH_SIZE // (max(ues, _DATA_SYMBOLS) * sectors * antennas))
-    with single_blas:
-        covariances, roots = _factored(covariances)
-        gain = np.einsum("ksii->k", covariances).real
-        noise = resolvable(0 if noise_free else 10 ** (-settings.snr_db / 10), gain.sum())
-        pilot_noise = resolvable(0 if noise_free else settings.pilot_noise, gain.sum())
-        if perfect_csi:
-            filters, error = None, np.zeros_like(covariances[0])
-        else:
-            filters, error = lmmse(covariances, groups, pilot_noise)
-        whiten = whitening(error, noise)
+    def simulate(number: int) -> None:
+        part = [_Site(heard, held, noise, pilot_noise, perfect_csi) for heard in parts[number]]
+        served, sums = _simulated(part, realizations, *streams[3 * number : 3 * number + 3])
+        totals[:, served] = sums
 
-        totals = np.zeros((3, ues))
-        for start in range(0, realizations, batch):
-            draws = min(batch, realizations - start)
-            channels = roots @ _gaussian(fading_rng, (ues, sectors, antennas, draws))
-            estimates = channels
-            if filters is not None:
-                estimates = filters @ _heard_pilots(channels, groups, pilot_noise, pilot_rng)
-            sent, received = _heard_data(channels, noise, data_rng)
-            sinr, detected = detect(whiten, estimates, received)
-            totals[0] += np.log1p(sinr).sum(0) / math.log(2)
-            totals[1] += (np.abs(detected - sent) ** 2).mean(2).sum(0)
-            totals[2] += (np.abs(estimates - channels) ** 2).sum((1, 2, 3)) / gain
+    in_parallel(simulate, range(len(parts)))
     return Uplink(*totals / realizations)
 
 
-def _factored(covariances: Complexes) -> tuple[Complexes, Complexes]:
+def _cooperating(sites: Sequence[Heard]) -> list[list[Heard]]:
+    """The sites in groups that serve no UE together, and so can be simulated apart."""
+    joined = DisjointSet(range(len(sites)))
+    for serving in _served_by(sites):
+        for site in serving[1:]:
+            joined.merge(serving[0], site)
+    return [[sites[site] for site in part] for part in sorted(map(sorted, joined.subsets()))]
+
+
+def _served_by(sites: Sequence["Heard | _Site"]) -> Mapping[tuple[int, ...], list[int]]:
+    """For each set of places in `sites`, the UEs that just those serve, ascending."""
+    serving, served = defaultdict(list), defaultdict(list)
+    for place, site in enumerate(sites):
+        for ue in site.served.tolist():
+            serving[ue].append(place)
+    for ue in sorted(serving):
+        served[tuple(serving[ue])].append(ue)
+    return served
+
+
+class _Site:
+    """What a site prepares once, and what it makes of each batch of draws."""
+
+    def __init__(
+        self, heard: Heard, pilots: Ints, noise: float, pilot_noise: float, perfect_csi: bool
+    ) -> None:
+        self.ues, self.served = heard.ues, heard.served
+        self._groups = np.unique(pilots[self.ues], return_inverse=True)[1]
+        covariances, self._roots = _factored(heard.covariances)
+        self.antennas = math.prod(covariances.shape[1:3])
+        gains = np.einsum("ksii->k", covariances).real
+        self._own = np.searchsorted(self.ues, self.served)
+        self.gains = gains[self._own]
+        self._noise = resolvable(noise, gains.sum())
+        self._pilot_noise = resolvable(pilot_noise, gains.sum())
+        self._filters, error = None, np.zeros_like(covariances[0])
+        if not perfect_csi:
+            self._filters, error = lmmse(covariances, self._groups, self._pilot_noise)
+        self._whiten = whitening(error, self._noise)
+
+    def receive(
+        self, sent: Complexes, *streams: np.random.Generator
+    ) -> tuple[Complexes, Complexes, Floats]:
+        """Whitened estimates (draws, A, k) and data (draws, A, T), on its A antennas; then the
+        served UEs' ‖ĥ − h‖², summed over the draws.
+
+        The channels are h = A·w with A·Aᴴ = R and white w. The data received of the `sent`
+        symbols x, (draws, k, T), is Σₖ hₖ·xₖ + n.
+        """
+        (fading_rng, pilot_rng, data_rng), (draws, ues, _) = streams, sent.shape
+        estimates = channels = self._roots @ _gaussian(fading_rng, (*self._roots.shape[:3], draws))
+        if self._filters is not None:
+            despread = _heard_pilots(channels, self._groups, self._pilot_noise, pilot_rng)
+            estimates = self._filters @ despread
+        received = np.ascontiguousarray(channels.reshape(ues, -1, draws).T) @ sent
+        received += math.sqrt(self._noise) * _gaussian(data_rng, received.shape)
+        received = self._whiten @ received.reshape(draws, *channels.shape[1:3], -1)
+        white = self._whiten @ np.ascontiguousarray(estimates.transpose(3, 1, 2, 0))
+        return (
+            white.reshape(draws, -1, ues),
+            received.reshape(draws, self.antennas, -1),
+            (np.abs(estimates - channels) ** 2).sum((1, 2, 3))[self._own],
+        )
+
+
+class _Combiner:
+    """The antennas of some sites together, for the `served` UEs that have just those."""
+
+    def __init__(self, sites: Sequence[_Site], places: Sequence[int], served: list[int]) -> None:
+        self.places, self.served = places, served
+        self._heard = np.unique(np.concatenate([sites[place].ues for place in places]))
+        self._columns = [np.searchsorted(self._heard, sites[place].ues) for place in places]
+        self._rows = np.cumsum([0, *(sites[place].antennas for place in places)])
+        self.size = int(self._rows[-1]) * max(len(self._heard), _DATA_SYMBOLS)
+
+    def detect(
+        self, estimates: Sequence[Complexes], received: Sequence[Complexes], draws: slice
+    ) -> tuple[Floats, Complexes]:
+        """`receiver.detect`, in some `draws`. A site that does not hear a UE adds zeros."""
+        stacked = estimates[self.places[0]][draws]
+        if len(self.places) > 1:
+            stacked = np.zeros((len(stacked), self._rows[-1], len(self._heard)), complex)
+            for k, place in enumerate(self.places):
+                rows = slice(*self._rows[k : k + 2])
+                stacked[:, rows, self._columns[k]] = estimates[place][draws]
+        data = np.concatenate([received[place][draws] for place in self.places], axis=1)
+        return detect(stacked, data, np.searchsorted(self._heard, self.served))
+
+
+def _simulated(
+    sites: Sequence[_Site], realizations: int, *streams: np.random.Generator
+) -> tuple[Ints, Floats]:
+    """The n UEs that `sites` serve, and (3, n) the fields of `Uplink`, summed over the draws."""
+    heard = np.unique(np.concatenate([site.ues for site in sites]))
+    combiners = [_Combiner(sites, *each) for each in _served_by(sites).items()]
+    sizes = [site.antennas * max(len(site.ues), _DATA_SYMBOLS) for site in sites]
+    batch = max(1, min(_BATCH_SIZE // max(sizes), _KEPT_SIZE // sum(sizes)))
+    totals, gains = np.zeros((3, len(heard))), np.zeros(len(heard))
+    for site in sites:
+        gains[np.searchsorted(heard, site.served)] += site.gains
+    for start in range(0, realizations, batch):
+        shape = min(batch, realizations - start), len(heard), _DATA_SYMBOLS
+        sent = np.exp(0.5j * np.pi * (streams[-1].integers(4, size=shape) + 0.5))
+        estimates, received, errors = zip(
+            *[site.receive(sent[:, np.searchsorted(heard, site.ues)], *streams) for site in sites],
+            strict=True,
+        )
+        for site, error in zip(sites, errors, strict=True):
+            own = np.searchsorted(heard, site.served)
+            totals[2, own] += error / gains[own]
+        for combiner in combiners:
+            own, step = np.searchsorted(heard, combiner.served), _BATCH_SIZE // combiner.size or 1
+            for draws in (slice(first, first + step) for first in range(0, len(sent), step)):
+                sinr, symbols = combiner.detect(estimates, received, draws)
+                totals[0, own] += np.log1p(sinr).sum(0) / math.log(2)
+                totals[1, own] += (np.abs(symbols - sent[draws, own]) ** 2).mean(2).sum(0)
+    served = np.flatnonzero(gains)
+    return heard[served], totals[:, served]
+
+
+def _factored(covariances: Complexes | Sequence[Complexes]) -> tuple[Complexes, Complexes]:
     """The covariances with rounding's negative eigenvalues removed, and roots A with A·Aᴴ = R."""
     mended = np.array(covariances, complex)
     roots = np.empty_like(mended)
@@ -122,8 +264,9 @@ def _heard_pilots(
 ) -> Complexes:
     """Send the pilots through (K, S, M, draws) channels, and despread each UE's own.
 
+    The site receives Y = Σₖ hₖ·φₖᵀ + N, and despreads yₖ = Y·φₖ: equations (6) and (8).
     Orthogonal BPSK books do not exist at every length, so the pilots in use are rows of the next
-    Hadamard matrix of a power of two, sent with the energy of the cell's pilot length. What is
+    Hadamard matrix of a power of two, sent with the energy of the plan's pilot length. What is
     despread depends on that energy alone. `noise` is the power left after despreading.
     """
     length = 1 << int(groups.max()).bit_length()
@@ -132,17 +275,6 @@ def _heard_pilots(
     received = sequences.T @ channels.reshape(len(groups), -1).view(float)
     received += math.sqrt(noise) * _gaussian(rng, (length, channels[0].size)).view(float)
     return (sequences @ received).view(complex).reshape(channels.shape)
-
-
-def _heard_data(
-    channels: Complexes, noise: float, rng: np.random.Generator
-) -> tuple[Complexes, Complexes]:
-    """QPSK symbols (draws, K, T), and what the antennas receive of them (draws, S, M, T)."""
-    ues, sectors, antennas, draws = channels.shape
-    sent = np.exp(0.5j * np.pi * (rng.integers(4, size=(draws, ues, _DATA_SYMBOLS)) + 0.5))
-    received = np.ascontiguousarray(channels.reshape(ues, -1, draws).T) @ sent
-    received += math.sqrt(noise) * _gaussian(rng, received.shape)
-    return sent, received.reshape(draws, sectors, antennas, -1)
 
 
 def _gaussian(rng: np.random.Generator, shape: tuple[int, ...]) -> Complexes:

@@ -1,6 +1,6 @@
 """How well the UEs of a cell or a network are estimated."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 from pilotchart.errors import InputError, LimitError
 from pilotchart.plan.plan import Plan
 from pilotchart.quality.nmse import Nmse
+from pilotchart.quality.uplink_size import uplink_size
 from pilotchart.settings import NetworkSettings
 from pilotchart_service.config import ServiceLimits
 from pilotchart_service.errors import Outage, no_ue
@@ -21,10 +22,6 @@ from pilotchart_service.schemas import (
     QualityRequest,
 )
 
-# Preparing the estimators costs about as much as this many draws for each antenna of a sector.
-_SETUP_DRAWS = 4
-# Complex matrices that the simulation holds for each link, in bytes an entry.
-_LINK_BYTES = 4 * 16
 # `shares_with` grows with the square of the UEs on one pilot.
 _BYTES_A_SHARER = 16
 
@@ -39,10 +36,10 @@ def of_active_set(plans: Repository, key: str, request: QualityRequest) -> Quali
     limits.check("max_active", len(active), "the number of active UEs")
     state = plans.now(key)
     plan = state.plan
+    tried = plan.trying(request.pilots)
     if request.realizations:
-        _check_rates(limits, plan, active, request.realizations)
-    errors = plan.quality(active, request.pilots)
-    tried = plan.synced(pilots=request.pilots) if request.pilots else plan
+        _check_rates(limits, tried, active, request.realizations)
+    errors = tried.quality(active)
     ues = _each(tried, active, errors)
     for ue, others in _sharers(limits, tried, active).items():
         ues[ue]["shares_with"] = others
@@ -51,7 +48,7 @@ def of_active_set(plans: Repository, key: str, request: QualityRequest) -> Quali
         by_site = tried.by_site(errors, active).items()
         totals["sites"] = {site: figures(own) | {"ues": len(own.per_ue)} for site, own in by_site}
     if request.realizations:
-        link = plan.uplink(active, request.pilots, request.realizations)
+        link = tried.uplink(active, None, request.realizations)
         totals |= {"sum_rate": link.sum_rate, "symbol_mse": float(link.symbol_mse.mean())}
         for fields, rate, mse in zip(ues.values(), link.rate, link.symbol_mse, strict=True):
             fields |= {"rate": float(rate), "symbol_mse": float(mse)}
@@ -92,16 +89,8 @@ def _check_rates(limits: ServiceLimits, plan: Plan, ids: Sequence[str], realizat
         raise InputError(str(error)) from None
     # Scoring names the UEs that are unknown.
     known = [ue for ue in ids if ue in plan.pilots]
-    heard = Counter(site for ue in known for site in plan.ues[ue].links)
-    # Each set of serving sites combines by itself.
-    combiners = Counter(site for sites in {plan.serving[ue] for ue in known} for site in sites)
-    work = memory = 0
-    for site, ues in heard.items():
-        array = plan.settings.arrays[site]
-        antennas = array.sectors * array.antennas
-        draws = realizations + _SETUP_DRAWS * array.antennas
-        work += combiners[site] * draws * ues * (ues + array.antennas) * antennas
-        memory += _LINK_BYTES * ues * antennas * array.antennas
+    links, serving = [plan.ues[ue].links for ue in known], [plan.serving[ue] for ue in known]
+    work, memory = uplink_size(links, serving, plan.settings.arrays, realizations)
     what = f"{len(ids)} UEs"
     limits.check("max_link_work", work, f"the work of {realizations} realizations for {what}")
     limits.check("max_unpacked_bytes", memory, f"the memory for the rates of {what}")

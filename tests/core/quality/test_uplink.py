@@ -65,14 +65,16 @@ def test_estimates_have_the_closed_form_error_at_any_pilot_length(count, length)
 def test_one_factorisation_gives_the_papers_sinr_and_receiver(ues):
     rng, stack, pilots = np.random.default_rng(0), covariances(ues), np.arange(ues) % 3
     estimates, received = gaussian(rng, ues, 2, 4, 1), gaussian(rng, 1, 2, 4, 6)
-    sinr, symbols = detect(whitening(lmmse(stack, pilots, 0.02)[1], 0.1), estimates, received)
+    whiten, wanted = whitening(lmmse(stack, pilots, 0.02)[1], 0.1), np.array([0, 3, 4])
+    white = (whiten @ estimates).reshape(1, ues, 8).mT
+    sinr, symbols = detect(white, (whiten @ received).reshape(1, 8, 6), wanted)
 
     h = estimates.reshape(ues, 8).T
     total = h @ h.conj().T + error_covariances(stack, pilots, 0.02).sum(0) + 0.1 * np.eye(8)
     expected = [own.conj() @ np.linalg.solve(total - np.outer(own, own.conj()), own) for own in h.T]
-    np.testing.assert_allclose(sinr[0], np.real(expected), rtol=1e-9)
+    np.testing.assert_allclose(sinr[0], np.real(expected)[wanted], rtol=1e-9)
     combined = np.linalg.solve(total, h).conj().T @ received.reshape(8, 6)
-    np.testing.assert_allclose(symbols[0], combined, rtol=1e-9)
+    np.testing.assert_allclose(symbols[0], combined[wanted], rtol=1e-9)
 
 
 def test_detected_symbols_have_the_error_that_the_sinr_promises():
