@@ -4,7 +4,7 @@ Rows, locks, caches and jobs all go by the key. A cell's is its id. A network's 
 no id can.
 """
 
-from typing import Literal
+from typing import Any, Literal
 
 Noun = Literal["cell", "network"]
 NOUNS: tuple[Noun, ...] = ("cell", "network")
@@ -18,6 +18,10 @@ def key_of(noun: Noun, id: str) -> str:
 
 def noun_of(key: str) -> Noun:
     return "network" if key.startswith(_NETWORK) else "cell"
+
+
+def log_fields(key: str) -> dict[str, Any]:
+    return {noun_of(key): id_of(key)}
 
 
 def id_of(key: str) -> str:

@@ -120,22 +120,22 @@ def serve(config: Config) -> None:
     """Serve until SIGINT or SIGTERM. The address is printed on standard output."""
     start_logging(config.log_level)
     access = Access(config)
-    with opened(config) as cells:
+    with opened(config) as plans:
         runner: Runner
-        if cells.database.shared:
+        if plans.database.shared:
             from pilotchart_service.jobs.postgres_runner import QueueRunner
 
-            runner = QueueRunner(cells)
+            runner = QueueRunner(plans)
         else:
-            runner = LocalRunner(cells)
-        app = create_app(cells, runner, access)
+            runner = LocalRunner(plans)
+        app = create_app(plans, runner, access)
         if config.root_path:
             serve_under(app, config.root_path)
         server = Server(app, config, config.port)
         # uvicorn raises the signal again once it is done, which would make a clean stop a failure.
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, server.handle_exit)
-        log(logging.INFO, "serving", url=server.url, database=cells.database.name)
+        log(logging.INFO, "serving", url=server.url, database=plans.database.name)
         runner.start()
         try:
             server.listen()

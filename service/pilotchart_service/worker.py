@@ -21,6 +21,7 @@ from pilotchart_service.http.app import create_app
 from pilotchart_service.http.routes import operations
 from pilotchart_service.jobs.job_book import JobBook
 from pilotchart_service.jobs.postgres_runner import DEAD_AFTER_S, HEARTBEAT_S, TASK, QueueRunner
+from pilotchart_service.keys import log_fields
 from pilotchart_service.logs import log, start_logging
 from pilotchart_service.operations import rebuilds
 from pilotchart_service.server import GRACE_S, Server, opened
@@ -34,10 +35,10 @@ _CONNECT_S = 3
 def work(config: Config) -> None:
     """Work until SIGINT or SIGTERM. Outages of the database are sat out."""
     start_logging(config.log_level)
-    with opened(config) as cells:
-        runner = QueueRunner(cells)
+    with opened(config) as plans:
+        runner = QueueRunner(plans)
         if config.metrics_port is not None:
-            app = create_app(cells, runner, Access(config), [operations.router])
+            app = create_app(plans, runner, Access(config), [operations.router])
             Thread(target=Server(app, config, config.metrics_port).listen, daemon=True).start()
         runner.start()
         runner.warm.wait()
@@ -73,9 +74,9 @@ async def _keep_working(runner: QueueRunner) -> None:
 
 
 async def _work_while_connected(runner: QueueRunner) -> None:
-    cells = runner.cells
+    plans = runner.plans
     connector = PsycopgConnector(
-        conninfo=cells.database.conninfo,
+        conninfo=plans.database.conninfo,
         min_size=1,
         max_size=4,
         timeout=_CONNECT_S,
@@ -85,13 +86,14 @@ async def _work_while_connected(runner: QueueRunner) -> None:
     queue = App(connector=connector)
     queue.job_manager = JobBook(connector, runner.stopping)
 
+    # `cell_id` is a plan's key. Queued jobs hold that name.
     @queue.task(name=TASK)
     async def rebuild(cell_id: str, ordered: bool) -> None:
         job = rebuilds.carry_out if ordered else rebuilds.refresh
         try:
-            await anyio.to_thread.run_sync(job, cells, cell_id, abandon_on_cancel=True)
+            await anyio.to_thread.run_sync(job, plans, cell_id, abandon_on_cancel=True)
         except Outage as problem:
-            log(logging.WARNING, "a rebuild is held up", cell=cell_id, cause=str(problem))
+            log(logging.WARNING, "a rebuild is held up", cause=str(problem), **log_fields(cell_id))
             await asyncio.sleep(_RECONNECT_S)
 
     # Opening the queue's pool would wait far longer for a database that is down.
@@ -118,7 +120,7 @@ async def _without_waiting_for_disk(connection: AsyncConnection[Any]) -> None:
 
 
 async def _tend(queue: App, runner: QueueRunner) -> None:
-    """Keep the queue in step with what is owed, and free the cells that dead workers hold."""
+    """Keep the queue in step with what is owed, and free the plans that dead workers hold."""
     jobs = queue.job_manager
     for turn in count():
         with suppress(Outage, ConnectorException):
@@ -126,12 +128,16 @@ async def _tend(queue: App, runner: QueueRunner) -> None:
                 for job in await jobs.get_stalled_jobs(seconds_since_heartbeat=DEAD_AFTER_S):
                     # Retrying it would fail if a successor waits, so it is queued afresh instead.
                     await jobs.finish_job(job, Status.FAILED, delete_job=True)
-                    log(logging.WARNING, "took over a job", cell=job.task_kwargs["cell_id"])
+                    log(
+                        logging.WARNING,
+                        "took over a job",
+                        **log_fields(str(job.task_kwargs["cell_id"])),
+                    )
                 await anyio.to_thread.run_sync(_drop_uncollected, runner)
             await anyio.to_thread.run_sync(runner.dispatch)
         await asyncio.sleep(_DISPATCH_S)
 
 
 def _drop_uncollected(runner: QueueRunner) -> None:
-    with runner.cells.database.writing() as connection:
-        order_rows.drop_uncollected(connection, 2 * runner.cells.config.rebuild_timeout_s)
+    with runner.plans.database.writing() as connection:
+        order_rows.drop_uncollected(connection, 2 * runner.plans.config.rebuild_timeout_s)

@@ -99,6 +99,16 @@ def test_a_handover_leaves_one_site_and_joins_another(http):
     assert ok(http.get(f"{network}/ues/u0"))["serving"] == ["north"]
 
 
+def test_a_position_or_a_pin_moves_nobody_however_poor_the_plan(http):
+    network = new_network(http)
+    crowd = {id: ue | {"pilot": 0} for id, ue in linked_batch(9)["ues"].items()}
+    ok(http.post(f"{network}/ues", json={"ues": crowd}))
+    for patch in ({"position_m": [1, 2]}, {"pinned": True}):
+        done = ok(http.patch(f"{network}/ues/u0", json=patch))
+        assert (done["pilot"], done["changes"]) == (0, {})
+    assert ok(http.patch(f"{network}/ues/u0", json={"pinned": None}))["pilot"] != 0
+
+
 @pytest.mark.parametrize("serving", ["strongest", "clusters"])
 def test_every_site_can_mirror_its_own_ues(http, serving):
     network = new_network(http, 12, serving=serving, pilots=3)

@@ -14,19 +14,19 @@ from pilotchart_service.jobs.runner import Runner
 from pilotchart_service.logs import log
 from pilotchart_service.operations import rebuilds
 from pilotchart_service.operations.repository import Repository
-from pilotchart_service.store.order_rows import ordering_cells
-from pilotchart_service.store.overview import due_cells
+from pilotchart_service.store.order_rows import ordering_plans
+from pilotchart_service.store.overview import due_plans
 
 _POLL_S = 0.2
 _AFTER_FAILURE_S = 2
-# The pause between two cells' background rebuilds is bounded, so a huge cell starves no other.
+# The pause between two plans' background rebuilds is bounded, so a huge plan starves no other.
 _LONGEST_PAUSE_S = 1
-_CELLS_A_ROUND = 64
+_PLANS_A_ROUND = 64
 
 
 class LocalRunner(Runner):
-    def __init__(self, cells: Repository) -> None:
-        super().__init__(cells)
+    def __init__(self, plans: Repository) -> None:
+        super().__init__(plans)
         self._ordered = Event()
 
     def start(self) -> None:
@@ -37,7 +37,7 @@ class LocalRunner(Runner):
     def workers(self, connection: Connection) -> int:
         return 1
 
-    def ordered(self, cell_id: str) -> None:
+    def ordered(self, key: str) -> None:
         self._ordered.set()
 
     def _repeat(self, work: Callable[[], bool], wake: Event) -> None:
@@ -53,20 +53,20 @@ class LocalRunner(Runner):
                 self.stopping.wait(_AFTER_FAILURE_S)
 
     def _run_orders(self) -> bool:
-        with self.cells.database.connected() as connection:
-            waiting = ordering_cells(connection)
-        for cell_id in waiting:
-            rebuilds.carry_out(self.cells, cell_id)
+        with self.plans.database.connected() as connection:
+            waiting = ordering_plans(connection)
+        for key in waiting:
+            rebuilds.carry_out(self.plans, key)
         return bool(waiting)
 
     def _refresh_maps(self) -> bool:
-        with self.cells.database.connected() as connection:
-            due = due_cells(connection, _CELLS_A_ROUND)
+        with self.plans.database.connected() as connection:
+            due = due_plans(connection, _PLANS_A_ROUND)
         # A rebuild under way brings a map of its own.
-        due = [cell_id for cell_id in due if not self.cells.rebuilding[cell_id].locked()]
-        for cell_id in due:
+        due = [key for key in due if not self.plans.rebuilding[key].locked()]
+        for key in due:
             started = time.monotonic()
-            rebuilds.refresh(self.cells, cell_id)
+            rebuilds.refresh(self.plans, key)
             if self.stopping.wait(min(time.monotonic() - started, _LONGEST_PAUSE_S)):
                 break
         return bool(due)

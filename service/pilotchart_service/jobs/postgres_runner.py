@@ -1,6 +1,6 @@
 """The workers' queue, in PostgreSQL.
 
-A job only points at a cell. What is owed stands in our own tables, written in the transaction that
+A job only points at a plan. What is owed stands in our own tables, written in the transaction that
 caused it, and `dispatch` queues whatever has no job. So a lost job delays work but never loses it.
 """
 
@@ -17,8 +17,8 @@ from pilotchart_service.errors import (
 )
 from pilotchart_service.jobs.runner import Runner
 from pilotchart_service.operations.repository import Repository
-from pilotchart_service.store.order_rows import ordering_cells
-from pilotchart_service.store.overview import due_cells
+from pilotchart_service.store.order_rows import ordering_plans
+from pilotchart_service.store.overview import due_plans
 
 TASK = "pilotchart.rebuild"
 HEARTBEAT_S = 1
@@ -33,13 +33,13 @@ _QUEUED = text("SELECT queueing_lock FROM procrastinate_jobs WHERE status IN ('t
 _WAITING = text("SELECT 1 FROM procrastinate_jobs WHERE status = 'todo' AND queueing_lock = :name")
 
 
-def _job_name(cell_id: str, ordered: bool) -> str:
-    return f"{'order' if ordered else 'map'}:{cell_id}"
+def _job_name(key: str, ordered: bool) -> str:
+    return f"{'order' if ordered else 'map'}:{key}"
 
 
 class QueueRunner(Runner):
-    def __init__(self, cells: Repository) -> None:
-        super().__init__(cells)
+    def __init__(self, plans: Repository) -> None:
+        super().__init__(plans)
         # A database in SQL_ASCII takes any text in JSON, but not as escapes.
         unescaped = partial(json.dumps, ensure_ascii=False)
         # It is never opened: jobs are deferred on our own connections.
@@ -48,34 +48,34 @@ class QueueRunner(Runner):
     def workers(self, connection: Connection) -> int:
         return connection.execute(_ALIVE).scalar_one()
 
-    def ordered(self, cell_id: str) -> None:
-        with suppress(Outage, ConnectorException), self.cells.database.connected() as connection:
-            if not connection.execute(_WAITING, {"name": _job_name(cell_id, True)}).first():
-                self._defer(connection, cell_id, ordered=True)
+    def ordered(self, key: str) -> None:
+        with suppress(Outage, ConnectorException), self.plans.database.connected() as connection:
+            if not connection.execute(_WAITING, {"name": _job_name(key, True)}).first():
+                self._defer(connection, key, ordered=True)
 
     def dispatch(self) -> None:
-        """Queue a job for each cell that is owed a rebuild and has none."""
-        with self.cells.database.connected() as connection:
+        """Queue a job for each plan that is owed a rebuild and has none."""
+        with self.plans.database.connected() as connection:
             queued = set(connection.execute(_QUEUED).scalars())
-            owed = [(cell_id, True) for cell_id in ordering_cells(connection)]
-            owed += [(cell_id, False) for cell_id in due_cells(connection, _MAPS_QUEUED)]
-            for cell_id, ordered in owed:
-                if _job_name(cell_id, ordered) not in queued:
-                    self._defer(connection, cell_id, ordered)
+            owed = [(key, True) for key in ordering_plans(connection)]
+            owed += [(key, False) for key in due_plans(connection, _MAPS_QUEUED)]
+            for key, ordered in owed:
+                if _job_name(key, ordered) not in queued:
+                    self._defer(connection, key, ordered)
 
-    def _defer(self, connection: Connection, cell_id: str, ordered: bool) -> None:
+    def _defer(self, connection: Connection, key: str, ordered: bool) -> None:
         driver = connection.connection.driver_connection
         job = self._queue.configure_task(
             TASK,
-            lock=f"cell:{cell_id}",
-            queueing_lock=_job_name(cell_id, ordered),
+            lock=f"cell:{key}",
+            queueing_lock=_job_name(key, ordered),
             priority=int(ordered),
             connection=driver,
         )
         # A job that is lost in a crash is queued again, so this commit need not wait for the disk.
         connection.exec_driver_sql("SET LOCAL synchronous_commit = off")
         try:
-            job.defer(cell_id=cell_id, ordered=ordered)
+            job.defer(cell_id=key, ordered=ordered)
             connection.commit()
         except AlreadyEnqueued:
             connection.rollback()

@@ -27,8 +27,8 @@ _NO_WORKER = "no worker is running; start `pilotchart worker` on this database"
 class Runner(ABC):
     """A process's background work."""
 
-    def __init__(self, cells: Repository) -> None:
-        self.cells = cells
+    def __init__(self, plans: Repository) -> None:
+        self.plans = plans
         self.warm = Event()
         """Set once no request would have to wait for a compiler."""
         self.stopping = Event()
@@ -44,88 +44,86 @@ class Runner(ABC):
         warm_up()
         self.warm.set()
         log(logging.INFO, "ready")
-        idle_s = self.cells.config.cache_idle_s
+        idle_s = self.plans.config.cache_idle_s
         while not self.stopping.wait(min(idle_s / 2, 10)):
-            self.cells.cache.drop_idle(idle_s)
+            self.plans.cache.drop_idle(idle_s)
 
     @abstractmethod
     def workers(self, connection: Connection) -> int:
         """How many are alive to run rebuilds."""
 
     @abstractmethod
-    def ordered(self, cell_id: str) -> None:
-        """An order for this cell was just stored. This only hastens it: it is found in any case."""
+    def ordered(self, key: str) -> None:
+        """An order for this plan was just stored. This only hastens it: it is found in any case."""
 
 
 def _place(
-    cells: Repository,
+    plans: Repository,
     runner: Runner,
-    cell_id: str,
+    key: str,
     options: NetworkRebuildRequest,
     condition: Condition,
     awaited: bool,
 ) -> tuple[str, Accepted]:
-    with cells.database.writing() as connection:
-        version = PlanRows(cells.database, connection, cell_id).head().version
+    with plans.database.writing() as connection:
+        version = PlanRows(plans.database, connection, key).head().version
         condition.check(version)
         unattended = not runner.workers(connection)
         if unattended and awaited:
             raise Unavailable(f"{_NO_WORKER}, or queue the rebuild with Prefer: respond-async")
         versions = condition.one_of if awaited else None
-        order_id = order_rows.place(connection, cell_id, options, versions, awaited)
-        if order_rows.count_open(connection, cell_id) > 1 + (
-            most := cells.config.max_queued_requests
-        ):
+        order_id = order_rows.place(connection, key, options, versions, awaited)
+        if order_rows.count_open(connection, key) > 1 + (most := plans.config.max_queued_requests):
             raise Backlog(
-                f"this cell's queued rebuilds are at the limit max_queued_requests of {most}; "
+                f"the queued rebuilds are at the limit max_queued_requests of {most}; "
                 "try again when they are done",
             )
-    runner.ordered(cell_id)
+    runner.ordered(key)
     warnings = [f"the rebuild is queued, but {_NO_WORKER}"] if unattended else []
     return order_id, Accepted(version=version, warnings=warnings)
 
 
 def accept(
-    cells: Repository,
+    plans: Repository,
     runner: Runner,
-    cell_id: str,
+    key: str,
     options: NetworkRebuildRequest,
     condition: Condition,
 ) -> Accepted:
     """Queue a rebuild that nobody waits for."""
-    return _place(cells, runner, cell_id, options, condition, awaited=False)[1]
+    return _place(plans, runner, key, options, condition, awaited=False)[1]
 
 
 def place_awaited(
-    cells: Repository,
+    plans: Repository,
     runner: Runner,
-    cell_id: str,
+    key: str,
     options: NetworkRebuildRequest,
     condition: Condition,
 ) -> str:
     """Queue a rebuild, and give the id to `collect` it by."""
-    return _place(cells, runner, cell_id, options, condition, awaited=True)[0]
+    return _place(plans, runner, key, options, condition, awaited=True)[0]
 
 
 def collect(
-    cells: Repository, runner: Runner, cell_id: str, order_id: str, started: float
+    plans: Repository, runner: Runner, key: str, order_id: str, started: float
 ) -> Rebuilt | None:
     """The outcome of an order, or None while it is worth waiting for."""
-    with cells.database.connected() as connection:
+    with plans.database.connected() as connection:
         waiting, cause = order_rows.is_open(connection, order_id), None
-        if waiting and time.monotonic() - started > cells.config.rebuild_timeout_s:
+        if waiting and time.monotonic() - started > plans.config.rebuild_timeout_s:
             cause = "the workers did not get to it within rebuild_timeout_s; add workers"
         elif waiting and not runner.workers(connection):
             cause = _NO_WORKER
         elif waiting:
             return None
-        with cells.database.committing(connection):
+        with plans.database.committing(connection):
             outcome = order_rows.collect(connection, order_id)
     if cause and outcome is None:
         raise Unavailable(f"the rebuild was withdrawn and changed nothing: {cause}")
     if outcome is None:
-        # Deleting a cell takes its orders along.
-        raise no_plan(cell_id)
+        # Deleting a plan takes its orders along.
+        raise no_plan(key)
     if isinstance(outcome, PilotchartError):
         raise outcome
     return outcome

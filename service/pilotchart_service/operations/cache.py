@@ -1,4 +1,4 @@
-"""Things kept for each cell in bounded memory: cached values and locks."""
+"""Things kept for each plan in bounded memory: cached values and locks."""
 
 import time
 from collections import OrderedDict
@@ -19,7 +19,7 @@ class _Entry(NamedTuple, Generic[T]):
 class Cache(Generic[T]):
     """Drops the least recently used past `capacity` bytes.
 
-    The last value that is too large on its own is kept beside the rest: a huge cell must neither
+    The last value that is too large on its own is kept beside the rest: a huge plan must neither
     be loaded for every request nor push all others out.
     """
 

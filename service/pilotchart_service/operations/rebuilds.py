@@ -2,7 +2,6 @@
 
 import logging
 import time
-from typing import Any
 
 from pilotchart.chart.kept_chart import KeptChart
 from pilotchart.errors import InputError, PilotchartError
@@ -15,7 +14,7 @@ from pilotchart_service.errors import (
     Refusal,
     out_of_memory,
 )
-from pilotchart_service.keys import id_of, noun_of
+from pilotchart_service.keys import log_fields, noun_of
 from pilotchart_service.logs import log
 from pilotchart_service.operations.conditions import Condition
 from pilotchart_service.operations.differences import moved
@@ -24,7 +23,7 @@ from pilotchart_service.operations.repository import Repository, State, Step
 from pilotchart_service.schemas import ErrorFigures, NetworkRebuildRequest, Rebuilt
 from pilotchart_service.store import order_rows
 from pilotchart_service.store.order_rows import Order
-from pilotchart_service.store.overview import due_cells
+from pilotchart_service.store.overview import due_plans
 from pilotchart_service.store.plan_rows import DEBOUNCE_S, PlanRows
 
 # After a background rebuild a plan rests this many times as long, which bounds its share of a core.
@@ -118,7 +117,7 @@ def carry_out(plans: Repository, key: str) -> None:
         return
     try:
         done = rebuild(plans, key, order.options, Condition(order.versions), order)
-        log(logging.INFO, "rebuilt", **_named(key), version=done.version, moved=done.moved)
+        log(logging.INFO, "rebuilt", **log_fields(key), version=done.version, moved=done.moved)
     except Exception as error:
         outcome = _final(error, key)
         with plans.database.writing() as connection:
@@ -129,7 +128,7 @@ def refresh(plans: Repository, key: str) -> None:
     """The background rebuild, if it is due: the map and the expected error, but no pilot."""
     started = time.monotonic()
     with plans.database.connected() as connection:
-        if not due_cells(connection, 1, only=key):
+        if not due_plans(connection, 1, only=key):
             return
     version = 0
     try:
@@ -154,11 +153,6 @@ def refresh(plans: Repository, key: str) -> None:
     metrics.REBUILD_SECONDS.labels("map").observe(seconds)
 
 
-def _named(key: str) -> dict[str, Any]:
-    """For the log."""
-    return {noun_of(key): id_of(key)}
-
-
 def _final(error: Exception, key: str) -> PilotchartError:
     """Log a failure that trying again will not mend. The database's are raised, to be retried."""
     if isinstance(error, Outage):
@@ -166,7 +160,7 @@ def _final(error: Exception, key: str) -> PilotchartError:
     if isinstance(error, MemoryError):
         error = out_of_memory()
     if not isinstance(error, Refusal | InputError):
-        log(logging.ERROR, "rebuild failed", error, **_named(key))
+        log(logging.ERROR, "rebuild failed", error, **log_fields(key))
         return RebuildFailed("the rebuild failed and changed nothing; the log has the cause")
-    log(logging.WARNING, "rebuild refused", **_named(key), detail=str(error))
+    log(logging.WARNING, "rebuild refused", **log_fields(key), detail=str(error))
     return error

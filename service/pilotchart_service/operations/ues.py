@@ -47,7 +47,12 @@ def patch_ue(
     """Set the fields that `patch` names, and leave the links alone."""
     with plans.changing(key) as rows:
         old = _holding(plans, rows, ue_id, condition)
-        ue = replace(old.plan.ues[ue_id], **patch.model_dump(exclude_unset=True))
+        known = old.plan.ues[ue_id]
+        ue = replace(known, **patch.model_dump(exclude_unset=True))
+        same_costs = (ue.serving, ue.activity) == (known.serving, known.activity)
+        if same_costs and ue.pilot is None and (ue.pinned or not known.pinned):
+            # A position or a new pin is no reason to look for better pilots.
+            ue = replace(ue, pilot=old.plan.pilots[ue_id])
         return _joined(_put(plans, rows, old, {ue_id: ue}, []))
 
 
@@ -77,6 +82,9 @@ def _put(
     }
     size = checked_size(plans, old, written)
     step = step_to(old, plan.put(news), size, written) if news else None
+    if step and all(ue.pilot is not None for ue in news.values()):
+        # No method had a say.
+        step = replace(step, method=None)
     return commit(plans, rows, old, step, ues, warnings)
 
 

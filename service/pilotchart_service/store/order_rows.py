@@ -66,14 +66,14 @@ def count_open(connection: Connection, key: str | None = None) -> int:
     return connection.execute(counted).scalar_one()
 
 
-def ordering_cells(connection: Connection) -> list[str]:
-    """The cells with open orders, the longest waiting first."""
+def ordering_plans(connection: Connection) -> list[str]:
+    """The plans with open orders, the longest waiting first."""
     cells = select(orders.c.cell).where(_OPEN).group_by(orders.c.cell)
     return list(connection.execute(cells.order_by(func.min(orders.c.placed_at))).scalars())
 
 
 def next_order(connection: Connection, key: str) -> Order | None:
-    """The oldest open order of a cell, merged with those like it that follow."""
+    """The oldest open order of a plan, merged with those like it that follow."""
     rows = connection.execute(
         select(orders.c.id, orders.c.options, orders.c.if_match)
         .where(_OPEN, orders.c.cell == key)

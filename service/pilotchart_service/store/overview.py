@@ -27,8 +27,8 @@ def summaries(connection: Connection, noun: Noun, after: str, limit: int) -> lis
     return found
 
 
-def due_cells(connection: Connection, limit: int, only: str | None = None) -> list[str]:
-    """Cells whose background rebuild is due, the longest waiting first."""
+def due_plans(connection: Connection, limit: int, only: str | None = None) -> list[str]:
+    """Plans whose background rebuild is due, the longest waiting first."""
     due = select(cells.c.id).where(cells.c.stale.is_(True), cells.c.due_at <= time.time())
     if only is not None:
         due = due.where(cells.c.id == only)

@@ -1,4 +1,4 @@
-"""A cell's present version, looked up on the event loop.
+"""A plan's present version, looked up on the event loop.
 
 Most reads need nothing else to be answered from memory. A thread and SQLAlchemy would cost several
 times the rest of such a request, so this one query goes straight to the driver.
@@ -14,7 +14,7 @@ _PATIENCE_S = 3
 
 
 class Versions(Protocol):
-    async def of(self, cell_id: str) -> int | None:
+    async def of(self, key: str) -> int | None:
         """As of a moment after the call. None if it cannot be told: ask the store, to learn why."""
 
     async def close(self) -> None: ...
@@ -29,9 +29,9 @@ class _Sqlite:
         # Readers of a write-ahead log do not wait, and with no timeout cannot be made to.
         self._connection = sqlite3.connect(path, timeout=0, isolation_level=None)
 
-    async def of(self, cell_id: str) -> int | None:
+    async def of(self, key: str) -> int | None:
         try:
-            found = self._connection.execute("SELECT version FROM cells WHERE id = ?", (cell_id,))
+            found = self._connection.execute("SELECT version FROM cells WHERE id = ?", (key,))
             return next((version for (version,) in found.fetchall()), None)
         except sqlite3.Error:
             return None
@@ -49,9 +49,9 @@ class _Postgres:
         self._waiting: list[tuple[str, asyncio.Future[int | None]]] = []
         self._task: asyncio.Task[None] | None = None
 
-    async def of(self, cell_id: str) -> int | None:
+    async def of(self, key: str) -> int | None:
         answer = asyncio.get_running_loop().create_future()
-        self._waiting.append((cell_id, answer))
+        self._waiting.append((key, answer))
         if self._task is None or self._task.done():
             self._task = asyncio.create_task(self._serve())
         return await answer
@@ -59,12 +59,12 @@ class _Postgres:
     async def _serve(self) -> None:
         while self._waiting:
             batch, self._waiting = self._waiting, []
-            found = await self._query(list({cell_id for cell_id, _ in batch}))
-            for cell_id, answer in batch:
+            found = await self._query(list({key for key, _ in batch}))
+            for key, answer in batch:
                 if not answer.done():
-                    answer.set_result(found.get(cell_id))
+                    answer.set_result(found.get(key))
 
-    async def _query(self, cell_ids: list[str]) -> dict[str, int]:
+    async def _query(self, keys: list[str]) -> dict[str, int]:
         import psycopg
 
         try:
@@ -74,7 +74,7 @@ class _Postgres:
                         self._conninfo, autocommit=True, prepare_threshold=0
                     )
                 rows = await self._connection.execute(
-                    "SELECT id, version FROM cells WHERE id = ANY(%s::text[])", (cell_ids,)
+                    "SELECT id, version FROM cells WHERE id = ANY(%s::text[])", (keys,)
                 )
                 return dict(await rows.fetchall())
         except (psycopg.Error, TimeoutError):
