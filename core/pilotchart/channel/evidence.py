@@ -5,12 +5,12 @@ here, and the plan keeps the covariance it has until they show it to be wrong or
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from pilotchart.channel.packing import packed, unpacked
-from pilotchart.channel.separation import Mixture, plus_white, trace
+from pilotchart.channel.separation import Mixture, add_white, trace
 from pilotchart.support.arrays import Complexes, Floats
 
 # Both tests are made at every sounding, so each must exceed chance by many standard errors.
@@ -35,11 +35,11 @@ class Tally:
     """The misfit that the soundings' own scatter gives their mean."""
 
     @classmethod
-    def of(cls, moment: Complexes, noise_power: float, weight: float) -> Self:
+    def of(cls, moment: Complexes, noise_power: float, weight: float, scatter: float = 0) -> Self:
         """One sounding's (S, M, M) `moment`."""
         power = trace(moment) / (moment.shape[0] * moment.shape[1])
         shape = (packed(moment) * (1 / power)).astype(np.float32)
-        return cls(shape, power, noise_power, weight, 0)
+        return cls(shape, power, noise_power, weight, scatter)
 
     @property
     def moment(self) -> Complexes:
@@ -83,56 +83,59 @@ class Evidence:
     """The soundings that are not in the stored covariance."""
 
 
+class Misfit(NamedTuple):
+    """Squared norms of C − P after whitening by P, in two subspaces."""
+
+    inside: float
+    """In R's modes, weighted by I − σ²·P⁻¹."""
+    outside: float
+    """In the rest, weighted by σ²·P⁻¹."""
+
+
 class Expectation:
     """Tests of moments C against P = R + σ²·I, what a covariance R expects of its UE alone.
 
-    Each is the squared norm of C − P after whitening by P, in one of two subspaces: R's modes,
-    weighted by I − σ²·P⁻¹, or the rest, weighted by σ²·P⁻¹. In d dimensions, n independent
-    snapshots give a norm that is χ² with d² degrees of freedom and a mean of d²/n.
+    In d dimensions, n independent snapshots give a misfit that is χ² with d² degrees of freedom and
+    a mean of d²/n. R is first scaled to the power heard, as its gain is not on trial.
     """
 
     def __init__(self, alone: Mixture) -> None:
-        self._covariance, inverse = alone.covariances[0], alone.inverse
-        self._noise, quiet = alone.noise, alone.noise * inverse
-        self._outside = quiet @ inverse
-        self._inside = inverse - self._outside
-        self._rest = np.einsum("sii->s", quiet).real
-        self._modes = inverse.shape[1] - self._rest
-        self._departures: dict[Tally, Complexes] = {}
+        self._alone, self._gain = alone, trace(alone.covariances[0])
+        rest = alone.noise * alone.inverse.diagonal(0, 1, 2).real.sum(1)
+        modes = alone.inverse.shape[1] - rest
+        self._modes, self._rest = float(modes.sum()), float(rest.sum())
+        self._freedom_inside, self._freedom_outside = float(modes @ modes), float(rest @ rest)
 
-    def misfit(self, tally: Tally) -> float:
-        """The norm within R's modes."""
-        return max(_squared(self._inside @ self._departure(tally)), 0)
+    def misfit(self, moment: Complexes, noise_power: float) -> Misfit:
+        """Of (S, M, M) `moment`, which holds noise of that power."""
+        alone = self._alone
+        received = trace(moment) - noise_power * moment.shape[0] * moment.shape[1]
+        departure = np.multiply(alone.covariances[0], -max(received, 0) / self._gain, order="C")
+        departure += moment
+        whitened = alone.inverse @ add_white(departure, -noise_power)
+        outside = np.matmul(alone.inverse, whitened, out=departure)
+        outside *= alone.noise
+        whitened -= outside
+        # Less power than the noise's only shows that the noise was overstated.
+        stray = _squared(outside) - min(trace(outside), 0) ** 2 / max(self._rest, 1)
+        return Misfit(max(_squared(whitened), 0), stray * min(alone.noise / noise_power, 1) ** 2)
 
-    def misshapen(self, tally: Tally) -> bool:
+    def misshapen(self, misfit: Misfit, scatter: float) -> bool:
         """Whether R shares its power wrongly among its modes.
 
         The snapshots of one sounding may be alike, so chance is measured by how soundings scatter.
         """
         # The strongest mode's fading moves the scale, and with it every other mode's misfit.
-        modes, freedom = max(self._modes.sum(), 1), self._modes @ self._modes
+        modes, freedom = max(self._modes, 1), self._freedom_inside
         margin = (freedom * _margin(freedom) + modes * _margin(1)) / (freedom + modes)
-        return bool(self.misfit(tally) > tally.scatter * margin + _MISSHAPEN * modes)
+        return misfit.inside > scatter * margin + _MISSHAPEN * modes
 
-    def strays(self, tally: Tally) -> bool:
+    def strays(self, misfit: Misfit, count: float) -> bool:
         """Whether power came from outside R's modes, where only independent noise is expected."""
-        rest, freedom = max(self._rest.sum(), 1), self._rest @ self._rest
+        rest, freedom = max(self._rest, 1), self._freedom_outside
         # With few snapshots, the noise's own power varies as well.
-        power = 1 + _BEYOND_CHANCE / (rest * tally.weight) ** 0.5
-        chance = freedom / tally.weight * _margin(freedom) * power**2
-        whitened = self._outside @ self._departure(tally)
-        whitened *= min(self._noise / tally.noise_power, 1)
-        # Less power than the noise's only shows that the noise was overstated.
-        norm = _squared(whitened) - min(trace(whitened), 0) ** 2 / rest
-        return bool(norm > chance + _STRAY * rest)
-
-    def _departure(self, tally: Tally) -> Complexes:
-        """C − P, with R scaled to the power heard, as its gain is not on trial."""
-        if tally not in self._departures:
-            departure = plus_white(tally.moment, -tally.noise_power)
-            departure -= self._covariance * (max(trace(departure), 0) / trace(self._covariance))
-            self._departures[tally] = departure
-        return self._departures[tally]
+        power = 1 + _BEYOND_CHANCE / (rest * count) ** 0.5
+        return misfit.outside > freedom / count * _margin(freedom) * power**2 + _STRAY * rest
 
 
 def _squared(blocks: Complexes) -> float:

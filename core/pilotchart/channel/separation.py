@@ -136,13 +136,22 @@ def overlap(covariance: Complexes, sample: Complexes) -> float:
 
 def plus_white(blocks: Complexes, power: float) -> Complexes:
     """(S, M, M) `blocks` + `power`·I."""
-    blocks = blocks.copy()
-    np.einsum("sii->si", blocks)[:] += power
+    return add_white(blocks.copy(), power)
+
+
+def add_white(blocks: Complexes, power: float) -> Complexes:
+    """The same in place, for blocks in C order."""
+    _diagonals(blocks)[:] += power
     return blocks
 
 
 def trace(blocks: Complexes) -> float:
-    return float(np.einsum("sii->", blocks).real)
+    return float(_diagonals(blocks).sum().real)
+
+
+def _diagonals(blocks: Complexes) -> Complexes:
+    """(S, M), as a view of blocks that are in C order."""
+    return blocks.reshape(len(blocks), -1)[:, :: blocks.shape[1] + 1]
 
 
 def _inverse(blocks: Complexes) -> Complexes:
@@ -154,5 +163,5 @@ def _inverse(blocks: Complexes) -> Complexes:
             raise np.linalg.LinAlgError("not positive definite")
         inverse[:] = zpotri(factor, lower=True, overwrite_c=True)[0].T
     inverses += inverses.conj().mT
-    np.einsum("sii->si", inverses)[:] /= 2
+    _diagonals(inverses)[:] /= 2
     return inverses

@@ -28,7 +28,7 @@ from pilotchart.settings import NetworkMethod, PlanSettings
 from pilotchart.support.arrays import Complexes, Floats, Ints
 from pilotchart.support.compiled import single_blas
 from pilotchart.support.lazy import lazy
-from pilotchart.ues.codec import same_ue
+from pilotchart.ues.codec import planned_alike
 from pilotchart.ues.prepared import Prepared, each
 from pilotchart.ues.ue import UE, check_pilot
 
@@ -139,7 +139,7 @@ class Plan:
         same = {
             name: rebuilt.pilots[name]
             for name, ue in self.ues.items()
-            if same_ue(ue, base.ues.get(name)) and name in rebuilt.pilots
+            if planned_alike(ue, base.ues.get(name)) and name in rebuilt.pilots
         }
         if len(same) == len(self.ues) == len(base.ues) and self.pilots == base.pilots:
             return self.synced(pilots=same)

@@ -129,21 +129,23 @@ def _learnt(
         mixture = known.widened(heard.snapshots, np.array([1 / one.standing for one in states]))
     links, count = [], independent_count(heard.snapshots)
     for k, (sender, state) in enumerate(zip(senders, states, strict=True)):
-        moment, clear = mixture.moment(k, heard.snapshots, _trust(sender.link, state))
+        moment, clear = mixture.moment(k, heard.snapshots, _trust(sender.link, state, count))
         weight = count * max(clear, FAINTEST)
-        sounding = Tally.of(moment, heard.noise_power, weight)
         if sender.link is None:
-            links.append(_first(sender, state, sounding))
+            links.append(_first(sender, state, Tally.of(moment, heard.noise_power, weight)))
         else:
-            links.append(_next(sender, sender.link, state, known.alone(k), sounding, heard))
+            links.append(_next(sender, sender.link, state, known.alone(k), moment, weight, heard))
     return links
 
 
-def _trust(link: Link | None, state: Evidence) -> float:
-    """A covariance that was given earns it by the soundings that have not refuted it."""
-    count = state.recent.weight if state.recent else 0
-    if link and isinstance(link.source, Estimate):
+def _trust(link: Link | None, state: Evidence, count: float) -> float:
+    """A given covariance earns it by the snapshots that it is tested on, `count` of them new."""
+    if link is None:
+        return 0
+    if isinstance(link.source, Estimate):
         count = state.standing
+    elif state.recent:
+        count += state.recent.weight
     return count / (count + _HALF_TRUSTED)
 
 
@@ -154,11 +156,18 @@ def _first(sender: Sender, state: Evidence, sounding: Tally) -> Link:
 
 
 def _next(
-    sender: Sender, link: Link, state: Evidence, alone: Mixture, sounding: Tally, heard: Heard
+    sender: Sender,
+    link: Link,
+    state: Evidence,
+    alone: Mixture,
+    moment: Complexes,
+    weight: float,
+    heard: Heard,
 ) -> Link:
     expectation = Expectation(alone)
-    sudden = expectation.strays(sounding)
-    sounding = replace(sounding, scatter=expectation.misfit(sounding))
+    misfit = expectation.misfit(moment, heard.noise_power)
+    sudden = expectation.strays(misfit, weight)
+    sounding = Tally.of(moment, heard.noise_power, weight, misfit.inside)
     decay = (heard.forgetting or 1) ** heard.snapshots.shape[2]
     most = max(_MOST_SNAPSHOTS, _MOST_SOUNDINGS * sounding.weight)
     earlier, standing = state.recent, max(state.standing * decay, FAINTEST)
@@ -179,9 +188,10 @@ def _next(
         return moved(held().after(earlier, recent.weight - sounding.weight), sounding)
     own = isinstance(link.source, Estimate)
     if earlier:
-        if expectation.misshapen(recent):
+        misfit = expectation.misfit(recent.moment, recent.noise_power)
+        if expectation.misshapen(misfit, recent.scatter):
             return _renewed(link, state, recent)
-        if expectation.strays(recent):
+        if expectation.strays(misfit, recent.weight):
             return moved(held(), recent)
     if (
         (own or decay < 1)

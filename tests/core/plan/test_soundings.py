@@ -241,3 +241,10 @@ def test_a_covariance_that_stands_is_not_prepared_again():
     before = Plan(SETTINGS).put(ues_of(STACK))
     after = hear(before, TRUTH, [["0", "1"]], np.random.default_rng(0))[0].plan
     assert after.population.by_id["0"].home is before.population.by_id["0"].home
+
+
+def test_a_rebuild_is_not_spoilt_by_soundings_that_renewed_nothing():
+    base = Plan(SETTINGS).put(ues_of(STACK))
+    rebuilt, (now, renewals, _) = base.rebuilt("random"), run(base, 8, np.random.default_rng(0))
+    assert renewals == 0
+    assert now.merged(base, rebuilt, method="random").pilots == rebuilt.pilots
