@@ -11,6 +11,7 @@ from pilotchart.support.exports import on_first_use
 if TYPE_CHECKING:
     from pilotchart.api import Assignment, assign
     from pilotchart.formats.reader import read
+    from pilotchart.learner import Learner
     from pilotchart.limits import Limits
     from pilotchart.settings import Array, Settings
 
@@ -18,6 +19,7 @@ __all__ = [
     "Array",
     "Assignment",
     "InputError",
+    "Learner",
     "LimitError",
     "Limits",
     "PilotchartError",
@@ -29,6 +31,7 @@ __all__ = [
 _HOMES = {
     "Array": "settings",
     "Assignment": "api",
+    "Learner": "learner",
     "Limits": "limits",
     "Settings": "settings",
     "assign": "api",

@@ -1,0 +1,119 @@
+"""Soundings without a server."""
+
+from collections.abc import Iterable
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pilotchart.api import Assignment
+from pilotchart.errors import InputError
+from pilotchart.formats.fapi import read_fapi
+from pilotchart.limits import DEFAULT_LIMITS
+from pilotchart.plan.plan import Plan
+from pilotchart.plan.soundings import array_of, sounded
+from pilotchart.settings import SOLE_SITE, Array, NetworkSettings, PlanSettings, Settings
+from pilotchart.support.arrays import Complexes
+from pilotchart.support.validation import validated
+from pilotchart.ues.sounding import ChannelEstimate, Sounding
+
+
+class Learner:
+    """A live cell or network that learns its UEs from what is heard on their shared pilots.
+
+    Args:
+        start: What `assign` gave, to begin with its UEs and settings.
+        settings: Or the fields of `Settings`, to begin with no UE. With `sites`, a network's.
+
+    Example:
+        >>> learner = Learner(pilots=16, array={"antennas": 16})
+        >>> heard = np.random.default_rng(0).normal(size=(8, 3, 16))
+        >>> a, b = learner.hear([(["a", "b"], heard)], noise_power=0.006)
+        >>> a.channel.shape, learner.pilots["a"] != learner.pilots["b"]
+        ((8, 3, 16), True)
+    """
+
+    def __init__(self, start: Assignment | None = None, **settings: Any) -> None:
+        if start is None:
+            kind = NetworkSettings if "sites" in settings else Settings
+            self._plan = Plan(cast(PlanSettings, validated(kind, settings)))
+        elif isinstance(start, Assignment) and not settings:
+            self._plan = start._plan
+        else:
+            raise InputError("give a Learner either the result of `assign`, or settings by name")
+        self._warnings: list[str] = []
+
+    @property
+    def pilots(self) -> dict[str, int]:
+        """Each UE's pilot now, by id."""
+        return dict(self._plan.pilots)
+
+    @property
+    def assignment(self) -> Assignment:
+        """The UEs as they are now, with their expected error, chart and warnings."""
+        return Assignment(self._plan, self._warnings)
+
+    def hear(
+        self,
+        soundings: Iterable[tuple[Iterable[str], ArrayLike | bytes]],
+        *,
+        site: str | None = None,
+        noise_power: float | None = None,
+        forgetting: float | None = None,
+    ) -> list[ChannelEstimate]:
+        """Learn from one slot or more, register new senders, and repair the pilots.
+
+        Args:
+            soundings: For each pilot in use, oldest first: the senders' ids, and the sum that was
+                heard as (T, S, M) snapshots or the bytes of a FAPI report.
+            site: In a network, the site that heard them.
+            noise_power: Per antenna, in the snapshots' units squared. Estimated by default.
+            forgetting: What each snapshot multiplies the weight of earlier ones by. By default the
+                past is dropped only when the soundings contradict it.
+
+        Returns:
+            Each sender's LMMSE estimate, in the order given: its `ue`, `sounding`, (T, S, M)
+            `channel` and expected `nmse`.
+
+        Raises:
+            InputError: naming the sounding that cannot be used. Nothing is learnt then.
+        """
+        site = SOLE_SITE if site is None else str(site)
+        array = array_of(self._plan.settings, site)
+        checked = [_sounding(row, *given, array) for row, given in enumerate(soundings)]
+        done = sounded(self._plan, site, checked, noise_power, forgetting, estimates=True)
+        self._plan, self._warnings = done.plan, done.warnings
+        return done.estimates
+
+    def covariance(self, ue: str, *, site: str | None = None) -> Complexes:
+        """(S, M, M) in use for a UE, before power control: at `site`, or where it is served."""
+        known = self._plan.population.by_id[self._known([ue])[0]]
+        if site is not None and site not in known.links:
+            raise InputError(f"UE {ue!r} has no link to the site {site!r}")
+        return (known.home if site is None else known.links[site]).covariance.dense()
+
+    def rebuild(self, max_moves: int | None = None) -> None:
+        """Assign anew from what has been learnt, changing at most `max_moves` UEs' pilots."""
+        self._plan = self._plan.rebuilt(max_moves=max_moves)
+
+    def remove(self, *ues: str) -> None:
+        """Let UEs leave."""
+        self._plan = self._plan.remove(self._known(ues))
+
+    def _known(self, ues: Iterable[str]) -> list[str]:
+        names = list(dict.fromkeys(map(str, ues)))
+        if unknown := [name for name in names if name not in self._plan.ues]:
+            raise InputError(f"UE {unknown[0]!r} has not been heard; check its id")
+        return names
+
+
+def _sounding(number: int, ues: Iterable[str], heard: ArrayLike | bytes, array: Array) -> Sounding:
+    if isinstance(ues, str):
+        raise InputError(f"sounding {number}: the senders are one string; give a list of ids")
+    if isinstance(heard, bytes | bytearray):
+        heard = read_fapi(bytes(heard), array, DEFAULT_LIMITS)
+    try:
+        values = np.asarray(heard)
+    except ValueError:
+        raise InputError(f"sounding {number}: the snapshots differ in shape; give one") from None
+    return Sounding.of(number, map(str, ues), values, array)
