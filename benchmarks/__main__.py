@@ -7,7 +7,7 @@
 
 import argparse
 
-from benchmarks import live, page, quality, speed
+from benchmarks import live, loop, page, quality, speed
 from pilotchart.plan.warm_up import warm_up
 
 TABLES = {
@@ -15,6 +15,9 @@ TABLES = {
     "regimes": quality.regimes,
     "churn": live.churn,
     "snapshots": live.snapshots,
+    "soundings": loop.learning,
+    "walking": loop.walking,
+    "slots": loop.slots,
     "speed": speed.rebuilds,
     "joins": speed.joins,
     "scale": speed.scale,

@@ -2,16 +2,10 @@ import numpy as np
 import pytest
 
 from pilotchart import InputError
-from pilotchart_clients import Client, Network
+from pilotchart_clients import Network
 from tests.calls import ARRAY
 from tests.contract.test_soundings import AZIMUTHS, GROUPS, NOISE, slots
 from tests.core.formats.test_fapi import report
-
-
-@pytest.fixture
-def client(server):
-    with Client(server.url) as client:
-        yield client
 
 
 def test_soundings_give_pilots_and_estimates(client):

@@ -17,7 +17,9 @@ def simulate(
     url: Annotated[str, Option(help="The service's address, as `pilotchart serve` prints it.")],
     scenario: Annotated[
         Scenario,
-        Option(help="Compare methods, or move budgets as UEs are replaced or walk."),
+        Option(
+            help="Compare methods; or move budgets as UEs are replaced or walk; or close the loop."
+        ),
     ] = Plan.scenario,
     cell: Annotated[
         str, Option(help="The new cell's id. If it is taken, a number is added.")
@@ -33,7 +35,12 @@ def simulate(
         Path | None, option("UEs", "For mobility: a .npz of UEs with ue_track and ue_step.")
     ] = None,
     ues: Annotated[
-        int | None, option("UEs", f"{plan.UES} by default, or all of a smaller file.", min=1)
+        int | None,
+        option(
+            "UEs",
+            f"{plan.UES} by default ({plan.LOOP_UES} for loop), or all of a smaller file.",
+            min=1,
+        ),
     ] = None,
     snapshots: Annotated[
         int | None,
@@ -49,15 +56,30 @@ def simulate(
     ] = None,
     sectors: Annotated[int | None, option("Cell", "The file's, or else 3.", min=1)] = None,
     antennas: Annotated[
-        int | None, option("Cell", f"In a sector. The file's, or else {plan.ANTENNAS}.", min=1)
+        int | None,
+        option(
+            "Cell",
+            f"In a sector. The file's, or else {plan.ANTENNAS} ({plan.LOOP_ANTENNAS} for loop).",
+            min=1,
+        ),
     ] = None,
     snr_db: Annotated[float | None, option("Cell", "Per antenna, of pilots and snapshots.")] = None,
     steps: Annotated[
         int | None,
         option(
             "Scenario",
-            f"UEs to replace ({plan.REPLACEMENTS}, or all for churn), or steps to walk.",
+            f"UEs to replace ({plan.REPLACEMENTS}, or all for churn), steps to walk, "
+            f"or the loop's slots ({plan.LOOP_SLOTS}).",
             min=0,
+        ),
+    ] = None,
+    delay: Annotated[
+        int | None,
+        option(
+            "Scenario",
+            f"For loop: slots until a new pilot is in use ({plan.DELAY_SLOTS}).",
+            min=0,
+            max=10_000,
         ),
     ] = None,
     method: Annotated[
@@ -69,7 +91,7 @@ def simulate(
         option("Scenario", f"Repeat it for each move budget: {plan.BUDGETS} by default.", min=0),
     ] = None,
     plot: Annotated[
-        Path | None, option("Scenario", "Draw the budgets to .png, .pdf or .svg.")
+        Path | None, option("Scenario", "Draw the budgets or the loop to .png, .pdf or .svg.")
     ] = None,
     keep: Annotated[
         bool, option("Scenario", "Then keep UEs coming and going, until Ctrl-C.", "--keep")

@@ -19,7 +19,7 @@ from pilotchart.settings import Array
 from pilotchart.support.validation import validated
 from pilotchart.ues.ue import UE
 from pilotchart_clients import drops
-from pilotchart_clients.simulator.plan import ANTENNAS, STRIDE_M, UES, WALK_STEPS, WALKERS, Plan
+from pilotchart_clients.simulator.plan import STRIDE_M, WALK_STEPS, WALKERS, Plan
 
 Step = list[tuple[str, UE | None]]
 """In order, UEs that report a covariance, or with None leave."""
@@ -48,13 +48,13 @@ def crowd_for(plan: Plan, warn: Warn) -> Crowd:
 
 def _paper_array(plan: Plan) -> Array:
     sectors = {"sectors": plan.sectors} if plan.sectors else {}
-    array = validated(Array, {"antennas": plan.antennas or ANTENNAS} | sectors)
-    plan.limits.check_ues(plan.ues or UES, array.sectors, array.antennas)
+    array = validated(Array, {"antennas": plan.antennas or plan.usual_antennas} | sectors)
+    plan.limits.check_ues(plan.ues or plan.usual_ues, array.sectors, array.antennas)
     return array
 
 
 def _paper_churn(plan: Plan, rng: np.random.Generator) -> Crowd:
-    array, ues = _paper_array(plan), drops.drop(plan.ues or UES, rng).ues
+    array, ues = _paper_array(plan), drops.drop(plan.ues or plan.usual_ues, rng).ues
 
     def steps() -> Iterator[Step]:
         present = deque(ues)
@@ -80,7 +80,7 @@ def _file_churn(file: Path, plan: Plan, rng: np.random.Generator, warn: Warn) ->
 
 
 def _paper_walk(plan: Plan, rng: np.random.Generator) -> Crowd:
-    array, dropped = _paper_array(plan), drops.drop(plan.ues or UES, rng)
+    array, dropped = _paper_array(plan), drops.drop(plan.ues or plan.usual_ues, rng)
     headings = dict(zip(dropped.ues, rng.uniform(0, 2 * math.pi, WALKERS), strict=False))
 
     def after(name: str, step: int) -> UE:
@@ -168,4 +168,4 @@ def _shuffled(dataset: Dataset, rng: np.random.Generator) -> list[str]:
 def _size(plan: Plan, available: int) -> int:
     if plan.ues and plan.ues > available:
         raise InputError(f"--ues is {plan.ues:,}, but there are only {available:,} UEs; lower it")
-    return plan.ues or min(UES, available)
+    return plan.ues or min(plan.usual_ues, available)

@@ -8,7 +8,8 @@ from pilotchart.errors import InputError
 from pilotchart.limits import DEFAULT_LIMITS, Limits
 from pilotchart.settings import Method
 
-Scenario = Literal["methods", "churn", "mobility"]
+Scenario = Literal["methods", "churn", "mobility", "loop"]
+"""Each has its row in `run.SCENARIOS`."""
 
 UES, PILOTS, ANTENNAS = 512, 64, 64
 """The paper's cell."""
@@ -17,12 +18,16 @@ BUDGETS = (0, 1, 2, 4)
 REPLACEMENTS = 32
 """Before the methods are compared."""
 WALKERS, WALK_STEPS, STRIDE_M = 40, 20, 10.0
+LOOP_UES, LOOP_ANTENNAS = 128, 16
+"""A smaller cell, since the naive way takes a request for each sender."""
+LOOP_SLOTS, LOOP_SNAPSHOTS, DELAY_SLOTS = 160, 8, 4
 
 _ONLY_FOR: dict[str, tuple[Scenario, ...]] = {
     "method": ("methods",),
     "keep": ("methods",),
     "budget": ("churn", "mobility"),
-    "plot": ("churn", "mobility"),
+    "plot": ("churn", "mobility", "loop"),
+    "delay": ("loop",),
     "tracks": ("mobility",),
     "forgetting": ("mobility",),
 }
@@ -49,10 +54,19 @@ class Plan:
     snapshots: int | None = None
     forgetting: float | None = None
     steps: int | None = None
+    delay: int | None = None
     method: list[str] | None = None
     budget: list[int] | None = None
     plot: Path | None = None
     limits: Limits = DEFAULT_LIMITS
+
+    @property
+    def usual_ues(self) -> int:
+        return LOOP_UES if self.scenario == "loop" else UES
+
+    @property
+    def usual_antennas(self) -> int:
+        return LOOP_ANTENNAS if self.scenario == "loop" else ANTENNAS
 
     def __post_init__(self) -> None:
         values = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -1,17 +1,20 @@
-"""A study of move budgets as a picture."""
+"""The simulator's studies as pictures."""
 
 from itertools import cycle
 from pathlib import Path
 
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pilotchart_clients.experiments.style import panels
 from pilotchart_clients.simulator.budgets import Study
+from pilotchart_clients.simulator.loop import LoopStudy
 
 _MARKERS = "osD^vP"
+_ROUTES = {"soundings": ("As soundings", "#0072B2"), "snapshots": ("As snapshots", "#D55E00")}
 
 
-def draw(study: Study, title: str, step_label: str, file: Path) -> None:
+def draw_budgets(study: Study, title: str, step_label: str, file: Path) -> None:
     figure, (course, outcome) = panels(columns=2, sharey=True)
     for run, marker in zip(study.runs, cycle(_MARKERS)):
         label = f"Move budget {run.budget}"
@@ -21,9 +24,26 @@ def draw(study: Study, title: str, step_label: str, file: Path) -> None:
     course.set(xlabel=step_label, ylabel="Expected NMSE (dB)", title="On the way")
     outcome.update_datalim([(0, study.fresh_db)])
     outcome.set(xlabel="Pilot changes", title="At the end")
-    for axes in (course, outcome):
+    _save(figure, title, 5, file)
+
+
+def draw_loop(study: LoopStudy, title: str, file: Path) -> None:
+    figure, (errors, changes) = panels(columns=2)
+    for course in study.courses:
+        name, color = _ROUTES[course.route]
+        errors.plot(study.slots, course.true_db, color=color, label=f"{name}: true")
+        errors.plot(study.slots, course.reported_db, ":", color=color, label=f"{name}: reported")
+        changes.plot(study.slots, course.changes, color=color)
+    errors.axhline(study.known_db, color="black", linestyle="--", label="Known covariances")
+    errors.set(xlabel="Slots", ylabel="Expected NMSE (dB)", title="Estimation error")
+    changes.set(xlabel="Slots", ylabel="Pilot changes so far", title="Reconfigurations")
+    _save(figure, title, 3, file)
+
+
+def _save(figure: Figure, title: str, columns: int, file: Path) -> None:
+    for axes in figure.axes:
         axes.grid(color="0.9")
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     figure.suptitle(title, fontsize=10, parse_math=False)
-    figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=8)
+    figure.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize=8)
     figure.savefig(file, dpi=130)

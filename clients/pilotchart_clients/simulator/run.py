@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import islice
 
@@ -15,8 +15,18 @@ from pilotchart_clients.simulator import screen
 from pilotchart_clients.simulator.budgets import compare_budgets, print_study
 from pilotchart_clients.simulator.cells import SimulatedCell, simulated_cell
 from pilotchart_clients.simulator.crowds import Crowd, Step, crowd_for
+from pilotchart_clients.simulator.loop import close_the_loop, print_loop
 from pilotchart_clients.simulator.methods import compare_methods
-from pilotchart_clients.simulator.plan import BUDGETS, METHODS, PILOTS, REPLACEMENTS, UES, Plan
+from pilotchart_clients.simulator.plan import (
+    BUDGETS,
+    LOOP_SNAPSHOTS,
+    METHODS,
+    PILOTS,
+    REPLACEMENTS,
+    UES,
+    Plan,
+    Scenario,
+)
 
 _CHURN_PAUSE_S = 1
 _READY_ATTEMPTS, _READY_ATTEMPT_S = 100, 3
@@ -24,17 +34,21 @@ _READY_ATTEMPTS, _READY_ATTEMPT_S = 100, 3
 
 def simulate(client: Client, plan: Plan) -> str | None:
     """Print the plan's table. Gives the id of the cell that is left in the service, if any."""
+    return SCENARIOS[plan.scenario](client, plan)
+
+
+def _cell_for(plan: Plan) -> tuple[Crowd, Settings]:
     crowd = crowd_for(plan, screen.warn)
     pilots = plan.pilots or min(PILOTS, math.ceil(len(crowd.ues) * PILOTS / UES))
     fields = given(pilots=pilots, array=crowd.array, seed=plan.seed, snr_db=plan.snr_db)
-    settings = validated(Settings, fields)
-    names = dict.fromkeys(plan.method or METHODS)
-    methods = [validated(Settings, fields | {"method": name}).method for name in names]
-    title = _title(plan, crowd, settings)
+    return crowd, validated(Settings, fields)
+
+
+def _study_methods(client: Client, plan: Plan) -> str | None:
+    crowd, settings = _cell_for(plan)
+    names, title = dict.fromkeys(plan.method or METHODS), _title(plan, crowd, settings)
+    methods = [validated(Settings, dict(settings) | {"method": name}).method for name in names]
     _wait_for(client)
-    if plan.scenario != "methods":
-        _study_budgets(client, settings, plan, crowd, title)
-        return None
     # The cell's own method goes last, so that the cell is left at its best.
     methods.sort(key=lambda method: method == settings.method)
     with simulated_cell(client, settings, plan) as cell:
@@ -62,19 +76,42 @@ def _wait_for(client: Client) -> None:
     return client.wait_until_ready(0)
 
 
-def _study_budgets(
-    client: Client, settings: Settings, plan: Plan, crowd: Crowd, title: str
-) -> None:
+def _study_budgets(client: Client, plan: Plan) -> None:
+    crowd, settings = _cell_for(plan)
+    title = _title(plan, crowd, settings)
+    _wait_for(client)
     churn = plan.scenario == "churn"
     count = len(crowd.ues) if churn and plan.steps is None else plan.steps
     steps, budgets = list(islice(crowd.steps, count)), sorted(set(plan.budget or BUDGETS))
     study = compare_budgets(client, settings, plan, crowd.ues, steps, budgets)
     print_study(study, title)
     if plan.plot:
-        from pilotchart_clients.simulator.plot import draw
+        from pilotchart_clients.simulator.plot import draw_budgets
 
-        draw(study, title, "UEs replaced" if churn else "Steps walked", plan.plot)
+        draw_budgets(study, title, "UEs replaced" if churn else "Steps walked", plan.plot)
         screen.note(f"wrote {plan.plot}")
+
+
+def _study_loop(client: Client, plan: Plan) -> None:
+    crowd, settings = _cell_for(plan)
+    title = _title(plan, crowd, settings)
+    _wait_for(client)
+    study = close_the_loop(client, settings, plan, crowd.ues)
+    print_loop(study, title)
+    if plan.plot:
+        from pilotchart_clients.simulator.plot import draw_loop
+
+        draw_loop(study, title, plan.plot)
+        screen.note(f"wrote {plan.plot}")
+
+
+SCENARIOS: dict[Scenario, Callable[[Client, Plan], str | None]] = {
+    "methods": _study_methods,
+    "churn": _study_budgets,
+    "mobility": _study_budgets,
+    "loop": _study_loop,
+}
+"""Each reads its input first, so that a mistake is told before the service is waited for."""
 
 
 def _keep_churning(cell: SimulatedCell, steps: Iterator[Step]) -> None:
@@ -99,6 +136,8 @@ def _title(plan: Plan, crowd: Crowd, settings: Settings) -> str:
     files = " and ".join(repr(file.name) for file in (plan.file, plan.tracks) if file)
     array, ues = settings.array, len(crowd.ues)
     known = f"learnt from {plan.snapshots} snapshots a report" if plan.snapshots else "known"
+    if plan.scenario == "loop":
+        known = f"learnt from {plan.snapshots or LOOP_SNAPSHOTS} snapshots of each pilot a slot"
     return (
         f"{ues:,} UEs {f'of {files}' if files else 'in the one-ring model'}, "
         f"{settings.active_count(ues)} active at a time, {settings.pilots} pilots\n"
