@@ -184,3 +184,33 @@ def test_a_refusal_has_the_problems_status_and_detail(client, cell):
 def test_arguments_that_cannot_be_sent(client, cell, method, arguments, words):
     with pytest.raises(InputError, match=words):
         getattr(client, method)(cell, **arguments)
+
+
+def test_a_networks_ues_arrive_alike_as_arrays_as_a_dataset_and_one_by_one(client, cell):
+    stack = np.stack([COVARIANCES[:4], 0.1 * COVARIANCES[4:8]], axis=1)
+    stack[0, 1] = 0
+    said = {
+        "serving": np.array([[1, 0], [0, 1], [1, 1], [1, 0]], bool),
+        "pilot": np.array([3, 3, 1, 0]),
+        "pinned": np.array([True, False, False, False]),
+        "activity": np.array([0.5, 0.25, 1, 0.5]),
+    }
+    sites = np.array(["x", "y"])
+    np.savez(file := io.BytesIO(), covariances=stack, site_ids=sites, **said)
+    networks = [Network(f"{cell}/{number}") for number in range(3)]
+    for network in networks:
+        client.put_network(network, pilots=4, array={"antennas": 8}, sites={"x": {}, "y": {}})
+    client.put_ues(networks[0], stack, site_ids=sites, **said)
+    client.put_ues(networks[1], pilotchart.read(file.getvalue()))
+    for row, links in enumerate(stack):
+        own = {name: values[row] for name, values in said.items()}
+        heard = {site: link for site, link in zip(sites, links, strict=True) if link.any()}
+        client.put_ue(
+            networks[2], str(row), links=heard, **own | {"serving": sites[own["serving"]]}
+        )
+    listed = [client.ues(network) for network in networks]
+    assert listed[0] == listed[1] == listed[2]
+    assert [(ue.pilot, len(ue.links)) for ue in listed[0]] == [(3, 1), (3, 2), (1, 2), (0, 2)]
+    np.testing.assert_allclose(
+        client.covariance(networks[1], "3", site="y"), stack[3, 1], atol=1e-6
+    )

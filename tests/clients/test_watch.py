@@ -1,11 +1,12 @@
 import itertools
 import json
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
-from pilotchart_clients import Client, ServiceError, UnreachableError
+from pilotchart_clients import Client, Network, ServiceError, UnreachableError
 from pilotchart_clients.http.connection import Connection
 from pilotchart_clients.http.watch import _messages
 from tests.clients.commands import started
@@ -164,3 +165,15 @@ def cut_once(parsed):
         return parsed(*arguments)
 
     return failing
+
+
+def test_a_site_sees_a_ue_come_and_go_by_handover(client, cell):
+    network = Network(client.put_network(cell, SETTINGS, sites=2).id)
+    link = {"geometry": {"azimuth_deg": 0}}
+    pilot = client.put_ue(network, "a", links={"0": link, "1": link}, serving=["0"]).pilot
+    with closing(client.watch(network, site="1")) as updates:
+        assert next(updates).pilots == {}
+        client.patch_ue(network, "a", serving=["1"])
+        assert next(updates).changed == {"a": pilot}
+        client.patch_ue(network, "a", serving=["0"])
+        assert next(updates).removed == ["a"]

@@ -166,6 +166,7 @@ def test_bad_input_is_refused_by_name_and_stores_nothing(http):
     refused(http.put(ue, json=wrong), 422, "has 1 of 4", "'mall'")
     refused(http.put(ue, json={"links": {}}), 422, "links")
     refused(http.put(ue, json=at(0)), 422, "links")
+    refused(http.put(ue, json=linked(north=0) | {"position_m": [True, "2"]}), 422, "position_m")
     refused(http.put(ue, content=npy(covariances(1)[0])), 422, "names no site")
     refused(http.post(f"{ue}/snapshots", content=npy(np.ones((2, 3, 8)))), 422, "site")
     refused(http.post(f"{ue}/snapshots?site=mall", content=npy(np.ones((2, 3, 8)))), 422, "'mall'")

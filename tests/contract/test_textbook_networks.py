@@ -77,3 +77,15 @@ def test_rates_are_the_books_within_sampling_error(server, planned):
     for site, own in quality["sites"].items():
         served = [ue["rate"] for ue in quality["ues"].values() if site in ue["serving"]]
         assert own["sum_rate"] == pytest.approx(sum(served))
+
+
+def test_a_workspace_is_uploaded_as_it_was_saved(server):
+    path = reference_file("book-cell-free-small.mat")
+    book, http = scipy.io.loadmat(path, squeeze_me=True), server.http
+    found = ok(http.post("/v1/inspect", content=path.read_bytes()))
+    settings = {"snr_db": 20, "power_control": False, "pilots": int(book["tau_p"])}
+    network = new_network(http, sites=found["sites"], array=found["array"], **settings)
+    ids = list(ok(http.post(f"{network}/ues", content=path.read_bytes()))["pilots"])
+    pilots = {id: int(pilot) - 1 for id, pilot in zip(ids, book["pilotIndex"], strict=True)}
+    ues = ok(http.post(f"{network}/quality", json={"active": ids, "pilots": pilots}))["ues"]
+    np.testing.assert_allclose([ues[id]["nmse"] for id in ids], book["NMSE_serving"], rtol=1e-6)

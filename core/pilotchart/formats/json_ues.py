@@ -7,7 +7,14 @@ from itertools import chain
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import ConfigDict, Field, GetPydanticSchema, WithJsonSchema, model_validator
+from pydantic import (
+    ConfigDict,
+    Field,
+    GetPydanticSchema,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 
 from pilotchart.errors import InputError
 from pilotchart.formats.arrays import matrices
@@ -220,6 +227,13 @@ class NetworkUEBody(_Body):
                 f'{{"{form}": …}}}}}}'
             )
         return values
+
+    @field_validator("position_m", mode="before")
+    @classmethod
+    def _in_numbers(cls, position: Any) -> Any:
+        if isinstance(position, list) and any(isinstance(x, bool | str) for x in position):
+            raise ValueError("give numbers, not text, true or false")
+        return position
 
     @model_validator(mode="after")
     def _named_sites(self) -> Self:
