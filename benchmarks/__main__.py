@@ -7,7 +7,7 @@
 
 import argparse
 
-from benchmarks import live, loop, page, quality, speed
+from benchmarks import live, loop, page, quality, served_network, speed
 from pilotchart.plan.warm_up import warm_up
 
 TABLES = {
@@ -21,6 +21,7 @@ TABLES = {
     "speed": speed.rebuilds,
     "joins": speed.joins,
     "scale": speed.scale,
+    "served_network": served_network.changes,
     "largest": speed.largest,
     "page": page.frames,
 }

@@ -44,6 +44,7 @@ def test_every_route_is_reached(server, cell, monkeypatch):
         for plan, site in ((cell, None), (network, "0")):
             client.put_ue(plan, "0", COVARIANCES[1], site=site)
             client.add_snapshots(plan, "0", np.ones((2, 3, 8)), site=site)
+            client.add_soundings(plan, [(["0", "1"], np.ones((2, 3, 8)))], site=site)
             assert client.patch_ue(plan, "0", pilot=2, pinned=True).pilot == 2
             assert client.ue(plan, "0").shares_with == list(client.interference(plan, "0").ues)
             assert len(client.ues(plan)) == len(client.chart(plan).points) == 12
