@@ -1,5 +1,6 @@
 """The manual's examples run as written, and links lead somewhere."""
 
+import json
 import os
 import re
 import subprocess
@@ -59,6 +60,21 @@ def test_the_clients_network_example_runs(server):
     source = blocks("docs/clients.md", "python")[1]
     exec(source.replace("http://127.0.0.1:8000", server.url), names := {})
     assert list(names["served"]) == ["a"]
+
+
+def test_the_soundings_examples_separate_their_senders(server):
+    [script], [source] = blocks("docs/soundings.md", "sh"), blocks("docs/soundings.md", "python")
+    output = shell(script.replace("http://127.0.0.1:8000", server.url))
+    answer = json.loads(output[output.rindex('{"version"') :])
+    found = [one["channel"]["real"][0][0] for one in answer["estimates"]]
+    assert found == [pytest.approx([2, 2], abs=0.05), pytest.approx([1, -1], abs=0.05)]
+    exec(source, names := {})
+    assert names["error"] < 2 * names["estimates"][0].nmse < 0.01
+
+
+def test_the_ran_guides_cell_can_be_made(server):
+    script = blocks("docs/ran.md", "sh")[0].replace("http://127.0.0.1:8000", server.url)
+    assert json.loads(shell(script))["srs"]["ports"] == 2
 
 
 def test_the_comparisons_example_runs():

@@ -22,7 +22,7 @@ class ServiceLimits(Limits):
     max_body_bytes: int = Field(default=2 << 30, ge=1)
     """Any request body."""
     max_ue_bytes: int = Field(default=128 << 20, ge=1)
-    """The body for one UE or its snapshots."""
+    """The body for one UE, its snapshots, or soundings."""
     max_json_bytes: int = Field(default=64 << 20, ge=1)
     """A JSON body."""
     max_active: int = Field(default=8192, ge=1)

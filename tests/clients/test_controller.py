@@ -25,10 +25,10 @@ def reports_file(folder):
 
 @pytest.mark.parametrize("site", [None, "1"])
 def test_fapi_reports_go_in_and_encoded_rrc_comes_out(client, tmp_path, site):
-    plan = Network("gnb") if site else "gnb"
+    plan = Network("du") if site else "du"
     client.put_network(plan, SETTINGS, sites=2) if site else client.put_cell(plan, SETTINGS)
     flags = "--reports", reports_file(tmp_path), *(("--site", site) if site else ())
-    with started(sys.executable, CONTROLLER, client.url, "gnb", *flags) as controller:
+    with started(sys.executable, CONTROLLER, client.url, "du", *flags) as controller:
         messages = [json.loads(controller.stdout.readline()) for _ in range(2)]
         assert controller.stderr.readline().startswith("skipped report 1")
     pilots, resources = client.assignment(plan).pilots, client.srs(plan).resources
