@@ -2,16 +2,22 @@
 
     python -m benchmarks [TABLE ...]
 
-`largest` and `page` run only when they are named. The service runs on loopback.
+`largest`, `largest_network` and `page` run only when they are named. The service runs on loopback.
 """
 
 import argparse
 
-from benchmarks import live, loop, page, quality, served_network, speed
+from benchmarks import bound, live, loop, multi_cell, page, quality, served_network, speed
 from pilotchart.plan.warm_up import warm_up
 
 TABLES = {
     "quality": quality.scenarios,
+    "channels": quality.other_channels,
+    "bound": bound.gaps,
+    "activity": quality.activity,
+    "networks": multi_cell.quality,
+    "network_churn": multi_cell.churn,
+    "network_speed": multi_cell.first_plan,
     "regimes": quality.regimes,
     "churn": live.churn,
     "snapshots": live.snapshots,
@@ -20,9 +26,11 @@ TABLES = {
     "slots": loop.slots,
     "speed": speed.rebuilds,
     "joins": speed.joins,
+    "stalls": speed.stalls,
     "scale": speed.scale,
     "served_network": served_network.changes,
     "largest": speed.largest,
+    "largest_network": served_network.largest,
     "page": page.frames,
 }
 
@@ -31,7 +39,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(TABLES))
     names = parser.parse_args().tables or [
-        name for name in TABLES if name not in ("largest", "page")
+        name for name in TABLES if not name.startswith(("largest", "page"))
     ]
     if unknown := set(names) - set(TABLES):
         parser.error(f"there is no table {unknown.pop()!r}; choose from {', '.join(TABLES)}")

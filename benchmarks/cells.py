@@ -15,6 +15,7 @@ from pilotchart_clients.drops import Spread, drop
 
 Rows = Iterator[dict[str, str]]
 
+EXAMPLES = Path(__file__).parents[1] / "examples"
 SPREADS: dict[str, Spread] = {"paper": 10.0, "narrow": 4.0, "mixed": (2.0, 20.0)}
 SCENARIOS = (*SPREADS, "Munich")
 
@@ -25,7 +26,7 @@ def array_of(scenario: str) -> Array:
 
 @cache
 def _city() -> list[UE]:
-    return list(pilotchart.read(Path(__file__).parents[1] / "examples/munich.npz").ues.values())
+    return list(pilotchart.read(EXAMPLES / "munich.npz").ues.values())
 
 
 def ues_of(scenario: str, count: int, seed: int = 0) -> list[UE]:

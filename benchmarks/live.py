@@ -7,6 +7,7 @@ import numpy as np
 from benchmarks.cells import Rows, array_of, db, dense, ues_of, unassigned
 from pilotchart.plan.plan import Plan
 from pilotchart.ues.link import from_snapshots
+from pilotchart.ues.ue import UE
 from pilotchart_service.operations.differences import moved
 
 UES = 512
@@ -30,7 +31,7 @@ def churn() -> Rows:
             live = cell.expected().nmse_db
             fresh = Plan(cell.settings, cell.population).rebuilt().expected().nmse_db
             yield {
-                "Plan": scenario,
+                "Cell": scenario,
                 "`move_budget`": str(budget),
                 "Moves for each leave and join": f"{moves / UES:.1f}",
                 "NMSE, dB": db(live),
@@ -53,13 +54,13 @@ def snapshots() -> Rows:
         heard = vectors @ (np.sqrt(values)[..., None] * fading) + NOISE_POWER**0.5 * noise
         for declared in (NOISE_POWER, 0):
             learnt = [
-                from_snapshots("ue", one, array, noise_power=declared)
+                UE.of(from_snapshots("ue", one, array, noise_power=declared))
                 for one in np.moveaxis(heard, -1, 1)
             ]
             cell = unassigned(scenario, learnt).rebuilt()
             scored = true.expected(cell.pilots).nmse_db
             yield {
-                "Plan": scenario,
+                "Cell": scenario,
                 "`noise_power`": "given" if declared else "not given",
                 "True NMSE, dB": db(scored),
                 "Behind known covariances, dB": db(scored - best),

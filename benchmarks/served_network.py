@@ -7,14 +7,17 @@ Sites of 3×16 antennas stand on a square grid, with 128 one-ring UEs each, and 
 import math
 import tempfile
 import time
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
+from benchmarks.speed import peak_gib
 from tests.calls import ok
 from tests.servers import Server
 
 UES_A_SITE, HEARD_BY, SPACING_M, PATH_LOSS_EXPONENT = 128, 7, 500, 3.76
-REQUESTS, BATCH = 60, 128
+REQUESTS, BATCH, UPLOAD = 60, 128, 64_000
 
 
 def site_positions(count):
@@ -42,12 +45,20 @@ def median_ms(requests):
     return 1000 * float(np.median(seconds))
 
 
-def measured(http, count):
+def measured(server, count):
+    http = server.http
     rng, sites, network = np.random.default_rng(0), site_positions(count), f"/v1/networks/{count}"
     settings = {"pilots": 32, "sites": count, "array": {"antennas": 16}, "auto_rebuild": False}
     ok(http.put(network, json=settings), 201)
     ues = {str(n): drawn_ue(rng, sites, n % count) for n in range(count * UES_A_SITE)}
-    upload_ms = median_ms([lambda: http.post(f"{network}/ues", json={"ues": ues})])
+    # One body may hold only so much JSON. The first gets a plan, and the rest join it.
+    parts = [
+        dict(islice(ues.items(), first, first + UPLOAD)) for first in range(0, len(ues), UPLOAD)
+    ]
+    upload_ms = sum(
+        median_ms([partial(http.post, f"{network}/ues", json={"ues": p})]) for p in parts
+    )
+    rebuild_ms = median_ms([lambda: http.post(f"{network}/rebuild")])
     chosen = [str(n) for n in rng.choice(len(ues), REQUESTS, replace=False)]
 
     def each(method, route, body=lambda ue: None):
@@ -71,14 +82,18 @@ def measured(http, count):
         "Report": each("PUT", "/ues/{}", report),
         "Handover": each("PATCH", "/ues/{}", handover),
         "Position": each("PATCH", "/ues/{}", lambda ue: {"position_m": [1, 2]}),
-        "A site's changes": each("GET", f"/assignment?site=0&since={2 + 4 * REQUESTS}"),
+        "A site's changes": each(
+            "GET", f"/assignment?site=0&since={2 + len(parts) + 4 * REQUESTS}"
+        ),
     }
-    batch = {"ues": {ue: report(ue) for ue in map(str, range(0, len(ues), count)[:BATCH])}}
+    batch = {"ues": {ue: report(ue) for ue in map(str, range(0, count * BATCH, count))}}
     batch_ms = median_ms([lambda: http.post(f"{network}/ues", json=batch)])
     return {
         "Sites": str(count),
         "UEs": f"{len(ues):,}",
         "Upload and first plan, s": f"{upload_ms / 1000:.1f}",
+        "Rebuild, s": f"{rebuild_ms / 1000:.1f}",
+        "Peak memory, GiB": f"{peak_gib(server):.2f}",
         **{f"{name}, ms": f"{ms:.1f}" for name, ms in row.items()},
         "Reports a second, one by one": f"{1000 / row['Report']:.0f}",
         f"In a batch of one site's {BATCH}": f"{1000 * BATCH / batch_ms:.0f}",
@@ -89,4 +104,8 @@ def changes(site_counts=(9, 90)):
     for count in site_counts:
         with tempfile.TemporaryDirectory() as folder, Server(folder) as server:
             server.http.timeout = 3600
-            yield measured(server.http, count)
+            yield measured(server, count)
+
+
+def largest():
+    return changes([1000])

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import islice, product
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ import numpy as np
 import pilotchart
 from benchmarks.cells import Rows, array_of, db, dense, ues_of, unassigned
 from benchmarks.peer import plain
+from pilotchart import Settings
+from pilotchart.plan.plan import Plan
 from pilotchart.ues.ue import UE
 from tests.calls import npy, npz, ok
 from tests.servers import Server
@@ -22,8 +25,15 @@ CELL = "/v1/cells/bench"
 REPEATS = 9
 BATCH = 5120
 # Phase errors on the antennas leave every NMSE as it is, but no structure to exploit.
-_PHASES = np.random.default_rng(0).normal(0, 0.3, (ARRAY.sectors, ARRAY.antennas))
-UNCALIBRATED = np.exp(1j * (_PHASES[:, :, None] - _PHASES[:, None]))
+UNCALIBRATED = np.exp(0.3j * np.random.default_rng(0).normal(size=(ARRAY.sectors, ARRAY.antennas)))
+ARRAYS = {"uncalibrated": UNCALIBRATED, "ideal": np.ones(UNCALIBRATED.shape)}
+
+
+def _heard(ues: list[UE], array: str) -> np.ndarray:
+    stack = dense(ues, ARRAY)
+    stack *= ARRAYS[array][:, :, None]
+    stack *= ARRAYS[array][:, None].conj()
+    return stack
 
 
 def _seconds(action: Callable[[], object]) -> float:
@@ -50,18 +60,22 @@ def _service(count: int, **settings: object) -> Iterator[Server]:
         yield server
 
 
-def _upload(server: Server, ues: list[UE], errors: np.ndarray | float = 1) -> float:
+def _upload(server: Server, ues: list[UE], array: str) -> float:
     """Seconds to send full matrices, in files of at most 1 GB."""
     seconds = 0.0
     for start in range(0, len(ues), BATCH):
-        stack = dense(ues[start : start + BATCH], ARRAY)
-        stack *= errors
+        stack = _heard(ues[start : start + BATCH], array)
         # As a file: httpx copies what is left of a bytes body after each write to the socket.
         body = io.BytesIO(
             npz(covariances=stack, ids=np.arange(start, start + len(stack)).astype(str))
         )
         seconds += _seconds(lambda body=body: ok(server.http.post(f"{CELL}/ues", content=body)))
     return seconds
+
+
+def peak_gib(server: Server) -> float:
+    status = Path(f"/proc/{server.process.pid}/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) / 2**20
 
 
 def _rebuild(server: Server) -> float:
@@ -75,77 +89,81 @@ def _join(server: Server, ue: str, covariance: np.ndarray) -> float:
 
 def rebuilds() -> Rows:
     ues = ues_of("paper", 512 + REPEATS)
-    stack, spare = np.split(dense(ues, ARRAY), [512])
-    uncalibrated = stack * UNCALIBRATED
-    for method in ("isomap", "refined"):
-        peer, warm, cold, general, uploads = [], [], [], [], []
+    for array, method in product(ARRAYS, ("isomap", "refined")):
+        stack, spare = np.split(_heard(ues, array), [512])
+        peer, warm, cold = [], [], []
         with _service(512, method=method, auto_rebuild=False) as server:
-            uploads.append(_upload(server, ues[:512]))
+            upload = _upload(server, ues[:512], array)
             for row, covariance in enumerate(spare):
                 peer.append(_peer_seconds(stack))
+                cold.append(_seconds(partial(pilotchart.assign, stack, 64, method=method)))
                 _join(server, str(row), covariance)
                 warm.append(_rebuild(server))
-                cold.append(_seconds(partial(pilotchart.assign, stack, 64, method=method)))
-                general.append(
-                    _seconds(partial(pilotchart.assign, uncalibrated, 64, method=method))
-                )
-        for what, times in [
-            ("Rebuild over HTTP after one UE changed", warm),
-            ("`pilotchart.assign` from raw covariances", cold),
-            ("The same on an uncalibrated array", general),
-            ("First upload over HTTP, 100 MB, stored and assigned", uploads),
-        ]:
-            yield {
-                "Method": f"`{method}`",
-                "What": what,
-                "ms": f"{1e3 * np.median(times):.0f}",
-                "Peer, ms": f"{1e3 * np.median(peer):.0f}",
-                "Time ÷ peer's": f"{np.median(times) / np.median(peer):.2f}",
-            }
+        times = {"From raw covariances": cold, "First upload": [upload], "Rebuild": warm}
+        unit = np.median(peer)
+        yield {"Array": array, "Method": f"`{method}`", "Peer, ms": f"{1e3 * unit:.0f}"} | {
+            f"{what} ÷ peer": f"{np.median(seconds) / unit:.2f}" for what, seconds in times.items()
+        }
 
 
 def joins() -> Rows:
-    """A leave and a join in turn, without pause, with background rebuilds on."""
-    stack, first = dense(ues_of("paper", 512), ARRAY), None
-    for count, events in ((512, 300), (5120, 100)):
+    """A leave and a join in turn, without pause, with background redraws on."""
+    stack = _heard(ues_of("paper", 512), "uncalibrated")
+    for array, (count, events) in product(ARRAYS, ((512, 300), (5120, 100))):
         peer = np.median([_peer_seconds(stack) for _ in range(5)])
         with _service(count) as server:
-            _upload(server, ues_of("paper", count))
+            _upload(server, ues_of("paper", count), array)
             times = []
-            for row, covariance in enumerate(dense(ues_of("paper", events, seed=1), ARRAY)):
+            for row, covariance in enumerate(_heard(ues_of("paper", events, seed=1), array)):
                 server.http.delete(f"{CELL}/ues/{row}").raise_for_status()
                 times.append(_join(server, f"new-{row}", covariance))
         median, tail = np.quantile(times, [0.5, 0.95])
-        first = first or median
         yield {
+            "Array": array,
             "UEs": f"{count:,}",
             "Median, ms": f"{1e3 * median:.1f}",
             "95th percentile, ms": f"{1e3 * tail:.1f}",
             "Peer at 512 ÷ median": f"{peer / median:.1f}",
             "Peer at 512 ÷ 95th": f"{peer / tail:.1f}",
-            "Median ÷ that at 512": f"{median / first:.1f}",
+        }
+
+
+def stalls() -> Rows:
+    """One UE at a time, up and down across each size at which the numerics change course."""
+    for low, high in ((1, 140), (1500, 1560), (2020, 2080)):
+        ues = {str(row): ue for row, ue in enumerate(ues_of("paper", high))}
+        names, times = list(ues)[low:], []
+        cell = Plan(Settings(pilots=64, array=ARRAY)).put(dict(islice(ues.items(), low)))
+        for name in [*names, *names]:
+            started = time.perf_counter()
+            cell = cell.remove([name]) if name in cell.ues else cell.put({name: ues[name]})
+            times.append(time.perf_counter() - started)
+        yield {
+            "UEs": f"{low:,} to {high:,} and back",
+            "Median change, ms": f"{1e3 * np.median(times):.1f}",
+            "Slowest ÷ median": f"{max(times) / np.median(times):.1f}",
         }
 
 
 def scale() -> Rows:
-    yield from _growth(5120, "linear", 1)
-    yield from _growth(5120, "uncalibrated", UNCALIBRATED)
+    for array in ARRAYS:
+        yield from _growth(5120, array)
 
 
 def largest() -> Rows:
     """One under the limit, so that a join still fits."""
-    return _growth(pilotchart.Limits().max_ues - 1, "linear", 1)
+    return _growth(pilotchart.Limits().max_ues - 1, "ideal")
 
 
-def _growth(most: int, array: str, errors: np.ndarray | float) -> Rows:
+def _growth(most: int, array: str) -> Rows:
     first = None
     for count in (512, most):
         ues = ues_of("paper", count)
         with _service(count, auto_rebuild=False) as server:
-            upload, rebuild = _upload(server, ues, errors), _rebuild(server)
+            upload, rebuild = _upload(server, ues, array), _rebuild(server)
             pilots = ok(server.http.get(f"{CELL}/assignment"))["pilots"]
-            join = _join(server, "late", dense(ues[:1], ARRAY)[0] * errors)
-            status = Path(f"/proc/{server.process.pid}/status").read_text()
+            join = _join(server, "late", _heard(ues[:1], array)[0])
+            memory = peak_gib(server)
         cell = unassigned("paper", ues, activity=64 / count).rebuilt("sgps")
         first = first or upload + rebuild
         yield {
@@ -155,7 +173,7 @@ def _growth(most: int, array: str, errors: np.ndarray | float) -> Rows:
             "Rebuild, s": f"{rebuild:.1f}",
             "Both ÷ those at 512": f"{(upload + rebuild) / first:.1f}",
             "Join, s": f"{join:.2f}",
-            "Peak memory, GiB": f"{int(status.split('VmHWM:')[1].split()[0]) / 2**20:.2f}",
+            "Peak memory, GiB": f"{memory:.2f}",
             "`refined`, dB": db(cell.expected(pilots).nmse_db),
             "`sgps`, dB": db(cell.expected().nmse_db),
         }

@@ -1,7 +1,6 @@
 """A plan's UEs in a fixed order, with everything computed from them together."""
 
 import math
-from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 
@@ -14,7 +13,8 @@ from pilotchart.chart.similarity import Similarity, similarity_of
 from pilotchart.errors import InputError
 from pilotchart.interference.costs import Costs
 from pilotchart.interference.coverage import Coverage
-from pilotchart.interference.site import Site, in_order
+from pilotchart.interference.heard import FEW_CHANGES, in_order, place_of
+from pilotchart.interference.site import Site
 from pilotchart.interference.weights import Weights
 from pilotchart.quality.activity import Activity, FixedCount, Independent
 from pilotchart.quality.expected import expected_errors
@@ -24,9 +24,6 @@ from pilotchart.support.arrays import Bools, Floats, Ints
 from pilotchart.support.lazy import lazy
 from pilotchart.ues.prepared import Prepared, each
 from pilotchart.ues.ue import UE
-
-# Up to this many changes are worked into the earlier order of the ids, and more are sorted anew.
-_FEW_CHANGES = 64
 
 
 class Population:
@@ -77,7 +74,7 @@ class Population:
             if ue.activity:
                 new._activities[name] = ue.activity
         for site, by_id in heard.items():
-            new.sites[site] = Site(site, by_id, self.sites.get(site))
+            new.sites[site] = Site(site, by_id, self.sites.get(site), touched)
             if not by_id:
                 del new.sites[site]
         new.pinned = (self.pinned - touched) | {name for name, ue in ues.items() if ue.pinned}
@@ -220,11 +217,11 @@ class Population:
         return new
 
     def _reordered(self, by_id: Mapping[str, Prepared], touched: Collection[str]) -> list[str]:
-        if len(touched) > _FEW_CHANGES:
+        if len(touched) > FEW_CHANGES:
             return in_order(by_id)
         ids = list(self.ids)
         for name in touched:
-            place = bisect_left(ids, (len(name), name), key=lambda id: (len(id), id))
+            place = place_of(name, ids, 0, len(ids))
             if name not in self.by_id and name in by_id:
                 ids.insert(place, name)
             elif name in self.by_id and name not in by_id:

@@ -31,7 +31,7 @@ class Costs:
     def heard_at(self, site: str) -> Ints:
         """The rows of a site's UEs, in the site's own order."""
         if site not in self._heard:
-            ids = self._sites[site].ids
+            ids = self._sites[site].heard.ids
             self._heard[site] = np.fromiter(map(self._rows.__getitem__, ids), np.int64, len(ids))
         return self._heard[site]
 

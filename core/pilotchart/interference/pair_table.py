@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -68,6 +69,8 @@ class PairTable:
     def of(cls, served: Links, overheard: Links, earlier: "PairTable | None") -> "PairTable":
         """The same to the last bit whether or not `earlier` spares most of the work."""
         if earlier is not None and earlier.served:
+            if (served, overheard) == (earlier.served, earlier.overheard):
+                return earlier
             before = _places([*served, *overheard], [*earlier.served, *earlier.overheard])
             if 3 * np.count_nonzero(before < 0) < len(before):
                 return earlier._updated(served, overheard, before)
@@ -122,8 +125,8 @@ class TableCosts:
 
 
 def _places(links: Links, among: Links) -> Ints:
-    place = {one: row for row, one in enumerate(among)}
-    return np.array([place.get(one, -1) for one in links], np.int64)
+    place = dict(zip(among, range(len(among)), strict=True))
+    return np.fromiter(map(place.get, links, repeat(-1)), np.int64, len(links))
 
 
 @kernel

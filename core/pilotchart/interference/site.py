@@ -1,11 +1,12 @@
 """The UEs that one site hears, and the errors that they cause each other there."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from pilotchart.interference import pairs
+from pilotchart.interference.heard import FEW_CHANGES, Heard
 from pilotchart.interference.pair_products import PairProducts, ProductCosts
 from pilotchart.interference.pair_table import PairTable, TableCosts
 from pilotchart.interference.weights import Weights
@@ -20,43 +21,43 @@ _EXACT_WORK = 6e11
 # How far from the size at which exact errors give way a live site starts to ready the other form.
 # One change then does the work of about 1/_NEAR joins.
 _NEAR = 0.25
-_FEW = 8
-
-
-def in_order(ids: Iterable[str]) -> list[str]:
-    """Shorter first, so that "2" comes before "10"."""
-    return sorted(sorted(ids), key=len)
+_FEW_LINKS = 8
 
 
 class Site:
     """Immutable. A change makes a new one only for the sites that it touches."""
 
-    def __init__(self, id: str, by_id: Mapping[str, Prepared], earlier: "Site | None") -> None:
+    def __init__(
+        self,
+        id: str,
+        by_id: Mapping[str, Prepared],
+        earlier: "Site | None",
+        touched: Collection[str],
+    ) -> None:
+        """`touched` holds at least the UEs in which it differs from the `earlier` site."""
         self.id, self.by_id = id, by_id
         self._table: PairTable | None = earlier._table if earlier else None
         """The latest table here or before, perhaps of only some links. It spares work, no more."""
         self._costs: tuple[Weights, TableCosts | ProductCosts] | None = None
+        known = vars(earlier).get("heard") if earlier and len(touched) <= FEW_CHANGES else None
+        self._before: tuple[Heard, Collection[str]] | None = (known, touched) if known else None
 
     @lazy
-    def ids(self) -> list[str]:
-        """Those that it serves first."""
-        ids = in_order(self.by_id)
-        serving = each([self.by_id[ue] for ue in ids], "serving")
-        served = [ue for ue, sites in zip(ids, serving, strict=True) if self.id in sites]
-        return served + [ue for ue, sites in zip(ids, serving, strict=True) if self.id not in sites]
+    def heard(self) -> Heard:
+        before, self._before = self._before, None
+        return before[0].changed(self.by_id, before[1]) if before else Heard.of(self.id, self.by_id)
 
-    @lazy
+    @property
     def members(self) -> list[Prepared]:
-        return [self.by_id[ue] for ue in self.ids]
+        return self.heard.members
 
-    @lazy
+    @property
     def links(self) -> list[PreparedLink]:
-        return [links[self.id] for links in each(self.members, "links")]
+        return self.heard.links
 
-    @lazy
+    @property
     def served(self) -> int:
-        """How many it serves."""
-        return sum([self.id in one.serving for one in self.members])
+        return self.heard.served
 
     @property
     def exact(self) -> bool:
@@ -74,7 +75,7 @@ class Site:
     @property
     def live(self) -> bool:
         """Whether its errors are known, or can be had for the price of a few joins."""
-        return "errors" in vars(self) or self._table is not None or len(self.by_id) <= _FEW
+        return "errors" in vars(self) or self._table is not None or len(self.by_id) <= _FEW_LINKS
 
     def costs(self, weights: Weights) -> TableCosts | ProductCosts:
         """What a search minimises: each UE's error here as a share of its whole, by `weights`."""
@@ -109,7 +110,10 @@ class Site:
     def _size(self) -> float:
         """Its links, as a multiple of the most that an exact table is made for."""
         entries = self.served * len(self.by_id) / DENSE_UP_TO**2
-        if entries > (1 + _NEAR) ** 2:
+        sectors, antennas = self.links[0].covariance.shape
+        full = np.full((1, sectors), antennas)
+        most = self.served * len(self.by_id) * pairs.work(full, full, antennas, real=False)
+        if entries > (1 + _NEAR) ** 2 or most / _EXACT_WORK < (1 - _NEAR) ** 2:
             return math.sqrt(entries)
         modes = each(self.links, "modes")
         ranks = np.concatenate([one.ranks for one in modes]).reshape(len(modes), -1)
