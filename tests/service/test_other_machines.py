@@ -13,7 +13,7 @@ from pilotchart_service.store import order_rows
 from pilotchart_service.store.database import Database
 from pilotchart_service.store.migrate import migrate
 from tests import servers
-from tests.calls import ARRAY, assignment, at, batch, ok
+from tests.calls import ARRAY, assignment, at, batch, new_network, ok
 from tests.servers import Server, Worker
 
 # Each is a prelude that makes this machine look like another to the command that follows it.
@@ -26,7 +26,8 @@ for module in (sqlite3, sqlite3.dbapi2):
 @event.listens_for(Engine, "before_cursor_execute")
 def refuse(_, cursor, statement, *rest):
     cursor.connection.setlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER, 999)
-    assert not re.search("RETURNING|DROP COLUMN|RENAME COLUMN|NULLS (FIRST|LAST)| OVER ", statement)
+    later = "RETURNING|(DROP|RENAME) COLUMN|NULLS (FIRST|LAST)| OVER | FILTER "
+    assert not re.search(later, statement)
 """
 WINDOWS = """
 import asyncio
@@ -62,6 +63,8 @@ def test_sqlite_from_before_returning_takes_every_change(tmp_path, monkeypatch):
     pretend(monkeypatch, OLD_SQLITE)
     with Server(tmp_path) as server:
         live_and_die(server.http, "/v1/cells/a", ues=1001)
+        new_network(server.http, 4)
+        assert [server.metric(f"pilotchart_{name}") for name in ("cells", "networks")] == [0, 1]
 
 
 def test_sqlite_from_before_upserts_is_refused_in_words(tmp_path, monkeypatch):

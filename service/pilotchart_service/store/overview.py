@@ -4,7 +4,7 @@ import json
 import time
 from typing import Any
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import ColumnElement, Connection, case, func, select
 
 from pilotchart_service.keys import Noun, id_of, key_of
 from pilotchart_service.store.tables import cells
@@ -39,13 +39,18 @@ def totals(connection: Connection) -> Any:
     nmse = cells.c.expected_nmse_db
     return connection.execute(
         select(
-            func.count().filter(cells.c.noun == "cell").label("cells"),
-            func.count().filter(cells.c.noun == "network").label("networks"),
+            _count_where(cells.c.noun == "cell").label("cells"),
+            _count_where(cells.c.noun == "network").label("networks"),
             func.coalesce(func.sum(cells.c.links), 0).label("links"),
             func.coalesce(func.sum(cells.c.size), 0).label("ues"),
-            func.count().filter(cells.c.stale).label("stale"),
+            _count_where(cells.c.stale).label("stale"),
             func.min(nmse).label("best"),
             func.avg(nmse).label("mean"),
             func.max(nmse).label("worst"),
         )
     ).one()
+
+
+def _count_where(condition: ColumnElement[bool]) -> ColumnElement[int]:
+    # SQLite has count(*) FILTER only from 3.30.
+    return func.count(case((condition, 1)))
