@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 WARM_UP := from pilotchart.plan.warm_up import warm_up; warm_up()
 OLDEST := $(BIN)/uv pip install --quiet --python .venv-oldest
-OLDEST_TESTS := tests/core/test_api.py tests/core/support tests/core/formats/test_samples.py \
+OLDEST_TESTS := tests/core/test_api.py tests/core/support tests/core/formats/test_layouts.py \
 	tests/clients/test_assign.py tests/contract/test_rebuilds.py tests/service/test_operations.py \
 	tests/release -k "not released_client"
 # The tests start Python hundreds of times.
@@ -19,7 +19,7 @@ test: .venv/installed-dev
 	$(BIN)/python -c "$(WARM_UP)"
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --cov
 
-# The lowest version of each dependency that pyproject.toml allows, on tests that reach all of them.
+# The lowest version of each dependency that pyproject.toml allows, on a short set of tests.
 # Old packages warn of each other, so here a warning is no failure.
 oldest: .venv/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest

@@ -10,7 +10,7 @@ import scipy.io
 
 from pilotchart_service.operations.srs import resources
 from pilotchart_service.schemas import Period, Srs
-from tests.calls import ARRAY, assignment, new_cell, ok, refused
+from tests.calls import ARRAY, assignment, new_cell, new_network, ok, refused
 from tests.reference import reference_file
 from tests.test_docs import blocks, shell
 
@@ -48,11 +48,12 @@ def test_every_comb_period_and_port_count_encodes(through_rrc, comb, ports):
     assert len({json.dumps(resource.rrc) for resource in crowded}) == len(crowded)
 
 
-def test_each_setting_reaches_the_encoded_resource(server, through_rrc):
+@pytest.mark.parametrize("new", [new_cell, new_network])
+def test_each_setting_reaches_the_encoded_resource(server, through_rrc, new):
     srs = {"comb": 8, "ports": 2, "sequence_id": 1023, "c_srs": 63, "b_srs": 3, "b_hop": 1}
     srs |= {"freq_domain_position": 67, "freq_domain_shift": 268, "resource_id": 62}
     srs |= {"group_or_sequence_hopping": "groupHopping", "slot_offsets": [7]}
-    cell = new_cell(server.http, pilots=24, srs=srs)
+    cell = new(server.http, pilots=24, srs=srs)
     assert ok(server.http.get(cell))["srs"].items() >= srs.items()
     assert through_rrc(ok(server.http.get(f"{cell}/srs"))["resources"][-1]["SRS-Resource"]) == {
         "srs-ResourceId": 62,
@@ -121,9 +122,10 @@ def test_a_symbol_holds_no_more_than_its_orthogonal_resources(comb, ports):
         srs.check_room(ROOM[comb, ports] + 1)
 
 
-def test_the_floor_follows_the_resource_and_not_the_number_of_pilots(server):
+@pytest.mark.parametrize("new", [new_cell, new_network])
+def test_the_floor_follows_the_resource_and_not_the_number_of_pilots(server, new):
     def floor_db(**settings):
-        return ok(server.http.get(f"{new_cell(server.http, 6, **settings)}/quality"))["floor_db"]
+        return ok(server.http.get(f"{new(server.http, 6, **settings)}/quality"))["floor_db"]
 
     one_symbol = pytest.approx(floor_db(pilots=8, pilot_length=16))
     assert floor_db(pilots=8, srs={"comb": 2}) == one_symbol
