@@ -81,6 +81,14 @@ def test_estimates_come_in_the_order_listed_as_json_or_npz(http):
         assert np.sum(np.abs(channel - true) ** 2) / np.sum(np.abs(true) ** 2) < 3 * nmse < 0.1
 
 
+def test_soundings_that_renew_nothing_leave_the_chart_standing(http):
+    cell = known_cell(http)
+    ok(http.post(f"{cell}/rebuild"))
+    answer = ok(http.post(f"{cell}/soundings", json=as_json(slots()[1]) | {"noise_power": NOISE}))
+    chart = ok(http.get(f"{cell}/chart"))
+    assert (answer["version"], chart["version"], chart["pending"]) == (4, 4, False)
+
+
 def test_what_was_heard_survives_export_and_patch(http):
     cell, copy = known_cell(http), new_cell(http)
     ok(http.patch(f"{cell}/ues/a", json={"pinned": True, "activity": 0.5}))

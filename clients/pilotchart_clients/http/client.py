@@ -17,7 +17,7 @@ from pilotchart_clients.http.bodies import FILE, conditions, given, json_body
 from pilotchart_clients.http.connection import Body, Connection, File, tls_context
 from pilotchart_clients.http.errors import ServiceError, UnreachableError
 from pilotchart_clients.http.paths import Network, network_path, path, ue_path
-from pilotchart_clients.http.soundings import NPZ, Heard, soundings_request, with_estimates
+from pilotchart_clients.http.soundings import NPZ, Sounded, soundings_request, with_estimates
 from pilotchart_clients.http.watch import Update, updates
 from pilotchart_service import schemas
 
@@ -241,7 +241,7 @@ class Client:
         forgetting: float | None = None,
         estimates: bool = False,
         if_match: int | None = None,
-    ) -> Heard:
+    ) -> Sounded:
         """Learn from what was heard on shared pilots, and register the senders that are new.
 
         A sounding is its senders' ids and the (T, S, M) sum that was heard; all have one shape.
@@ -256,7 +256,7 @@ class Client:
         if estimates:
             return with_estimates(content)
         done = self._connection.parsed(schemas.Uploaded, content)
-        return Heard(**done.model_dump(exclude={"read_as"}), estimates=[])
+        return Sounded(**done.model_dump(exclude={"read_as"}), estimates=[])
 
     def put_ues(
         self,

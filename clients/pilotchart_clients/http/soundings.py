@@ -18,7 +18,7 @@ NPZ = "application/x-npz"
 
 
 @dataclass(frozen=True, eq=False)
-class Heard:
+class Sounded:
     """The outcome of soundings."""
 
     version: int
@@ -50,7 +50,7 @@ def soundings_request(
     return Body(file, NPZ), {}
 
 
-def with_estimates(content: bytes) -> Heard:
+def with_estimates(content: bytes) -> Sounded:
     try:
         with np.load(io.BytesIO(content)) as file:
             ids, rows, nmse, pilots, moved, to, warnings = (
@@ -60,7 +60,7 @@ def with_estimates(content: bytes) -> Heard:
                     *("changed_ids", "changed_pilots", "warnings"),
                 )
             )
-            return Heard(
+            return Sounded(
                 int(file["version"]),
                 dict(zip(ids, pilots, strict=True)),
                 dict(zip(moved, to, strict=True)),

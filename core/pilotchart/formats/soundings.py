@@ -39,7 +39,7 @@ class SoundingBody(Model):
 
 
 @dataclass(frozen=True)
-class Report:
+class SoundingReport:
     """One site's soundings, oldest first."""
 
     soundings: Sequence[Sounding]
@@ -49,12 +49,12 @@ class Report:
     """Those that came with them, unchecked."""
 
     @classmethod
-    def of(cls, soundings: Sequence[Sounding], options: Mapping[str, Any]) -> "Report":
+    def of(cls, soundings: Sequence[Sounding], options: Mapping[str, Any]) -> "SoundingReport":
         senders = [(ue, row) for row, one in enumerate(soundings) for ue in one.ues]
         return cls(soundings, senders, options)
 
 
-def read_soundings(file: IO[bytes], array: Array, limits: Limits) -> Report:
+def read_soundings(file: IO[bytes], array: Array, limits: Limits) -> SoundingReport:
     """A .npz of `snapshots` (G×T×S×M), `ids` (K) and `sounding` (K, rows counted from 0)."""
     variables = open_npz(file, limits)
     snapshots, listed = needed(variables, "snapshots"), needed(variables, "ids", "iufSU")
@@ -87,7 +87,7 @@ def read_soundings(file: IO[bytes], array: Array, limits: Limits) -> Report:
         if (given := real_values(variables, name)).size != 1:
             raise InputError(f"variable {name!r} has {given.size:,} values; give one for all")
         options[name] = given.item()
-    return Report(soundings, senders, options)
+    return SoundingReport(soundings, senders, options)
 
 
 def write_estimates(

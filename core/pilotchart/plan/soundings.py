@@ -19,7 +19,7 @@ from pilotchart.plan.plan import Plan
 from pilotchart.settings import SOLE_SITE, Array, PlanSettings
 from pilotchart.support.compiled import single_blas
 from pilotchart.ues import learning
-from pilotchart.ues.learning import Heard, Sender, carried_on
+from pilotchart.ues.learning import Reception, Sender, carried_on
 from pilotchart.ues.link import Link
 from pilotchart.ues.sounding import ChannelEstimate, Sounding
 from pilotchart.ues.ue import UE
@@ -83,7 +83,7 @@ def sounded(
             if not sounding.ues:
                 continue
             own = _with_least(noise, sounding)
-            heard = Heard(sounding.snapshots, sounding.power, own, unit, forgetting)
+            heard = Reception(sounding.snapshots, sounding.power, own, unit, forgetting)
             links = listener.hear(sounding.ues, heard)
             if estimates:
                 covariances = [listener.covariance(ue, site) for ue in sounding.ues]
@@ -124,7 +124,7 @@ class _Listener:
     site: str
     senders: dict[str, UE] = field(default_factory=dict)
 
-    def hear(self, names: Sequence[str], heard: Heard) -> list[Link]:
+    def hear(self, names: Sequence[str], heard: Reception) -> list[Link]:
         links = learning.learnt([self._sender(name) for name in names], heard)
         for name, link in zip(names, links, strict=True):
             self.senders[name] = (self._ue(name) or UE({})).with_link(self.site, link)

@@ -24,7 +24,8 @@ _MOST_SNAPSHOTS, _MOST_SOUNDINGS = 512, 16
 # A learnt covariance is renewed once its evidence outweighs it by this factor.
 _OUTWEIGHED = 2.5
 # What the other senders hid is filled in from the covariance, at half strength for one learnt from
-# this many snapshots. At full strength an early mistake would keep confirming itself.
+# this many snapshots. At full strength an early mistake would keep confirming itself; with
+# none, a weak neighbour's share in a strong sender's directions would be missed.
 _HALF_TRUSTED = 32
 # A covariance learnt from n snapshots adds about this over n to an estimate's relative error, as
 # measured on regular arrays of 16 and 64 antennas.
@@ -36,8 +37,8 @@ _GAIN_TOLERANCE, _GAIN_SOUNDINGS = 1.5, 4
 
 
 @dataclass(frozen=True, eq=False)
-class Heard:
-    """What a site heard on one pilot."""
+class Reception:
+    """A sounding, with what its report says of noise, units and forgetting."""
 
     snapshots: Complexes
     """(S, M, T)."""
@@ -75,7 +76,7 @@ def carried_on(links: Sequence[Link | None], power: float, noise: float) -> list
     return found if fits else [None] * len(found)
 
 
-def learnt(senders: Sequence[Sender], heard: Heard) -> list[Link]:
+def learnt(senders: Sequence[Sender], heard: Reception) -> list[Link]:
     """Each sender's link with what `heard` shows. Its `source` is another only if that was due."""
     evidence = carried_on([one.link for one in senders], heard.power, heard.noise_power)
     shapes = [_shape(one.covariance, heard) for one in senders]
@@ -86,7 +87,7 @@ def learnt(senders: Sequence[Sender], heard: Heard) -> list[Link]:
 
 
 def estimates(
-    links: Sequence[Link], covariances: Sequence[Covariance], heard: Heard
+    links: Sequence[Link], covariances: Sequence[Covariance], heard: Reception
 ) -> list[tuple[Complexes, float]]:
     """Each sender's (S, M, T) LMMSE estimates and their NMSE, from the links that `learnt` gave.
 
@@ -112,7 +113,7 @@ def _learnt(
     senders: Sequence[Sender],
     evidence: Sequence[Evidence | None],
     shapes: Sequence[Complexes],
-    heard: Heard,
+    heard: Reception,
 ) -> list[Link]:
     gains = np.array([one.expected for one in senders], float)
     gains *= heard.power / gains.sum()
@@ -162,50 +163,49 @@ def _next(
     alone: Mixture,
     moment: Complexes,
     weight: float,
-    heard: Heard,
+    heard: Reception,
 ) -> Link:
-    expectation = Expectation(alone)
+    """`link` after a sounding of this `moment` and `weight`. `alone` is what the link expected."""
+    expectation, earlier = Expectation(alone), state.recent
     misfit = expectation.misfit(moment, heard.noise_power)
     sudden = expectation.strays(misfit, weight)
     sounding = Tally.of(moment, heard.noise_power, weight, misfit.inside)
     decay = (heard.forgetting or 1) ** heard.snapshots.shape[2]
-    most = max(_MOST_SNAPSHOTS, _MOST_SOUNDINGS * sounding.weight)
-    earlier, standing = state.recent, max(state.standing * decay, FAINTEST)
+    most = max(_MOST_SNAPSHOTS, _MOST_SOUNDINGS * weight)
     recent = sounding.after(earlier, min(decay * earlier.weight, most) if earlier else 0)
     state = _with_gain(sender, link, state, sounding, heard, sudden)
-
-    def held() -> Tally:
-        moment = plus_white(alone.covariances[0], heard.noise_power)
-        return Tally.of(moment, heard.noise_power, standing)
-
-    def moved(past: Tally, news: Tally) -> Link:
-        # A UE that has left its old directions altogether keeps nothing of them.
-        still = min(2 * overlap(alone.covariances[0], news.moment), 1) ** 2
-        weight = min(past.weight, _KEPT * news.weight) * still
-        return _renewed(link, state, news.after(past, weight))
-
+    state = replace(state, standing=max(state.standing * decay, FAINTEST), recent=recent)
     if sudden:
-        return moved(held().after(earlier, recent.weight - sounding.weight), sounding)
-    own = isinstance(link.source, Estimate)
+        past = _stored(alone, state).after(earlier, recent.weight - weight)
+        return _renewed(link, state, _moved(past, sounding, alone))
     if earlier:
         misfit = expectation.misfit(recent.moment, recent.noise_power)
         if expectation.misshapen(misfit, recent.scatter):
             return _renewed(link, state, recent)
         if expectation.strays(misfit, recent.weight):
-            return moved(held(), recent)
-    if (
-        (own or decay < 1)
-        and standing < most
-        and recent.weight >= min(_OUTWEIGHED * standing, most)
-    ):
+            return _renewed(link, state, _moved(_stored(alone, state), recent, alone))
+    ages = isinstance(link.source, Estimate) or decay < 1
+    if ages and state.standing < most and recent.weight >= min(_OUTWEIGHED * state.standing, most):
+        # Not blended, so that what was misattributed while little was known goes for good.
         return _renewed(link, state, recent)
-    state = replace(state, standing=standing, recent=recent)
     return Link(_regained(sender, link, state, recent.weight), link.azimuth_deg, state)
 
 
+def _stored(alone: Mixture, state: Evidence) -> Tally:
+    """The stored covariance, as if it had been heard."""
+    return Tally.of(alone.total, alone.noise, state.standing)
+
+
+def _moved(past: Tally, news: Tally, alone: Mixture) -> Tally:
+    """A blend for a UE with new directions. The past fades as its own fall under half power."""
+    still = min(2 * overlap(alone.covariances[0], news.moment), 1) ** 2
+    return news.after(past, min(past.weight, _KEPT * news.weight) * still)
+
+
 def _with_gain(
-    sender: Sender, link: Link, state: Evidence, sounding: Tally, heard: Heard, sudden: bool
+    sender: Sender, link: Link, state: Evidence, sounding: Tally, heard: Reception, sudden: bool
 ) -> Evidence:
+    """With the running gain updated. After a `sudden` change it starts nearly afresh."""
     soundings = min(state.soundings, _KEPT if sudden else _GAIN_MEMORY - 1) + 1
     now = sounding.power - heard.noise_power
     gain = max(state.gain + (now - state.gain) / soundings, FAINTEST * heard.noise_power)
@@ -220,6 +220,7 @@ def _with_gain(
 
 
 def _renewed(link: Link | None, state: Evidence, tally: Tally) -> Link:
+    """With `tally` as its covariance, in the units of the UE's links."""
     factor = state.unit * state.scale
     sample = replace(tally, power=tally.power * factor).moment
     noise = min(tally.noise_power, tally.power) * factor
@@ -237,6 +238,7 @@ def _regained(sender: Sender, link: Link, state: Evidence, count: float) -> Sour
     stored = sender.covariance.gain / (state.unit * state.scale)
     # Under the noise a gain is neither well measured nor of much weight.
     ratio = (state.gain + state.noise_power / 2) / (stored + state.noise_power / 2)
+    # A gain from n snapshots has a relative standard error of at most 1/√n; three are allowed.
     if abs(math.log(ratio)) < math.log(_GAIN_TOLERANCE) + 3 / math.sqrt(count):
         return link.source
     factor = state.gain / stored
@@ -251,7 +253,7 @@ def _standing(link: Link | None) -> float:
     return link.source.count if isinstance(link.source, Estimate) else PRIOR_SNAPSHOTS
 
 
-def _shape(covariance: Covariance | None, heard: Heard, gain: float = 1) -> Complexes:
+def _shape(covariance: Covariance | None, heard: Reception, gain: float = 1) -> Complexes:
     """(S, M, M) at `gain`. A UE of which nothing is known may be anywhere."""
     if covariance is None:
         sectors, antennas, _ = heard.snapshots.shape

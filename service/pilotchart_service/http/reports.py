@@ -13,7 +13,7 @@ from pilotchart.formats.fapi import read_fapi
 from pilotchart.formats.json_ues import PilotUse, UEBody, body_for
 from pilotchart.formats.one_ue import arranged, npy_snapshots, raw_snapshots, read_ue
 from pilotchart.formats.options import RawType, parsed_axes, parsed_origin
-from pilotchart.formats.soundings import Report, read_soundings
+from pilotchart.formats.soundings import SoundingReport, read_soundings
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import SOLE_SITE, Array
 from pilotchart.support.arrays import Numbers
@@ -104,7 +104,7 @@ def measured(
 
 def heard(
     body: IO[bytes], declared: Declared, senders: list[str] | None, array: Array, config: Config
-) -> Report:
+) -> SoundingReport:
     """Soundings in JSON or a .npz, or with `senders` one sounding in a binary form of snapshots."""
     if not declared.format and body.read(4) in ZIP_MAGIC and not senders:
         return read_soundings(body, array, config.input_limits)
@@ -117,7 +117,7 @@ def heard(
             )
         reading = declared.reading(array, config)
         snapshots, _, _ = _snapshots(data, declared, senders[0], array, config, reading)
-        return Report.of([Sounding.of(0, senders, snapshots, array)], {})
+        return SoundingReport.of([Sounding.of(0, senders, snapshots, array)], {})
     if declared.format or not is_text(data):
         raise InputError(
             "the body is neither JSON nor .npz; send one of those, or name the senders of a FAPI "
@@ -126,7 +126,7 @@ def heard(
     fields = document(data, config)
     own = _taken(fields, SoundingOptions)
     listed = validated(SoundingsRequest, fields).soundings
-    return Report.of([one.to_sounding(row, array) for row, one in enumerate(listed)], own)
+    return SoundingReport.of([one.to_sounding(row, array) for row, one in enumerate(listed)], own)
 
 
 def options_of(model: type[ModelT], query: Mapping[str, Any], body: Mapping[str, Any]) -> ModelT:

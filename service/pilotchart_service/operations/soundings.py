@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from pilotchart.formats.soundings import Report
+from pilotchart.formats.soundings import SoundingReport
 from pilotchart.plan.soundings import array_of, sounded
 from pilotchart.settings import Array
 from pilotchart.ues.link import Geometry, Link
@@ -15,7 +15,7 @@ from pilotchart_service.operations.repository import Repository
 from pilotchart_service.operations.ues import checked_size, commit, step_to
 from pilotchart_service.schemas import SoundingOptions, Uploaded
 
-Reader = Callable[[Array], tuple[Report, SoundingOptions]]
+Reader = Callable[[Array], tuple[SoundingReport, SoundingOptions]]
 """Reads a request against the site's present array."""
 
 # A link's size follows from its site alone, so this stands for one that is yet to be learnt.
@@ -47,7 +47,7 @@ def add_soundings(
 
 
 def _check_memory(
-    config: Config, report: Report, senders: int, array: Array, estimates: bool
+    config: Config, report: SoundingReport, senders: int, array: Array, estimates: bool
 ) -> None:
     """A few bytes name a sender, which costs matrices and a copy of its sounding."""
     size = _MATRICES_A_SENDER * senders * array.sectors * array.antennas**2 * 16

@@ -1,5 +1,6 @@
 import io
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -248,3 +249,21 @@ def test_a_rebuild_is_not_spoilt_by_soundings_that_renewed_nothing():
     rebuilt, (now, renewals, _) = base.rebuilt("random"), run(base, 8, np.random.default_rng(0))
     assert renewals == 0
     assert now.merged(base, rebuilt, method="random").pilots == rebuilt.pilots
+
+
+def test_evidence_that_was_stored_earlier_is_read_and_written_alike():
+    file = Path(__file__).parent / "stored" / "sounded.npz"
+    _, ues, _ = read_archive(file)
+    assert b"".join(map(encode_ue, ues.values())) == np.load(file)["ue_bytes"].tobytes()
+    assert [ue.link.kind for ue in ues.values()] == ["geometry", "snapshots"]
+    evidence = ues["given"].link.evidence
+    recent = evidence.recent
+    assert (
+        evidence.noise_power,
+        evidence.soundings,
+        evidence.unit,
+        evidence.standing,
+    ) == pytest.approx((5, 2, 0.01, 16))
+    assert (evidence.gain, recent.power, recent.weight) == pytest.approx(
+        (84.038, 89.066, 15.699), rel=1e-4
+    )

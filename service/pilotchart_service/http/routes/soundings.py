@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from fastapi import Query, Request, Response
 
 from pilotchart.errors import InputError
-from pilotchart.formats.soundings import Report, write_estimates
+from pilotchart.formats.soundings import SoundingReport, write_estimates
 from pilotchart.settings import SOLE_SITE, Array
 from pilotchart.ues.sounding import ChannelEstimate
 from pilotchart_service.config import Config
@@ -60,7 +60,7 @@ async def add_soundings(
     given = {"noise_power": noise_power, "forgetting": forgetting, "estimates": estimates}
     declared = reports.Declared(format, request.headers.get("content-type", ""))
 
-    def reader(array: Array) -> tuple[Report, SoundingOptions]:
+    def reader(array: Array) -> tuple[SoundingReport, SoundingOptions]:
         report = reports.heard(body, declared, ue, array, service.config)
         options = reports.options_of(SoundingOptions, given, report.options)
         if options.estimates:
@@ -92,7 +92,7 @@ def _prefers_npz(request: Request) -> bool:
     return max(ranked, key=lambda entry: entry[0], default=("", False))[1]
 
 
-def _check_answerable(report: Report, as_npz: bool, config: Config) -> None:
+def _check_answerable(report: SoundingReport, as_npz: bool, config: Config) -> None:
     """Before anything is stored, so that a refusal never follows a change."""
     sizes = [one.snapshots.size for one in report.soundings for _ in one.ues]
     if not as_npz:
