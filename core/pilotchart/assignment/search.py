@@ -21,13 +21,14 @@ _BLOCK = 1024
 _PASSES = 2
 # With more active UEs than this on an active UE's pilot, collisions of three and more matter,
 _CROWDED = 1.25
-# and δ is added to the pair costs at this share of their sum.
+# and δ is added to the pair costs at this share of their sum. In a network most sharers are faint,
+# and that only does harm.
 _DELTA_WEIGHT = 0.6
 
 
 def candidates(population: Population, pins: Ints) -> list[Ints]:
     """Assignments that keep `pins`: the searches' results, and where they started."""
-    if len(population.sites) == 1:
+    if one_site := len(population.sites) == 1:
         starts = [relabelled(method(population), pins, pins) for method in (isomap, sgps)]
     else:
         starts = [placed(population, pins)]
@@ -38,7 +39,7 @@ def candidates(population: Population, pins: Ints) -> list[Ints]:
     free = np.flatnonzero(pins < 0)
     mutual = population.costs.mutual(np.arange(len(population)))
     objectives = [mutual, mutual]
-    if population.activity.overlap * (len(population) / count - 1) > _CROWDED:
+    if one_site and population.activity.overlap * (len(population) / count - 1) > _CROWDED:
         objectives[1] = _blended(population, mutual, starts[-1])
     rivals = rivals_of(mutual[np.ix_(free, free)], count)
     proposals = round(_PROPOSALS_A_UE * population.settings.effort * len(free))
