@@ -6,7 +6,7 @@ import pytest
 
 from pilotchart import Array
 from pilotchart.ues.link import Geometry
-from tests.calls import ARRAY, assignment, at, new_cell, npy, npz, ok, refused
+from tests.calls import ARRAY, assignment, at, batch, new_cell, npy, npz, ok, refused
 from tests.core.air import fading, heard_sum, likeness
 from tests.core.formats.test_fapi import report
 
@@ -83,10 +83,12 @@ def test_estimates_come_in_the_order_listed_as_json_or_npz(http):
 
 def test_soundings_that_renew_nothing_leave_the_chart_standing(http):
     cell = known_cell(http)
+    # With too few others, reading the chart would redraw it anyway.
+    ok(http.post(f"{cell}/ues", json=batch(9)))
     ok(http.post(f"{cell}/rebuild"))
     answer = ok(http.post(f"{cell}/soundings", json=as_json(slots()[1]) | {"noise_power": NOISE}))
     chart = ok(http.get(f"{cell}/chart"))
-    assert (answer["version"], chart["version"], chart["pending"]) == (4, 4, False)
+    assert (answer["version"], chart["version"], chart["pending"]) == (5, 5, False)
 
 
 def test_what_was_heard_survives_export_and_patch(http):
