@@ -7,7 +7,7 @@
 
 import argparse
 
-from benchmarks import bound, live, loop, multi_cell, page, quality, served_network, speed
+from benchmarks import bound, files, live, loop, multi_cell, page, quality, served_network, speed
 from pilotchart.plan.warm_up import warm_up
 
 TABLES = {
@@ -29,6 +29,8 @@ TABLES = {
     "stalls": speed.stalls,
     "scale": speed.scale,
     "served_network": served_network.changes,
+    "tensors": files.tensors,
+    "path_lists": files.path_lists,
     "largest": speed.largest,
     "largest_network": served_network.largest,
     "page": page.frames,

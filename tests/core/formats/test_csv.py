@@ -117,6 +117,7 @@ def test_a_header_alone_is_an_empty_cell():
         ("id,azimuth_deg,spread_deg\na,1,-2\n", "UE 'a': spread_deg"),
         ("id,azimuth_deg,spread_rad\na,1,0.1\n", "'spread_rad'.*`spread_deg`"),
         ("id,azimuth_deg,Azimuth_Deg\na,1,2\n", "appears twice"),
+        ("x_m,y_m,bs_x_m\n1,2,3\n", "line 2.*half a position"),
         ("x_m;y_m\n1.234;5\n", "decimals or thousands"),
         ('x_m,y_m\n"1,234",5\n', "decimals or thousands"),
         ('id,azimuth_deg,note\na,1,"open\nb,2,x\nc,3,x\n', "unclosed quote"),

@@ -158,8 +158,9 @@ def test_the_cell_free_textbooks_workspace_beside_its_error_covariances():
     assert dataset.warnings == []
 
 
-def test_distances_called_d_do_not_make_sectors_sites():
-    dataset = read(mat(R=CLEAN.transpose(2, 3, 1, 0), d=np.full((3, 12), 50.0)))
+def test_distances_and_serving_sectors_do_not_make_sectors_sites():
+    others = {"d": np.full((3, 12), 50.0), "serving": np.arange(12) % 3}
+    dataset = read(mat(R=CLEAN.transpose(2, 3, 1, 0), **others))
     np.testing.assert_array_equal(dense(dataset), CLEAN)
 
 

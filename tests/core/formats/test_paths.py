@@ -49,6 +49,12 @@ def test_munich_has_true_directions_and_an_assumed_array():
     np.testing.assert_allclose(azimuths, np.angle(x + 1j * y, deg=True))
 
 
+def test_a_first_ue_without_paths_leaves_doubt_about_the_count():
+    dataset = read(npz(**PATHS | {"path_ue": [2, 1, 2]}, ids=["a", "b", "c"]), array=ISOTROPIC)
+    assert list(dataset.ues) == ["b", "c"]
+    assert "taken to count from 0" in dataset.warnings[0]
+
+
 def test_a_ue_without_paths_is_left_out_by_name():
     dataset = read(npz(**PATHS, ids=["a", "b", "indoors"]), array=ISOTROPIC)
     assert list(dataset.ues) == ["a", "b"]

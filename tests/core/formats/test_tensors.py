@@ -16,6 +16,7 @@ from pilotchart.settings import Array
 from tests.calls import npy, npz
 from tests.core.formats.samples import (
     CLEAN,
+    cell,
     channels,
     dense,
     hdf5,
@@ -124,6 +125,29 @@ def test_halves_under_their_usual_names(names):
     for variable in (None, real):
         dataset = read(data, variable=variable)
         assert (is_read_as(dataset, H), dataset.warnings) == (True, [])
+
+
+def test_a_loop_variable_or_an_identity_is_no_imaginary_part():
+    for other in ({"i": [[3]]}, {"I": np.eye(8)}):
+        np.testing.assert_array_equal(dense(read(npz(R=CLEAN.real, **other))), CLEAN.real)
+
+
+def test_a_decoy_does_not_displace_channels_in_silence():
+    for decoy, values in ((np.tile(np.eye(8), (12, 1, 1)), H), (np.eye(8), H[:, 0, 0])):
+        assert "and not 'H'" in read(npz(H=values, noise=decoy)).warnings[0]
+
+
+@pytest.mark.parametrize("subcarriers", [1, 10])
+def test_deepmimo_with_several_base_stations(subcarriers):
+    def station(values):
+        shape = (1, 8, subcarriers) if subcarriers > 1 else (1, 8)
+        users = [{"channel": h[:subcarriers].T.reshape(shape), "loc": np.ones(3)} for h in values]
+        return {"user": cell(users), "basestation": cell([{"channel": H[:8, :8, 0]}] * 3)}
+
+    data = mat(DeepMIMO_dataset=cell([station(H[:, :, sector]) for sector in range(3)]))
+    assert is_read_as(read(data, sectors=3), H[:, :subcarriers])
+    dataset = read(data)
+    assert (len(dataset.ues), len(dataset.sites), dataset.warnings) == (12, 3, [])
 
 
 def test_halves_of_different_shapes_are_refused():

@@ -7,7 +7,7 @@ they are covariances or samples of the channel, and each kind has its own rules.
 from dataclasses import replace
 
 from pilotchart.errors import InputError
-from pilotchart.formats.arrays.labels import beside, find_ids
+from pilotchart.formats.arrays.labels import beside, find_ids, is_mask
 from pilotchart.formats.arrays.layout import Layout, given_roles
 from pilotchart.formats.arrays.matrix_axes import (
     hermitian_axes,
@@ -36,7 +36,7 @@ def find_layout(variables: Variables, main: str, matlab: bool, reading: Reading)
         ids = find_ids(variables, main)
         count = ids.size if ids else None
         if holds_covariances(stored, matlab):
-            sited = any(beside(variables, main, n) for n in ("site_ids", "serving"))
+            sited = reading.array is None and _speaks_of_sites(variables, main)
             roles = textbook_roles(variables, stored) or matrix_roles(
                 stored, matlab, reading, count, sited
             )
@@ -59,6 +59,12 @@ def find_layout(variables: Variables, main: str, matlab: bool, reading: Reading)
             "of I and Q `iq` in --axes, or save the imaginary part too"
         )
     return layout
+
+
+def _speaks_of_sites(variables: Variables, main: str) -> bool:
+    serving = variables.get(beside(variables, main, "serving") or "")
+    table = is_mask(serving) and len(serving.shape) == 2 and min(serving.shape) > 1
+    return table or beside(variables, main, "site_ids") is not None
 
 
 def _is_real(stored: Stored) -> bool:

@@ -8,7 +8,7 @@ from typing import TypeGuard
 
 import numpy as np
 
-from pilotchart.formats.arrays.stored import Box, Stored, Unreadable, Variables, joined
+from pilotchart.formats.arrays.stored import Box, Stored, Unreadable, Variables, field, joined
 from pilotchart.support.arrays import Numbers
 
 # Each imaginary half's mark, and those that its real half may have. Single letters need a break
@@ -42,7 +42,7 @@ def with_halves_joined(variables: Variables) -> tuple[Variables, dict[str, str]]
     for name, imag in variables.items():
         for stem, partner in _partners(name):
             real = variables.get(spelled.get(partner.lower(), ""))
-            if _is_half(real) and _is_half(imag):
+            if _is_half(real) and _is_half(imag) and _belong_together(real, imag):
                 whole = stem if stem == real.name or stem not in found else f"{real.name}+{name}"
                 found.pop(real.name, None)
                 found.pop(name, None)
@@ -68,6 +68,15 @@ def _partners(name: str) -> Iterator[tuple[str, str]]:
 
 def _is_half(variable: Stored | Unreadable | None) -> TypeGuard[Stored]:
     return isinstance(variable, Stored) and variable.dtype.kind in "iuf" and len(variable.shape) > 1
+
+
+def _belong_together(real: Stored, imag: Stored) -> bool:
+    """A short mark may be anything, such as a loop's `i` or an identity `I`."""
+    if "imag" in field(imag.name):
+        return True
+    if len(field(imag.name)) == 1 and (len(real.shape) < 3 or field(real.name) == "r"):
+        return False
+    return real.shape == imag.shape
 
 
 def _whole(name: str, real: Stored, imag: Stored) -> Stored | Unreadable:

@@ -185,11 +185,12 @@ def _from_zero(numbers: Ints, count: int, what: str, matlab: bool, reading: Read
             f"{name} holds {most}, but there are {count} {what}s; "
             f"give each path the row of its {what}, from 0"
         )
-    if least >= 1 and matlab:
-        raise InputError(
-            f"{name} runs from {least} to {most} for {count} {what}s, so it is ambiguous whether "
-            f"it counts from 0 or from 1; give each {what} that has no path one of power 0"
-        )
+    if least >= 1:
+        doubt = f"{name} runs from {least} to {most} for {count} {what}s"
+        remedy = f"give each {what} that has no path one of power 0"
+        if matlab:
+            raise InputError(f"{doubt}, so it is ambiguous if it counts from 0 or from 1; {remedy}")
+        reading.warnings.append(f"{doubt}, and is taken to count from 0; to be sure, {remedy}")
     return numbers
 
 

@@ -44,10 +44,13 @@ def sample_roles(
                 "give --axes"
             )
         rivals = [g for g in fitting if g.ue != chosen.sector and not clues.favour(chosen, g)]
-        # Delays turn the phase along subcarriers much as directions do along antennas.
-        unusual = chosen.antenna not in (usual.antenna, tensor.long[-1], tensor.long[0])
-        if unusual and not (reading.antennas and clues.support(chosen)):
-            rivals.append(usual)
+        if reading.antennas:
+            # Another array's file may have an axis of that length by chance.
+            doubtful = chosen.antenna != usual.antenna and not clues.support(chosen)
+        else:
+            # Delays turn the phase along subcarriers much as directions do along antennas.
+            doubtful = usual in fitting and chosen.antenna not in (tensor.long[0], tensor.long[-1])
+        rivals += [usual] if doubtful else []
     rivals = [guess for guess in rivals if guess[:2] != chosen[:2]]
     if rival := next(iter(rivals), None) or tensor.other_sectors(chosen, named):
         verb = "looks more like" if clues.favour(rival, chosen) else "could also be"

@@ -27,13 +27,17 @@ def tracer_roles(stored: Stored, reading: Reading) -> tuple[Role, ...] | None:
         return None
     if len(shape) == 7 or (len(shape) == 6 and field(name) in _SIONNA_NAMES):
         return _sionna(stored, reading)
-    if not f".{name}".endswith(".user.channel"):
+    if not is_deepmimo(name):
         return None
     # Each user has its own antennas × the station's × subcarriers, and MATLAB drops a last one.
     stations = len(shape) == 5 or (len(shape) == 4 and name.startswith("deepmimo_dataset"))
     users: tuple[Role, ...] = ("ue", _stations(shape[-1], reading)) if stations else ("ue",)
     each: tuple[Role, ...] = ("sample", "antenna", "sample")
     return each[: len(shape) - len(users)] + users if len(shape) <= 5 else None
+
+
+def is_deepmimo(name: str) -> bool:
+    return f".{name.lower()}".endswith(".user.channel")
 
 
 def _sionna(stored: Stored, reading: Reading) -> tuple[Role, ...]:

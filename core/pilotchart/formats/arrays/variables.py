@@ -14,7 +14,7 @@ from pilotchart.formats.arrays.matrix_axes import hermitian_axes, square_axes
 from pilotchart.formats.arrays.paths import PATH_NAMES, read_paths
 from pilotchart.formats.arrays.stored import Stored, Unreadable, Variables, field
 from pilotchart.formats.arrays.tensors import read_tensor
-from pilotchart.formats.arrays.tools import TEXTBOOK_GAINS
+from pilotchart.formats.arrays.tools import TEXTBOOK_GAINS, is_deepmimo
 from pilotchart.formats.dataset import Dataset, Reading, listed, quoted
 
 
@@ -71,6 +71,10 @@ class _Search:
         standard = [name for form in forms for name in variables if name.lower() == form]
         if standard and not self._matlab:
             return self._preferred(standard[0], standard)
+        # DeepMIMO also saves positions, and the channels between its base stations.
+        users = [name for name in self._stored if is_deepmimo(name)]
+        if users and not any(field(name) in COVARIANCE_NAMES for name in variables):
+            return self._tensor(users)
         if axes and axes.count("antenna") == 1 and (tensors := self._of_axes(len(axes))):
             return self._tensor(tensors)
         square = [name for name, found in self._stored.items() if square_axes(found, self._matlab)]
@@ -117,8 +121,6 @@ class _Search:
         return [name for name in fitting if self._stored[name].dtype.kind == "c"] or fitting
 
     def _tensor(self, names: list[str], passed_over: list[str] | None = None) -> str:
-        # DeepMIMO also saves the channels between its base stations.
-        names = [name for name in names if name.lower().endswith("user.channel")] or names
         named = [name for name in names if field(name) in CHANNEL_NAMES] or names
         if len(named) > 1:
             raise InputError(
@@ -128,9 +130,12 @@ class _Search:
         return self._preferred(named[0], names + (passed_over or []))
 
     def _covariances(self, shaped: list[str]) -> str:
-        if len(shaped) == 1:
-            return shaped[0]
         variables, matlab = self._variables, self._matlab
+        if len(shaped) == 1:
+            # Beside channels, a matrix of no known name may be an identity or a noise covariance.
+            channels = [name for name in self._stored if field(name) in CHANNEL_NAMES]
+            sure = field(shaped[0]) in COVARIANCE_NAMES
+            return self._preferred(shaped[0], [] if sure else channels)
         # Beside `R`, a textbook's workspace holds the covariances of estimates and of their errors.
         for name in shaped:
             if field(name) == "r" and any(beside(variables, name, n) for n in TEXTBOOK_GAINS):

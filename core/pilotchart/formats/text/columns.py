@@ -21,7 +21,7 @@ _COLUMNS = {name.replace("_", ""): name for name in ("id", "distribution", *NUME
     "spreaddegrees": "spread_deg",
 }
 # These count only where no column has the proper name.
-_OTHER_IDS = ("ueid", "ids", "ue", "name", "userid", "user", "deviceid", "device", "imsi", "rnti")
+_OTHER_IDS = ("ueid", "ids", "ue", "name", "userid", "user", "deviceid", "imsi", "rnti")
 _OTHER_POSITIONS = (("eastingm", "northingm"), ("x", "y"), ("easting", "northing"))
 _OTHER_STATIONS = (("bsx", "bsy"),)
 # Ignoring such a column would quietly put a default in its place.

@@ -141,6 +141,8 @@ def _station(records: Records, marks: set[str], reading: Reading) -> Point | Non
     for line, record in list(records.items()):
         with _on_line(line, record.get("id", "")):
             place = _point(record, "bs_x_m", "bs_y_m", marks)
+            if not place and (record.get("bs_x_m") or record.get("bs_y_m")):
+                raise InputError("the base station has half a position; give bs_x_m and bs_y_m")
             named = _STATION.fullmatch(key_of(record.get("id", "")))
             # `site1`, `site2`, … may well be the places where UEs were measured.
             if named and not (named[1] in ("site", "station") and named[0] != named[1]):
