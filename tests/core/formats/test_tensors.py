@@ -16,6 +16,7 @@ from pilotchart.settings import Array
 from tests.calls import npy, npz
 from tests.core.formats.samples import (
     CLEAN,
+    EXAMPLES,
     cell,
     channels,
     dense,
@@ -182,6 +183,29 @@ def test_the_number_of_antennas_picks_an_axis_before_it_divides_one():
     dataset = read(npz(snapshots=values[:, :, 0].mT), antennas=8)
     assert (is_read_as(dataset, values), dataset.warnings) == (True, [])
     assert is_read_as(read(npz(snapshots=H.reshape(12, 10, 24)), antennas=8), H)
+
+
+def test_sectors_before_a_few_samples_are_noticed():
+    (warning,) = read(npz(snapshots=H[:, :4].swapaxes(1, 2))).warnings
+    assert "could also be ue,sector,sample,antenna" in warning
+
+
+def test_sionnas_planar_array_is_not_misread_in_any_order():
+    with np.load(EXAMPLES / "sionna-uma.npz") as file:
+        values = file["h_freq"][0, 0, :, :48, 0, 0].transpose(1, 2, 0)
+    for order in permutations(range(3)):
+        for name in ("snapshots", "H"):
+            dataset = read(npz(**{name: values.transpose(order)}))
+            correct = is_read_as(dataset, values[:, :, None])
+            assert correct or "--axes" in dataset.warnings[0]
+            assert order != (0, 1, 2) or correct
+
+
+def test_an_uncalibrated_array_still_shows_its_antennas():
+    rng = np.random.default_rng(6)
+    values = channels(rng, 40, 24, 16, delay_spread=0.005)[:, :, 0] * np.exp(7j * rng.random(16))
+    assert read(npz(snapshots=values)).warnings == []
+    assert "more like ue,antenna,sample" in read(npz(snapshots=values.mT)).warnings[0]
 
 
 def test_another_arrays_tensor_is_not_bent_to_fit():

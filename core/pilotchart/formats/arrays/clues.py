@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pilotchart.support.arrays import Numbers
+from pilotchart.support.arrays import Complexes, Numbers
 
 # The standard deviation of a Rayleigh-fading power, in dB.
 _FADING_DB = 5.6
@@ -20,7 +20,11 @@ _EVEN_GAINS_DB = 2.0
 _SECTOR_SPREAD_DB = 8.0
 # Steering runs from 0 to 1. A linear array gives 0.5 or more, and chance stays under these.
 _STEERING_MARGIN, _CLEAR_STEERING = 0.1, 0.2
+_COLUMN_LENGTHS = (2, 4, 8)
 USUAL_SECTORS, MOST_LIKELY_SECTORS = 3, 6
+
+Bounds = tuple[float, float]
+"""A statistic less what unrelated values could give by chance, and the statistic itself."""
 
 
 class Guess(NamedTuple):
@@ -39,7 +43,7 @@ class Clues:
             values = np.where(np.isfinite(values), values, 0).astype(complex)
             self._values = np.nan_to_num(values / np.abs(values).max(initial=0))
         self._power = np.abs(self._values) ** 2
-        self._steerings: dict[tuple[int, int], tuple[float, float]] = {}
+        self._steerings: dict[tuple[int, int], Bounds] = {}
         self._spreads: dict[int, float] = {}
 
     def favour(self, guess: Guess, other: Guess) -> bool:
@@ -69,24 +73,11 @@ class Clues:
         return bool(np.sqrt(db.var(1, ddof=1).mean()) > _SECTOR_SPREAD_DB)
 
     def _steers_better(self, guess: Guess, other: Guess) -> bool:
-        return self._steering(guess)[0] > 2 * self._steering(other)[1] + _STEERING_MARGIN
+        return self._steering(guess)[0] > 1.5 * self._steering(other)[1] + _STEERING_MARGIN
 
-    def _steering(self, guess: Guess) -> tuple[float, float]:
-        """Bounds on the variance over UEs u of ρ_u = Σ h[m+1]·h[m]* / Σ |h[m]|², m the antenna.
-
-        The lower one takes off what unrelated values could give by chance.
-        """
+    def _steering(self, guess: Guess) -> Bounds:
         if (axes := guess[:2]) not in self._steerings:
-            values, power = (np.moveaxis(v, axes, (0, 1)) for v in (self._values, self._power))
-            rest, steps = tuple(range(1, values.ndim)), values.shape[1] - 1
-            turns = (values[:, 1:] * values[:, :-1].conj()).sum(rest)
-            scale = (power[:, 1:] + power[:, :-1]).sum(rest) / 2
-            rho = turns[scale > 1e-300] / scale[scale > 1e-300]
-            if len(rho) < 2:
-                self._steerings[axes] = 0.0, _STEERING_MARGIN if steps else 0.0
-            else:
-                variance = float(rho.var())
-                self._steerings[axes] = variance - (1 + 2 / len(rho) ** 0.5) / steps, variance
+            self._steerings[axes] = _steering(np.moveaxis(self._values, axes, (0, 1)))
         return self._steerings[axes]
 
     def _heard(self, axis: int) -> int:
@@ -104,3 +95,39 @@ class Clues:
             means = totals[counts > 0] / counts[counts > 0]
             self._spreads[axis] = float(means.std()) if len(means) else 0.0
         return self._spreads[axis]
+
+
+def _steering(values: Complexes) -> Bounds:
+    """How much the phase step along axis 1 differs between the UEs of axis 0.
+
+    That is the variance over UEs of ρ = Σ h[m+1]·h[m]* / Σ |h[m]|². A planar array may show it only
+    between elements a column apart, and an uncalibrated one only once each pair is turned back.
+    """
+    values = values.reshape(*values.shape[:2], math.prod(values.shape[2:]))
+    values = values[np.abs(values).max((1, 2), initial=0) > 1e-100]
+    ues, antennas = values.shape[:2]
+    if ues < 2 or antennas < 2:
+        return 0.0, _STEERING_MARGIN if antennas > 1 else 0.0
+    power = (np.abs(values) ** 2).sum(2)
+
+    def turns(lag: int) -> Complexes:
+        """(UEs, pairs): the terms of ρ for elements `lag` apart."""
+        scale = (power[:, lag:] + power[:, :-lag]).sum(1, keepdims=True) / 2
+        return (values[:, lag:] * values[:, :-lag].conj()).sum(2) / np.maximum(scale, 1e-300)
+
+    def bounds(terms: Complexes, fitted: bool = False) -> Bounds:
+        pairs, variance = terms.shape[1], float(terms.sum(1).var())
+        # Turns fitted to unrelated values reach the edge of the Marchenko–Pastur law.
+        chance = (ues**-0.5 + pairs**-0.5) ** 2 if fitted else (1 + 2 * ues**-0.5) / pairs
+        return variance - chance, variance
+
+    def alike(lag: int) -> float:
+        return float(np.abs(turns(lag).sum(1)).mean())
+
+    neighbours = turns(1)
+    offsets = np.angle(np.linalg.svd(neighbours, full_matrices=False)[2][0])
+    others = [bounds(neighbours * np.exp(-1j * offsets), fitted=True)]
+    # Along subcarriers or times, likeness only falls with distance.
+    columns = [lag for lag in _COLUMN_LENGTHS if 2 * lag <= antennas]
+    others += [bounds(turns(lag)) for lag in columns if alike(lag) > 1.1 * alike(lag - 1)]
+    return max([bounds(neighbours), *(each for each in others if each[0] > _CLEAR_STEERING)])

@@ -1,7 +1,6 @@
 """A ray tracer's path lists: one row a path, with the UE and perhaps the site it belongs to."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from pilotchart.formats.arrays.labels import (
     real_values,
     with_labels,
 )
+from pilotchart.formats.arrays.path_rows import PathRows, read_rows
 from pilotchart.formats.arrays.stored import Variables, needed
 from pilotchart.formats.dataset import Dataset, Reading, at_site, listed
 from pilotchart.formats.origin import doubt_origin
@@ -25,27 +25,13 @@ from pilotchart.support.arrays import Floats, Ints
 from pilotchart.ues.link import Link, Paths, from_paths
 from pilotchart.ues.ue import UE
 
-PATH_NAMES = ("path_ue", "path_power", "path_azimuth", "path_zenith", "path_site")
-_SLACK = 1e-5
-# Losses in dB lie here. Linear gains are under 1, or else spread over many powers of ten.
-_LOSS_DB = (20, 400)
 # Gains within these pass every check of `from_paths`.
 _SURE_GAINS = (1e-90, 1e90)
 
 
-class _Rows(NamedTuple):
-    """One entry a path, with angles in degrees."""
-
-    ue: Ints
-    site: Ints
-    power: Floats
-    azimuth: Floats
-    zenith: Floats
-
-
 def read_paths(variables: Variables, main: str, matlab: bool, reading: Reading) -> Dataset:
     """The UEs of the path list that the variable `main` is part of."""
-    rows = _rows(variables, main, reading)
+    rows = read_rows(variables, main, reading)
     positions = find_positions(variables, main, ("ue_position",), reading)
     ids, owners = _ue_ids(variables, main, rows.ue, positions, matlab, reading)
     several = (rows.site != rows.site[:1]).any()
@@ -70,56 +56,6 @@ def read_paths(variables: Variables, main: str, matlab: bool, reading: Reading) 
         offsets = {ue: (x, y) for ue, (x, y) in from_station if ue in ues} or None
     ues = with_labels(ues, ids, variables, main, matlab, reading)
     return reading.dataset(ues, array, placed, offsets)
-
-
-def _rows(variables: Variables, main: str, reading: Reading) -> _Rows:
-    columns: list[Floats] = []
-    for column in PATH_NAMES:
-        name = beside(variables, main, column)
-        if name is None and column == "path_zenith":
-            reading.warnings.append("the file has no path_zenith, so paths are taken as horizontal")
-        if name is None and column in ("path_zenith", "path_site"):
-            columns.append(np.full(len(columns[0]), np.pi / 2 if column == "path_zenith" else 0.0))
-            continue
-        stored = needed(variables, name or column, "iuf")
-        size = 8 * len(PATH_NAMES) * stored.size
-        reading.limits.check("max_unpacked_bytes", size, "the paths' unpacked size in bytes")
-        if columns and stored.size != len(columns[0]):
-            raise InputError(
-                f"variable {stored.label} does not match the {len(columns[0]):,} entries of "
-                "path_ue; give each one value a path"
-            )
-        columns.append(real_values(variables, name or column).ravel())
-    owner, power, azimuth, zenith, site = columns
-    # Tracers pad each UE's list to one length with rows that have no power.
-    padding = np.isnan(power) & np.isnan(azimuth)
-    padding |= (power == 0) & ~((owner >= 0) & (site >= 0))
-    owner, power, azimuth, zenith, site = (values[~padding] for values in columns)
-    azimuth, zenith = (np.where(np.isnan(a) & (power == 0), 0, a) for a in (azimuth, zenith))
-    for name, values, what in (("path_ue", owner, "UE"), ("path_site", site, "site")):
-        with np.errstate(all="ignore"):
-            valid = (values == np.rint(values)) & (values >= 0) & (values < 2**53)
-        if not valid.all():
-            raise InputError(
-                f"{name} holds {values[~valid][0]:g}; give the row of each path's {what}"
-            )
-    for name, values, low, high, origin in (
-        ("path_azimuth", azimuth, -2 * np.pi, 2 * np.pi, "+x"),
-        ("path_zenith", zenith, 0, np.pi, "+z"),
-    ):
-        if (outside := (values < low - _SLACK) | (values > high + _SLACK)).any():
-            raise InputError(
-                f"{name} holds {values[outside][0]:g}, outside {low:.3g} to {high:.3g}; "
-                f"give radians from {origin}, not degrees"
-            )
-    used = power[power != 0]
-    if len(used) and _LOSS_DB[0] <= used.min() and used.max() <= _LOSS_DB[1]:
-        reading.warnings.append(
-            f"path_power runs from {used.min():.3g} to {used.max():.3g}, like a loss in dB, but is "
-            "taken for a linear gain; if it is a loss, save 10**(-loss/10) instead"
-        )
-    numbers = owner.astype(np.int64), site.astype(np.int64)
-    return _Rows(*numbers, power, np.degrees(azimuth), np.degrees(zenith))
 
 
 def _ue_ids(
@@ -213,7 +149,7 @@ def _station(
     return station
 
 
-def _array(rows: _Rows, ues: int, site_ids: list[str], reading: Reading) -> Array:
+def _array(rows: PathRows, ues: int, site_ids: list[str], reading: Reading) -> Array:
     """The array of the first site, once all links are seen to be within the limits."""
     if not site_ids:
         raise InputError("the file has no path and no site; give at least one")
@@ -229,7 +165,7 @@ def _array(rows: _Rows, ues: int, site_ids: list[str], reading: Reading) -> Arra
 
 
 def _ues(
-    rows: _Rows,
+    rows: PathRows,
     ids: list[str],
     site_ids: list[str],
     positions: Floats | None,
@@ -245,7 +181,7 @@ def _ues(
 
 
 def _by_link(
-    rows: _Rows, site_count: int, positions: Floats | None, places: Floats | None
+    rows: PathRows, site_count: int, positions: Floats | None, places: Floats | None
 ) -> Iterator[tuple[int, int, float | None, Paths, bool]]:
     """Each link that has power: its UE, site, true direction and paths, and if these are sound.
 

@@ -127,7 +127,10 @@ class _Tensor:
         sectors = self._shape[guess.sector]
         if sectors > max(MOST_LIKELY_SECTORS, self._shape[guess.ue]):
             return Guess(guess.sector, guess.antenna, guess.ue)
-        sure = named or sectors == 1 or self.clues.show_sectors(guess.ue, guess.sector)
+        shown = self.clues.show_sectors(guess.ue, guess.sector)
+        if not shown and (other := self._sector(guess.ue, guess.antenna)) is not None:
+            return guess._replace(sector=other)
+        sure = named or shown or sectors == 1
         return None if sure and sectors <= MOST_LIKELY_SECTORS else guess._replace(sector=None)
 
     def roles(self, guess: Guess) -> tuple[Role, ...]:

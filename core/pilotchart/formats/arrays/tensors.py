@@ -26,7 +26,6 @@ from pilotchart.formats.dataset import Dataset, Reading, at_site, listed, quoted
 from pilotchart.limits import Size
 from pilotchart.settings import SOLE_SITE, Array
 from pilotchart.support.arrays import Floats, Ints, Numbers
-from pilotchart.support.compiled import single_blas
 from pilotchart.ues.link import Link
 from pilotchart.ues.ue import UE
 
@@ -159,7 +158,7 @@ def _estimates(
 ) -> Links:
     """Each link's mean of h·hᴴ over all of its samples. Those that are all zero are no links."""
     sums: dict[tuple[int, int], Estimate] = {}
-    with single_blas, np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         for rows, number, values in _heard(layout, ids, arrays, reading):
             array = arrays[number][1]
             for row, samples in zip(rows.tolist(), values, strict=True):

@@ -11,11 +11,13 @@ from pilotchart.formats.arrays.axes import (
 from pilotchart.formats.arrays.halves import with_halves_joined
 from pilotchart.formats.arrays.labels import beside
 from pilotchart.formats.arrays.matrix_axes import hermitian_axes, square_axes
-from pilotchart.formats.arrays.paths import PATH_NAMES, read_paths
+from pilotchart.formats.arrays.path_rows import PATH_NAMES
+from pilotchart.formats.arrays.paths import read_paths
 from pilotchart.formats.arrays.stored import Stored, Unreadable, Variables, field
 from pilotchart.formats.arrays.tensors import read_tensor
 from pilotchart.formats.arrays.tools import TEXTBOOK_GAINS, is_deepmimo
 from pilotchart.formats.dataset import Dataset, Reading, listed, quoted
+from pilotchart.support.compiled import single_blas
 
 
 def read_variables(
@@ -31,7 +33,8 @@ def read_variables(
         return read_paths(variables, main, matlab, reading)
     if halves := [half for half, whole in renamed.items() if whole == main]:
         reading.notes.append(f"{' and '.join(map(quoted, halves))} joined")
-    return read_tensor(variables, find_layout(variables, main, matlab, reading), reading)
+    with single_blas:
+        return read_tensor(variables, find_layout(variables, main, matlab, reading), reading)
 
 
 def _named(variables: Variables, chosen: str) -> str:
