@@ -7,7 +7,18 @@
 
 import argparse
 
-from benchmarks import bound, files, live, loop, multi_cell, page, quality, served_network, speed
+from benchmarks import (
+    bound,
+    cell_free,
+    files,
+    live,
+    loop,
+    multi_cell,
+    page,
+    quality,
+    served_network,
+    speed,
+)
 from pilotchart.plan.warm_up import warm_up
 
 TABLES = {
@@ -18,6 +29,8 @@ TABLES = {
     "networks": multi_cell.quality,
     "network_churn": multi_cell.churn,
     "network_speed": multi_cell.first_plan,
+    "cell_free": cell_free.gains,
+    "network_rates": cell_free.multi_cell,
     "regimes": quality.regimes,
     "churn": live.churn,
     "snapshots": live.snapshots,

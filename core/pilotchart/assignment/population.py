@@ -14,6 +14,7 @@ from pilotchart.errors import InputError
 from pilotchart.interference.costs import Costs
 from pilotchart.interference.coverage import Coverage
 from pilotchart.interference.heard import FEW_CHANGES, in_order, place_of
+from pilotchart.interference.rate_costs import RATE_FLOOR, RateCosts
 from pilotchart.interference.site import Site
 from pilotchart.interference.weights import Weights
 from pilotchart.quality.activity import Activity, FixedCount, Independent
@@ -129,7 +130,10 @@ class Population:
     @lazy
     def costs(self) -> Costs:
         weights = Weights.of(self.members, self.settings, bool(self._activities))
-        return Costs(self.members, self.rows, self.sites, weights)
+        if self.settings.objective == "rate":
+            at_site = RateCosts(self.sites, self.settings, weights).at
+            return Costs(self.members, self.rows, self.sites, at_site)
+        return Costs(self.members, self.rows, self.sites, lambda site: site.costs(weights))
 
     @lazy
     def coverage(self) -> Coverage:
@@ -139,6 +143,8 @@ class Population:
 
     def floor(self, rows: Ints) -> float:
         """The mean NMSE of `rows` with no pilot shared, weighted as in the objective."""
+        if self.settings.objective == "rate":
+            return RATE_FLOOR
         alone = each([self.members[row] for row in rows.tolist()], "alone")
         return float(np.average(alone, weights=self.activity.chances[rows]))
 

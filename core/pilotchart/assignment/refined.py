@@ -34,7 +34,8 @@ def refined(
         if current is None or most is None or moved(fresh, current) <= most:
             return fresh
     judge, margin = _Judge(population), _WORTH_A_REPAIR
-    if (pins >= 0).any() or (best := least_expected_error(population)) is None:
+    for_rate = population.settings.objective == "rate"
+    if for_rate or (pins >= 0).any() or (best := least_expected_error(population)) is None:
         found, margin = candidates(population, pins), _WORTH_A_REBUILD
         best = min(found, key=judge.pair_sum)
         for candidate in found:
@@ -68,7 +69,10 @@ def _settle(
 
 
 class _Judge:
-    """Compares assignments by their expected mean NMSE, each estimated once."""
+    """Compares assignments by their expected mean NMSE, each estimated once.
+
+    Under the objective `rate` the pair costs have the last word, so no repair undoes a rebuild.
+    """
 
     def __init__(self, population: Population) -> None:
         self.population, self._rows = population, np.arange(len(population))
@@ -90,6 +94,8 @@ class _Judge:
         return self._error(challenger) < factor * self._error(holder)
 
     def _error(self, pilots: Ints) -> float:
+        if self.population.settings.objective == "rate":
+            return self.pair_sum(pilots)
         _, first, group = np.unique(pilots, return_index=True, return_inverse=True)
         if (key := first[group].tobytes()) not in self._verdicts:
             errors = self.population.expected(pilots, self._samples)

@@ -39,7 +39,8 @@ def candidates(population: Population, pins: Ints) -> list[Ints]:
     free = np.flatnonzero(pins < 0)
     mutual = population.costs.mutual(np.arange(len(population)))
     objectives = [mutual, mutual]
-    if one_site and population.activity.overlap * (len(population) / count - 1) > _CROWDED:
+    crowded = population.activity.overlap * (len(population) / count - 1) > _CROWDED
+    if one_site and crowded and population.settings.objective == "nmse":
         objectives[1] = _blended(population, mutual, starts[-1])
     rivals = rivals_of(mutual[np.ix_(free, free)], count)
     proposals = round(_PROPOSALS_A_UE * population.settings.effort * len(free))

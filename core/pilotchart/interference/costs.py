@@ -3,16 +3,22 @@
 Only the sites that hear the UEs in question are visited, so the work stays local.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 
-from pilotchart.interference.pair_products import ProductCosts
-from pilotchart.interference.pair_table import TableCosts
 from pilotchart.interference.site import Site
-from pilotchart.interference.weights import Weights
 from pilotchart.support.arrays import Floats, Ints
 from pilotchart.ues.prepared import Prepared
+
+
+class SiteCosts(Protocol):
+    """The costs at one site, as `TableCosts` gives them."""
+
+    def add_mutual(self, out: Floats, links: Ints, places: Ints) -> None: ...
+
+    def by_pilot(self, links: Ints, pilots: Ints, count: int) -> Floats: ...
 
 
 class Costs:
@@ -23,9 +29,9 @@ class Costs:
         members: Sequence[Prepared],
         rows: Mapping[str, int],
         sites: Mapping[str, Site],
-        weights: Weights,
+        costs_at: Callable[[Site], SiteCosts],
     ) -> None:
-        self._members, self._rows, self._sites, self._weights = members, rows, sites, weights
+        self._members, self._rows, self._sites, self._costs_at = members, rows, sites, costs_at
         self._heard: dict[str, Ints] = {}
 
     def heard_at(self, site: str) -> Ints:
@@ -49,7 +55,7 @@ class Costs:
             sums[places] += costs.by_pilot(links, pilots[heard], count)
         return sums.T.copy()
 
-    def _hearing(self, rows: Ints) -> Iterator[tuple[TableCosts | ProductCosts, Ints, Ints, Ints]]:
+    def _hearing(self, rows: Ints) -> Iterator[tuple[SiteCosts, Ints, Ints, Ints]]:
         """For each site: its costs and UEs, which of them are in `rows`, and where in `rows`."""
         place = np.full(len(self._members), -1)
         place[rows] = np.arange(len(rows))
@@ -60,4 +66,4 @@ class Costs:
             if (site := self._sites[id]).served:
                 places = place[heard := self.heard_at(id)]
                 links = np.flatnonzero(places >= 0)
-                yield site.costs(self._weights), heard, links, places[links]
+                yield self._costs_at(site), heard, links, places[links]
