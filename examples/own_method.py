@@ -16,6 +16,20 @@ def by_beam(covariances, pilots):
     return strongest.argsort(kind="stable").argsort() % pilots
 
 
+def least_overlap(covariances, pilots, serving):
+    """In a network: each UE in turn takes the pilot that overlaps it least at its serving sites."""
+    heard = np.zeros((pilots, *covariances.shape[1:]), complex)  # pilots × sites × sectors × M × M
+    chosen = []
+    for own, sites in zip(covariances, serving, strict=True):
+        overlap = np.einsum("lsij,plsij->p", own[sites].conj(), heard[:, sites]).real
+        chosen.append(overlap.argmin())
+        heard[chosen[-1]] += own
+    return chosen
+
+
 if __name__ == "__main__":
     # Leave out `ues`, `antennas` and `pilots` for the paper's own cell, which takes longer.
     print(compare(["random", by_beam, "isomap", "refined"], ues=128, antennas=16, pilots=16))
+    print()
+    methods = ["random", least_overlap, "refined_for_rate"]
+    print(compare(methods, network="hexagon", sites=3, ues=96, antennas=8, pilots=8, drops=2))

@@ -12,6 +12,7 @@ from pilotchart_clients import compare
 from pilotchart_clients.experiments.intervals import interval, per_drop, rows
 from pilotchart_clients.experiments.scenario import Scenario
 from pilotchart_clients.experiments.trial import active_sets
+from tests.core.plain import network_stack
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SMALL = {"ues": 32, "antennas": 8, "pilots": 4, "drops": 2, "active_sets": 8}
@@ -19,7 +20,10 @@ SMALL = {"ues": 32, "antennas": 8, "pilots": 4, "drops": 2, "active_sets": 8}
 
 def test_the_example_beats_random_and_loses_to_the_default(capsys):
     runpy.run_path(str(EXAMPLES / "own_method.py"), run_name="__main__")
-    heading, *lines = capsys.readouterr().out.splitlines()
+    cell, network = capsys.readouterr().out.split("\n\n")
+    rates = {line.split()[0]: float(line.split()[7]) for line in network.splitlines()[1:]}
+    assert rates["refined_for_rate"] > rates["least_overlap"] > rates["random"]
+    heading, *lines = cell.splitlines()
     assert "NMSE (dB)" in heading
     nmse_db = {line.split()[0]: float(line.split()[1]) for line in lines}
     assert nmse_db["refined"] < nmse_db["by_beam"] < nmse_db["random"] - 3
@@ -31,6 +35,38 @@ def test_a_function_meets_the_same_drops_and_draws_as_a_built_in_method():
 
     result = compare(["sgps", mine, "random"], **SMALL)
     assert result["mine"] == result["sgps"] != result["random"]
+
+
+@pytest.mark.parametrize("rule", ["strongest", "clusters"])
+def test_in_a_network_a_function_gets_the_links_and_who_serves_whom(rule):
+    seen = []
+
+    def mine(covariances, pilots, serving):
+        seen.append((np.einsum("nlsii->nl", covariances).real, serving))
+        return blind(covariances, pilots)
+
+    def blind(covariances, pilots):
+        return pilotchart.assign(covariances, pilots, method="least_heard").pilots
+
+    options = SMALL | {"network": "hexagon", "sites": 5, "heard_by": 3, "serving": rule}
+    result = compare(["least_heard", mine, blind, "refined_for_rate"], **options)
+    assert result["mine"] == result["blind"] == result["least_heard"]
+    assert result["refined_for_rate"]["log_rate"].mean > result["mine"]["log_rate"].mean
+    gains, serving = seen[0]
+    assert gains.shape == (32, 5)
+    assert ((gains > 0).sum(1) == 3).all()
+    np.testing.assert_allclose(gains.max(1), 3 * 8)
+    assert np.array_equal(
+        serving, gains > 0 if rule == "clusters" else gains == gains.max(1)[:, None]
+    )
+
+
+def test_a_networks_file_is_compared_as_a_network(tmp_path):
+    np.save(file := tmp_path / "network.npy", stack := network_stack(12))
+    options = {"pilots": 3, "activity": 1, "serving": "all"}
+    result = compare(["least_heard"], file=file, drops=1, active_sets=1, **options)
+    direct = pilotchart.assign(stack, method="least_heard", **options)
+    assert result["least_heard"]["nmse_db"].mean == pytest.approx(direct.expected.mean_nmse_db)
 
 
 def test_a_function_cannot_spoil_the_others_covariances():
@@ -87,6 +123,10 @@ def test_in_the_city_the_lower_error_turns_into_rate():
         ({"mine": lambda c, p: np.arange(32) % p + 1}, {}, "'mine' gave UE 3 the pilot 4"),
         ({"mine": lambda c, p: np.full(32, 0.5)}, {}, "'mine' gave UE 0 the pilot 0.5"),
         (["sgps"], {"drops": 0}, "drops: "),
+        (["sgps"], {"network": "grid"}, "network: .*'hexagon'"),
+        (["sgps"], {"network": "hexagon", "file": "a.npz"}, "give one"),
+        (["sgps"], {"sites": 3}, "need `network`"),
+        (["sgps"], {"serving": "all"}, "serving: unknown field"),
         (["sgps"], {"snr": 3}, "snr: unknown field"),
     ],
 )

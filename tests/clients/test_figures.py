@@ -14,7 +14,7 @@ from pilotchart_clients.cli import app
 from pilotchart_clients.experiments import runner
 from pilotchart_clients.experiments.figures import FIGURES, save
 from pilotchart_clients.experiments.runner import Runner
-from pilotchart_clients.experiments.scenario import City, Scenario
+from pilotchart_clients.experiments.scenario import NETWORKS, City, Scenario
 from pilotchart_clients.experiments.study import QUICK, Mode, Study
 from pilotchart_clients.experiments.trial import Sampling, run_trial
 
@@ -28,12 +28,16 @@ TINY = Mode(
     sweeps=Sampling(2, 2),
     rates=Sampling(2, 4),
     small_cell=Sampling(2, 1, 10),
+    multi_cell=Sampling(2, 4),
+    cell_free=Sampling(2, 1, 4),
 )
 CELL = replace(Scenario().with_antennas(8).having(pilots=8, effort=0.1), ues=64)
+HEXAGON = replace(NETWORKS["hexagon"].with_antennas(4).having(pilots=8, effort=0.1), ues=70)
+CELL_FREE = replace(NETWORKS["cell-free"].having(sites=12, pilots=3, effort=0.1), ues=6)
 
 
 def study(folder=None, **changes):
-    return replace(Study(TINY, CELL, Runner(1, folder)), **changes)
+    return replace(Study(TINY, CELL, Runner(1, folder), None, None, HEXAGON, CELL_FREE), **changes)
 
 
 def table(file):
@@ -52,7 +56,8 @@ def command(*arguments):
 @pytest.fixture(scope="module")
 def drawings():
     city = City.load(ROOT / "examples" / "munich.npz", Array(antennas=8))
-    tiny = study(city=replace(city, name="=a $^$ city"))
+    sites = City.load(ROOT / "examples" / "munich-sites.npz", Array(antennas=4))
+    tiny = study(city=replace(city, name="=a $^$ city"), city_network=sites)
     return {name: draw(tiny) for name, draw in FIGURES.items()}
 
 
@@ -106,6 +111,15 @@ def test_nothing_beats_exhaustive_search_on_its_objective(drawings):
     assert (shares[0], shares[-1]) == (0, 1)
 
 
+@pytest.mark.parametrize("network", ["Hexagon", "munich-sites"])
+def test_a_joint_plan_beats_cells_alone_whose_forecast_is_too_good(drawings, network):
+    def error(method, measure="nmse_db"):
+        return means(drawings["networks"].rows, network=network, method=method, measure=measure)[0]
+
+    assert error("refined") < error("refined_by_site") - 1
+    assert error("refined_by_site", "nmse_apart_db") < error("refined_by_site") - 1
+
+
 def test_without_power_control_the_median_ue_keeps_the_snr(drawings):
     # Munich's median path loss is 124 dB, and the sectors' pattern takes about 7 dB more.
     *_, name = dict.fromkeys(row["cell"] for row in drawings["rates"].rows)
@@ -154,5 +168,7 @@ def test_the_command_names_its_figures(tmp_path):
     with pytest.raises(InputError, match="there is no figure 'sped'; choose from charts, "):
         command("sped", "--output", tmp_path / "new")
     assert not (tmp_path / "new").exists()
+    with pytest.raises(InputError, match="pass it as --paths"):
+        command("networks", "--sites", ROOT / "tests/data/inputs/ues.csv", "--output", tmp_path)
     described = command("--help").stdout
     assert all(name in described for name in FIGURES)

@@ -9,14 +9,16 @@ import typer
 
 from pilotchart.errors import InputError
 
+_EXAMPLE_SITES = Path("examples/munich-sites.npz")
+
 
 def figures(
     names: Annotated[
         list[str] | None,
         typer.Argument(
             metavar="FIGURE",
-            help="charts, allocation, spread, antennas, epsilon, snr, pilots, exhaustive or rates. "
-            "All of them by default.",
+            help="charts, allocation, spread, antennas, epsilon, snr, pilots, exhaustive, rates or "
+            "networks. All of them by default.",
             show_default=False,
         ),
     ] = None,
@@ -37,25 +39,40 @@ def figures(
     dask: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run the drops on this Dask scheduler.")
     ] = None,
+    sites: Annotated[
+        Path | None,
+        typer.Option(
+            help=f"A network's path file to add to `networks`; {_EXAMPLE_SITES} if it is there."
+        ),
+    ] = None,
 ) -> None:
-    """Rerun the paper's experiments, and write each figure as PNG and PDF with its data as CSV.
+    """Rerun the experiments, and write each figure as PNG and PDF with its data as CSV.
 
     Finished drops are kept in the output folder, so an interrupted run resumes.
     """
     from pilotchart_clients.experiments.figures import FIGURES, save
     from pilotchart_clients.experiments.runner import Runner
-    from pilotchart_clients.experiments.scenario import City, Scenario
+    from pilotchart_clients.experiments.scenario import NETWORKS, City, Scenario
     from pilotchart_clients.experiments.study import CITY_ARRAY, FULL, QUICK, Study
 
     for name in names or ():
         if name not in FIGURES:
             raise InputError(f"there is no figure {name!r}; choose from {', '.join(FIGURES)}")
+    city = City.load(paths, CITY_ARRAY) if paths else None
+    if city and city.sites:
+        raise InputError(f"{paths} holds a network, and --paths takes a cell; pass it as --sites")
+    if not sites and "networks" in (names or FIGURES) and _EXAMPLE_SITES.exists():
+        sites = _EXAMPLE_SITES
+    network = City.load(sites, NETWORKS["hexagon"].array) if sites else None
+    if network and not network.sites:
+        raise InputError(f"{sites} holds one cell, and --sites takes a network; pass it as --paths")
     mode = FULL if full else QUICK
     study = Study(
         mode.with_drops(drops) if drops else mode,
         Scenario().having(seed=seed),
         Runner(jobs or -1, output / ".drops"),
-        City.load(paths, CITY_ARRAY) if paths else None,
+        city,
+        network,
     )
     output.mkdir(parents=True, exist_ok=True)
     with _cluster(dask) if dask else nullcontext():

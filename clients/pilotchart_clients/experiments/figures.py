@@ -8,7 +8,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from pilotchart_clients.experiments import maps, rates, small_cell, sweeps
+from pilotchart_clients.experiments import maps, networks, rates, small_cell, sweeps
 from pilotchart_clients.experiments.study import Drawing, Study
 
 FIGURES: dict[str, Callable[[Study], Drawing]] = {
@@ -21,6 +21,7 @@ FIGURES: dict[str, Callable[[Study], Drawing]] = {
     "pilots": sweeps.pilots,
     "exhaustive": small_cell.exhaustive,
     "rates": rates.rates,
+    "networks": networks.networks,
 }
 
 _DPI = 120

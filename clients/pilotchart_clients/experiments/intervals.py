@@ -12,8 +12,9 @@ from pilotchart_clients.experiments.runner import Results
 
 Row = dict[str, str | float]
 
+_CDF_POINTS = 41
 _REFERENCES = ("isomap", "refined")
-_IN_DECIBELS = ("nmse", "symbol_mse")
+_IN_DECIBELS = ("nmse", "nmse_apart", "nmse_simulated", "symbol_mse")
 
 
 class Interval(NamedTuple):
@@ -44,7 +45,7 @@ def per_drop(results: Results) -> Results:
 def _reported(name: str, values: Floats) -> tuple[str, Floats]:
     if name not in _IN_DECIBELS:
         return name, values
-    # Nmse average as powers. The tangent at their mean keeps that mean, and gives its interval.
+    # Errors average as powers. The tangent at their mean keeps that mean, and gives its interval.
     mean = values.mean()
     return f"{name}_db", 10 * np.log10(mean) + 10 / math.log(10) * (values / mean - 1)
 
@@ -61,3 +62,16 @@ def rows(results: Results) -> Iterator[Row]:
                     gap = interval(values - samples[other][name])._asdict()
                     row |= {f"minus_{other}_{key}": value for key, value in gap.items()}
             yield row
+
+
+def distribution(results: Results) -> list[Row]:
+    """The share of UEs at or under each rate."""
+    rates = {label: each["rates"] for label, each in results.items() if "rates" in each}
+    grid = np.linspace(0, np.ceil(np.max(list(rates.values()))), _CDF_POINTS)
+    return [
+        {"rate": rate} | row
+        for rate in grid.tolist()
+        for row in rows(
+            {label: {"share": (values <= rate).mean(1)} for label, values in rates.items()}
+        )
+    ]

@@ -14,7 +14,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 import pilotchart
 from pilotchart_clients import drops
-from pilotchart_clients.experiments import scenario, trial
+from pilotchart_clients.experiments import own_method, scenario, trial
 from pilotchart_clients.experiments.trial import Contender, Measures, Sampling, Trial, run_trial
 
 Results = dict[str, dict[str, np.ndarray]]
@@ -97,5 +97,5 @@ def _file_name(one: Trial) -> str:
 def _code_digest() -> bytes:
     """Of the code that decides a result, so that nothing kept outlives a change to a method."""
     files = sorted(Path(pilotchart.__file__).parent.rglob("*.py"))
-    files += [Path(str(module.__file__)) for module in (drops, scenario, trial)]
+    files += [Path(str(module.__file__)) for module in (drops, own_method, scenario, trial)]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()

@@ -2,17 +2,14 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from pilotchart.settings import ChartSettings
 from pilotchart_clients.experiments import intervals, style
 from pilotchart_clients.experiments.intervals import Row
-from pilotchart_clients.experiments.runner import Experiment, Results
+from pilotchart_clients.experiments.runner import Experiment
 from pilotchart_clients.experiments.study import CONTENDERS, PERFECT_CSI, Drawing, Study
 from pilotchart_clients.experiments.trial import Contender
 
 _UES, _PILOTS, _ANTENNAS = 10, 4, 16
-_CDF_POINTS = 41
 _CONTENDERS = (
     *(replace(one, chart=ChartSettings()) if one.method == "isomap" else one for one in CONTENDERS),
     Contender("isomap 2-D", "isomap", ChartSettings(dimensions=2)),
@@ -42,7 +39,7 @@ def exhaustive(study: Study) -> Drawing:
     rows: list[Row] = [
         {"snr_db": level} | row for level in levels for row in intervals.rows(results[level])
     ]
-    rows += [{"snr_db": usual} | row for row in _distribution(results[usual])]
+    rows += [{"snr_db": usual} | row for row in intervals.distribution(results[usual])]
 
     figure, axes = style.panels(1, 3)
     style.curves(axes[0], rows, "snr_db", "nmse_db")
@@ -51,16 +48,3 @@ def exhaustive(study: Study) -> Drawing:
     axes[2].set(title=f"At an SNR of {usual:g} dB", ylim=(-0.02, 1.02))
     style.legend(figure)
     return Drawing(figure, rows)
-
-
-def _distribution(results: Results) -> list[Row]:
-    """The share of UEs at or under each rate."""
-    rates = {label: each["rates"] for label, each in results.items() if "rates" in each}
-    grid = np.linspace(0, np.ceil(np.max(list(rates.values()))), _CDF_POINTS)
-    return [
-        {"rate": rate} | row
-        for rate in grid.tolist()
-        for row in intervals.rows(
-            {label: {"share": (values <= rate).mean(1)} for label, values in rates.items()}
-        )
-    ]

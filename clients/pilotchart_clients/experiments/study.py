@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from pilotchart.settings import Array, Method
 from pilotchart_clients.experiments.intervals import Row
 from pilotchart_clients.experiments.runner import Runner
-from pilotchart_clients.experiments.scenario import City, Scenario
+from pilotchart_clients.experiments.scenario import NETWORKS, City, Scenario
 from pilotchart_clients.experiments.trial import Contender, Sampling
 
 _METHODS: tuple[Method, ...] = ("random", "aoa", "cmd", "sgps", "position", "isomap", "refined")
@@ -31,6 +31,8 @@ class Mode:
     rates: Sampling
     """Many active sets, as each UE's own mean rate is wanted."""
     small_cell: Sampling
+    multi_cell: Sampling
+    cell_free: Sampling
 
     def with_drops(self, drops: int) -> Self:
         return replace(
@@ -38,6 +40,8 @@ class Mode:
             sweeps=replace(self.sweeps, drops=drops),
             rates=replace(self.rates, drops=drops),
             small_cell=replace(self.small_cell, drops=drops),
+            multi_cell=replace(self.multi_cell, drops=drops),
+            cell_free=replace(self.cell_free, drops=drops),
         )
 
 
@@ -50,6 +54,8 @@ FULL = Mode(
     sweeps=Sampling(drops=12, active_sets=8),
     rates=Sampling(drops=12, active_sets=48),
     small_cell=Sampling(drops=60, active_sets=1, realizations=50),
+    multi_cell=Sampling(drops=4, active_sets=16),
+    cell_free=Sampling(drops=6, active_sets=1, realizations=20),
 )
 QUICK = replace(
     FULL,
@@ -60,6 +66,8 @@ QUICK = replace(
     sweeps=Sampling(drops=2, active_sets=2),
     rates=Sampling(drops=2, active_sets=8),
     small_cell=replace(FULL.small_cell, drops=10),
+    multi_cell=Sampling(drops=2, active_sets=4),
+    cell_free=Sampling(drops=2, active_sets=1, realizations=10),
 )
 
 
@@ -70,6 +78,9 @@ class Study:
     """The cell that each figure varies. Its seed is the study's."""
     runner: Runner
     city: City | None = None
+    city_network: City | None = None
+    hexagon: Scenario = NETWORKS["hexagon"]
+    cell_free: Scenario = NETWORKS["cell-free"]
 
 
 class Drawing(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from pilotchart_clients.experiments.intervals import Interval, Row
 
@@ -45,6 +46,9 @@ _LOOKS = {
     "isomap": _Look("Isomap chart", "#0072B2", "o", "-"),
     "isomap 2-D": _Look("Isomap chart, $C=2$", "#0072B2", "+", ":"),
     "refined": _Look("Refined", "#D55E00", "*", "-"),
+    "refined_by_site": _Look("Refined, site by site", "#0072B2", "d", "--"),
+    "refined_for_rate": _Look("Refined for rate", "#009E73", "P", "-"),
+    "least_heard": _Look("Least heard", "#E69F00", ">", "-."),
     "exhaustive": _Look("Exhaustive", "black", "p", "--"),
     "exhaustive noise-free": _Look("Exhaustive, no noise", "black", "", ":"),
     "perfect CSI": _Look("Perfect CSI", "black", "", "-"),
@@ -102,6 +106,12 @@ def dots(axes: Axes, rows: Sequence[Row], measure: str) -> None:
     axes.set_yticks(range(len(rows)), [style["label"] for style in styles])
     axes.set_xlabel(_AXIS_LABELS[measure])
     _grid(axes)
+
+
+def marks(axes: Axes, rows: Sequence[Row], measure: str, **look: Any) -> Line2D:
+    """A further `measure` on the lines of `dots`, in one look for all methods."""
+    means = [float(row["mean"]) for row in rows if row["measure"] == measure]
+    return axes.plot(means, np.arange(len(means)) - 0.25, linestyle="", color="black", **look)[0]
 
 
 def _grid(axes: Axes) -> None:

@@ -2,21 +2,16 @@
 
 import multiprocessing
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from pilotchart.errors import InputError
 from pilotchart.plan.plan import Plan
-from pilotchart.quality.uplink import simulate_uplink
-from pilotchart.settings import ChartSettings, Method
-from pilotchart.support.arrays import Complexes, Floats, Ints
+from pilotchart.quality.uplink import Heard, heard_from, simulate_uplink
+from pilotchart.settings import ChartSettings, NetworkMethod, NetworkSettings, Objective
+from pilotchart.support.arrays import Floats, Ints
+from pilotchart_clients.experiments.own_method import OwnMethod, pilots_by
 from pilotchart_clients.experiments.scenario import Scenario
-
-OwnMethod = Callable[[Complexes, int], ArrayLike]
-"""Takes (N, S, M, M) covariances and the number of pilots; returns each UE's pilot, from 0."""
 
 Measures = dict[str, Floats]
 """By name. `rates` has one entry for each UE in each active set; the others are scalars."""
@@ -29,11 +24,16 @@ class Contender:
     """One curve: a way to assign pilots, and the conditions it is scored under."""
 
     label: str
-    method: Method | OwnMethod
+    method: NetworkMethod | OwnMethod
     chart: ChartSettings | None = None
     """Chart settings of its own. The chart's dimension is then measured too."""
     perfect_csi: bool = False
     noise_free: bool = False
+    objective: Objective | None = None
+    """In a network, in place of the scenario's."""
+
+
+FOR_RATE = Contender("refined_for_rate", "refined", objective="rate")
 
 
 @dataclass(frozen=True)
@@ -63,12 +63,15 @@ def run_trial(trial: Trial) -> dict[str, Measures]:
     cell, _ = trial.scenario.dropped(trial.drop)
     ids = list(cell.ues)
     results, assignments = {}, []
+    apart = _cells_apart(cell) if isinstance(cell.settings, NetworkSettings) else None
     for contender in trial.contenders:
         pilots, measures = _assign(cell, contender)
         by_id = dict(zip(ids, pilots.tolist(), strict=True))
         if not (contender.perfect_csi or contender.noise_free):
             measures["nmse"] = np.array(cell.expected(by_id).per_ue.mean())
             measures["objective"] = np.array(cell.similarity_sum(pilots=by_id))
+        if apart is not None:
+            measures["nmse_apart"] = np.array(apart.expected(by_id).per_ue.mean())
         results[contender.label] = measures
         assignments.append(pilots)
     if trial.sampling.active_sets:
@@ -83,31 +86,28 @@ def with_chart(cell: Plan, chart: ChartSettings) -> Plan:
     return Plan(cell.settings.model_copy(update={"chart": chart})).synced(cell.ues)
 
 
+def _cells_apart(network: Plan) -> Plan:
+    """The network as it seems to sites that each know only the UEs whose home they are."""
+    homes = {name: sites[0] for name, sites in network.population.fixed_serving.items()}
+    alone = {
+        name: replace(ue, links={homes[name]: ue.links[homes[name]]}, serving=None)
+        for name, ue in network.ues.items()
+    }
+    return Plan(network.settings, network.population.changed(alone))
+
+
 def _assign(cell: Plan, contender: Contender) -> tuple[Ints, Measures]:
     if callable(contender.method):
-        answer = contender.method(cell.covariances(list(cell.ues)), cell.settings.pilots)
-        return _checked(answer, contender.label, len(cell.ues), cell.settings.pilots), {}
+        return pilots_by(contender.method, contender.label, cell), {}
     measures: Measures = {}
+    if contender.objective is not None:
+        settings = cell.settings.model_copy(update={"objective": contender.objective})
+        cell = Plan(settings, cell.population.under(settings))
     if contender.chart is not None:
         cell = with_chart(cell, contender.chart)
         measures["dimensions"] = np.array(cell.draw_chart().dimensions, float)
     assigned = cell.rebuilt(contender.method)
     return np.array([assigned.pilots[ue] for ue in cell.ues]), measures
-
-
-def _checked(answer: ArrayLike, label: str, ues: int, count: int) -> Ints:
-    remedy = f"return {ues} integers from 0 to {count - 1}, one a UE"
-    try:
-        pilots = np.asarray(answer)
-    except ValueError:
-        raise InputError(f"method {label!r} returned a ragged list; {remedy}") from None
-    if pilots.shape != (ues,) or pilots.dtype.kind not in "iuf":
-        raise InputError(f"method {label!r} returned {pilots.shape} of {pilots.dtype}; {remedy}")
-    if (wrong := np.flatnonzero(~np.isin(pilots, np.arange(count)))).size:
-        raise InputError(
-            f"method {label!r} gave UE {wrong[0]} the pilot {pilots[wrong[0]]}; {remedy}"
-        )
-    return pilots.astype(int)
 
 
 def active_sets(cell: Plan, count: int) -> Ints:
@@ -125,11 +125,16 @@ def _links(cell: Plan, trial: Trial, assignments: list[Ints]) -> list[Measures]:
     settings, ids = cell.settings, list(cell.ues)
     sets = active_sets(cell, trial.sampling.active_sets)
     figures = np.empty((len(assignments), 3, *sets.shape))
+    plans = [cell.trying(dict(zip(ids, each.tolist(), strict=True))) for each in assignments]
     for row, active in enumerate(sets):
-        covariances = cell.covariances([ids[ue] for ue in active])
+        names = [ids[ue] for ue in active]
+        heard: dict[object, list[Heard]] = {}
         for index, contender in enumerate(trial.contenders):
+            # Only under `clusters` does it differ from one contender to the next.
+            if (serving := tuple(plans[index].serving[name] for name in names)) not in heard:
+                heard[serving] = heard_from([cell.population.by_id[ue] for ue in names], serving)
             link = simulate_uplink(
-                covariances,
+                heard[serving],
                 assignments[index][active],
                 settings,
                 trial.sampling.realizations,
@@ -150,6 +155,8 @@ def _links(cell: Plan, trial: Trial, assignments: list[Ints]) -> list[Measures]:
             "worst_turns_rate": _worst(rate.ravel()),
             "symbol_mse": symbol_mse.mean(),
         }
+        if isinstance(settings, NetworkSettings):
+            measures |= {"nmse_simulated": nmse.mean(), "log_rate": np.log(own_rate).mean()}
         # The closed form needs noise, so here the estimator's own error stands in.
         links.append(measures | ({"nmse": nmse.mean()} if contender.noise_free else {}))
     return links
