@@ -95,8 +95,8 @@ class SiteSimilarity(Similarity):
             return found
 
         shares = np.array_split(np.arange(self.count), 1 + dense * self.count // _LINKS_A_TASK)
-        self.parts: list[Floats] = (
-            [toeplitz, rests] if any(in_parallel(fill, shares)) else [toeplitz]
+        self.parts: tuple[Floats, ...] = (
+            (toeplitz, rests) if any(in_parallel(fill, shares)) else (toeplitz,)
         )
         self.precision = float(np.finfo(self.parts[-1].dtype).eps)
 

@@ -33,7 +33,7 @@ class ProductCosts:
     """As TableCosts. A pair costs its product times victim[i]·cause[j] + victim[j]·cause[i]."""
 
     def __init__(self, features: Floats, victim: Floats, cause: Floats) -> None:
-        self._features = features
+        self._features, self.nbytes = features, 8 * len(victim)
         # A link far under the noise has a huge scale and no features to speak of.
         self._victim, self._cause = (
             victim.clip(max=1e30).astype(np.float32),

@@ -16,6 +16,8 @@ Links = Sequence[PreparedLink]
 
 # Laying a bank out anew takes about as long as a join, so it waits for this many changes.
 _LOOSE_LINKS = 32
+# A bank this small is laid out as fast as its loose links, and then holds none that have left.
+_SMALL_BANK = 96
 _TILE = 32
 
 
@@ -33,6 +35,7 @@ class _Banked:
     def kept_for(self, links: Links) -> "_Banked":
         loose = np.count_nonzero(_places(links, self.links) < 0)
         near = loose + abs(len(self.links) - len(links)) <= _LOOSE_LINKS
+        near &= not loose or len(links) > _SMALL_BANK
         return self if near else _Banked.of(links)
 
     def against(
@@ -107,13 +110,19 @@ class PairTable:
     def nbytes(self) -> int:
         return self.errors.nbytes + sum(one.bank.nbytes for one in self.banks)
 
+    @property
+    def departed(self) -> int:
+        """The links that only its banks still hold."""
+        present = zip(self.banks, (self.served, self.overheard), strict=True)
+        return sum(len(set(one.links).difference(links)) for one, links in present)
+
 
 class TableCosts:
     """Each pair's summed cost, from the (served, heard) `costs` of one to the other."""
 
     def __init__(self, costs: Floats) -> None:
         _add_transpose(costs)
-        self._costs = costs
+        self._costs, self.nbytes = costs, costs.nbytes
 
     def add_mutual(self, out: Floats, links: Ints, places: Ints) -> None:
         """Add the cost of each pair among `links` to `out`, at their `places`."""

@@ -100,11 +100,14 @@ class Site:
 
     @property
     def nbytes(self) -> int:
-        """The memory of its errors and costs, or 0 until they are there."""
-        if (known := vars(self).get("errors")) is None:
-            return 0
-        costs = known.errors.nbytes if isinstance(known, PairTable) else 0
-        return costs + sum(part.nbytes for part in {known, self._table} if part)
+        """The memory of its errors and costs, as far as they are there."""
+        parts = {vars(self).get("errors"), self._table, self._costs and self._costs[1]}
+        return sum(part.nbytes for part in parts if part)
+
+    @property
+    def departed(self) -> int:
+        """How many links have left or changed, and are still held by its table."""
+        return self._table.departed if self._table else 0
 
     @lazy
     def _size(self) -> float:

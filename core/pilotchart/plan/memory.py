@@ -1,69 +1,73 @@
-"""How much memory a plan holds once it is warm, for a cache to go by."""
+"""How much memory a plan holds now, for a cache to go by. It grows as more of it is prepared."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from pilotchart.assignment.population import Population
-from pilotchart.channel.covariance import Covariance
 from pilotchart.interference.site import Site
-from pilotchart.settings import Array
-from pilotchart.support.sizes import DENSE_UP_TO
-from pilotchart.ues.prepared import Prepared
+from pilotchart.support.sampling import sample
+from pilotchart.ues.prepared import Prepared, PreparedLink
 
-# Python's objects around a UE and around a link, and their entries in the plan's mappings.
-_UE_BYTES, _LINK_BYTES = 1500, 2600
-# The share of its antennas that a link's modes are taken to fill until they are known.
-_USUAL_RANK = 0.4
-_LINKS_SAMPLED = 32
+# What CPython takes besides the numbers, by tracemalloc: for an array or another object; for a UE,
+# a link and a site in the plan's lists and mappings; and for a link once it is prepared.
+_OBJECT_BYTES = 130
+_UE_BYTES, _LINK_BYTES, _SITE_BYTES = 450, 80, 2500
+_PREPARED_BYTES = 1900
+# It is asked at every change, so it visits only so many links, and so many sites.
+_SAMPLED = 32
+_OF_ALL_UES = ("similarity", "chart", "linear_chart", "coverage")
 
-_measured: WeakKeyDictionary[Site, int] = WeakKeyDictionary()
-
-
-def estimated_bytes(population: Population) -> int:
-    """It is asked at every change, so it visits a sample of the links of the sites that are new."""
-    count, arrays = len(population), population.settings.arrays
-    chart = 8 * count**2 if count <= DENSE_UP_TO else 0
-    sites = sum(_site_bytes(site, arrays[id]) for id, site in population.sites.items())
-    return _UE_BYTES * count + chart + sites
+_measured: WeakKeyDictionary[PreparedLink, tuple[int, int]] = WeakKeyDictionary()
+"""How many parts a link had when it was last visited, and their bytes."""
 
 
-def _site_bytes(site: Site, array: Array) -> int:
-    if site in _measured:
-        return _measured[site]
-    heard = list(site.by_id.values())
-    links, modes = _link_bytes(heard[:: 1 + len(heard) // _LINKS_SAMPLED], site.id, array)
-    if errors := site.nbytes:
-        _measured[site] = total = round(len(heard) * links) + errors
-        return total
-    # Two tables in single precision, and the modes again in a bank.
-    return round(len(heard) * (links + modes)) + 8 * min(len(heard), DENSE_UP_TO) ** 2
+def held_bytes(population: Population) -> int:
+    if not population.ues:
+        return 0
+    by_id, sites = population.by_id, list(population.sites.values())
+    links = sum(len(site.by_id) for site in sites)
+    ues = [by_id[id] for id in sample(population.ids, 1 + _SAMPLED * len(by_id) // links)]
+    a_link = sum(map(_ue_bytes, ues)) / sum(len(one.ue.links) for one in ues)
+    some = sample(sites, _SAMPLED)
+    at_sites = sum(_site_bytes(site, a_link) for site in some) / sum(len(s.by_id) for s in some)
+    whole = sum(_bytes_in(part) for part in map(vars(population).get, _OF_ALL_UES))
+    return round(_UE_BYTES * len(by_id) + links * (a_link + at_sites) + whole)
 
 
-def _link_bytes(sample: Sequence[Prepared], site: str, array: Array) -> tuple[float, float]:
-    """The mean for a link in all, and for its modes."""
-    entries, sizes = array.sectors * array.antennas**2, []
-    for one in sample:
-        link, prepared = one.ue.links[site], vars(one).get("links", {}).get(site)
-        parts, dense = vars(prepared) if prepared else {}, link.dense or array.rows > 1
-        reported = _array_bytes(link.source) + (4 * entries if link.evidence else 0)
-        covariance = 16 * (entries if dense else entries // array.antennas)
-        if parts.get("covariance", link.source) is link.source and link.kind == "covariance":
-            covariance = 0
-        # The chart holds a second copy of the signature.
-        signature = 2 * (16 * entries // array.antennas + (4 * entries if dense else 0))
-        if "signature" in parts:
-            signature = 2 * _array_bytes(parts["signature"])
-        modes = _USUAL_RANK * entries * (8 if dense else 4)
-        if "modes" in parts:
-            modes = _array_bytes(parts["modes"])
-        features = sum(part.nbytes for part in parts.get("features", ()))
-        sizes.append((_LINK_BYTES + reported + covariance + signature + modes + features, modes))
-    whole, modes = np.mean(sizes, axis=0).tolist()
-    return whole, modes
+def _site_bytes(site: Site, a_link: float) -> float:
+    return _SITE_BYTES + site.nbytes + a_link * site.departed
 
 
-def _array_bytes(holder: object) -> int:
-    parts = [holder] if isinstance(holder, Covariance) else vars(holder).values()
-    return sum(getattr(part, "nbytes", 0) for part in parts)
+def _ue_bytes(one: Prepared) -> int:
+    total, prepared = 0, vars(one).get("links", {})
+    for site, link in one.ue.links.items():
+        if (ready := prepared.get(site)) is None:
+            total += _bytes_in(link)
+            continue
+        parts, size = _measured.get(ready, (0, 0))
+        if parts != len(vars(ready)):
+            parts, size = _measured[ready] = len(vars(ready)), _bytes_in(ready)
+        total += size + _PREPARED_BYTES + (_bytes_in(link.evidence) if link.evidence else 0)
+    return total + _LINK_BYTES * len(one.ue.links)
+
+
+def _bytes_in(root: object) -> int:
+    """Of `root` and what it holds. Lists are left out: they hold UEs and sites, counted apart."""
+    total, waiting, seen = 0, [root], set()
+    inside: Iterable[object]
+    while waiting:
+        if isinstance(part := waiting.pop(), np.ndarray):
+            own, inside = part.nbytes, ()
+        elif isinstance(part, tuple | dict):
+            own, inside = 0, part.values() if isinstance(part, dict) else part
+        elif hasattr(part, "__dict__"):
+            own, inside = 0, vars(part).values()
+        else:
+            continue
+        if id(part) not in seen:
+            seen.add(id(part))
+            total += _OBJECT_BYTES + own
+            waiting += inside
+    return total

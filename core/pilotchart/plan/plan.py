@@ -20,7 +20,7 @@ from pilotchart.chart.similarity import similarity_of
 from pilotchart.errors import InputError
 from pilotchart.interference.collisions import semidefinite
 from pilotchart.interference.sets import Sets, groups
-from pilotchart.plan.memory import estimated_bytes
+from pilotchart.plan.memory import held_bytes
 from pilotchart.plan.warnings import doubts
 from pilotchart.quality.nmse import Nmse, exact_errors, some_of
 from pilotchart.quality.uplink import Uplink, heard_from, simulate_uplink
@@ -279,8 +279,8 @@ class Plan:
 
     @property
     def nbytes(self) -> int:
-        """Roughly the memory held once warm."""
-        return estimated_bytes(self.population)
+        """Roughly the memory held now, which grows as more is prepared."""
+        return held_bytes(self.population)
 
     def _repaired(
         self,
