@@ -24,6 +24,11 @@ class Signature:
     rest_share: float = 0.0
     """Of the squared norm."""
 
+    def similarity(self, other: "Signature") -> float:
+        """δ."""
+        rest = 0 if self.rest is None or other.rest is None else self.rest @ other.rest
+        return float(self.toeplitz @ other.toeplitz + rest)
+
 
 def signature(covariance: Covariance) -> Signature:
     values = covariance.values.astype(complex) if covariance.is_toeplitz else covariance.dense()

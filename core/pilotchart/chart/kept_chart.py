@@ -54,26 +54,37 @@ def points_on(
     rows: Mapping[str, int],
     similarity: Callable[[], Similarity],
 ) -> dict[str, Floats]:
-    """A point for each UE in `rows`: its own on `kept` unless `stale`, or else among those."""
-    known = zip(kept.ids, kept.points, strict=True)
-    points = {name: point for name, point in known if name in rows and name not in stale}
+    """A point for each UE in `rows`: its own on `kept`, or else one among its nearest UEs'.
+
+    Those that are `stale` keep theirs only if it still lies among those neighbours'.
+    """
+    drawn = {name: point for name, point in zip(kept.ids, kept.points, strict=True) if name in rows}
+    points = {name: point for name, point in drawn.items() if name not in stale}
     if late := [name for name in rows if name not in points]:
         newcomers, charted = (np.array([rows[name] for name in ids]) for ids in (late, points))
         placed = _out_of_sample(similarity(), newcomers, charted, np.array(list(points.values())))
-        points |= zip(late, placed, strict=True)
+        for name, point, reach in zip(late, *placed, strict=True):
+            fits = name in drawn and np.linalg.norm(drawn[name] - point) < reach
+            points[name] = drawn[name] if fits else point
     return points
 
 
 def _out_of_sample(
     similarity: Similarity, newcomers: Ints, charted: Ints, points: Floats
-) -> Floats:
-    """Points for `newcomers`: the mean of their nearest `charted` UEs', by inverse distance."""
-    placed = np.empty((len(newcomers), points.shape[1]))
+) -> tuple[Floats, Floats]:
+    """Points for `newcomers`: the mean of their nearest `charted` UEs', by inverse distance.
+
+    Also how far those neighbours lie from it, by the same weights.
+    """
+    placed, reach = np.empty((len(newcomers), points.shape[1])), np.empty(len(newcomers))
     count = min(_NEAREST, len(charted))
     for start in range(0, len(newcomers), ROWS_AT_ONCE):
         rows = slice(start, start + ROWS_AT_ONCE)
         distances = similarity.distances(newcomers[rows])[:, charted].astype(float)
         nearest = np.argpartition(distances, count - 1, axis=1)[:, :count]
         weights = 1 / (np.take_along_axis(distances, nearest, 1) + 1e-12)
-        placed[rows] = np.einsum("nk,nkc->nc", weights / weights.sum(1)[:, None], points[nearest])
-    return placed
+        weights /= weights.sum(1, keepdims=True)
+        placed[rows] = np.einsum("nk,nkc->nc", weights, points[nearest])
+        apart = np.linalg.norm(points[nearest] - placed[rows, None], axis=2)
+        reach[rows] = np.vecdot(weights, apart)
+    return placed, reach

@@ -64,27 +64,36 @@ class Service:
         request: Request,
         lane: WorkQueue,
         key: str,
-        make: Callable[[Repository, str, str | None], Any],
-        site: str | None,
+        make: Callable[..., Any],
+        *options: str | int | None,
+        held: Callable[[Repository, str, int], Any] | None = None,
     ) -> Response:
-        """Like `read`, for an answer that is worth keeping while the plan's version lasts."""
+        """Like `read`, for an answer that is worth keeping while the plan's version lasts.
+
+        It is `make(plans, key, *options)`, unless `held` finds it in memory for a version.
+        """
         version = await self.versions.of(key)
-        condition, asked = condition_of(request), (key, make, site)
-        # Only the store knows whether the site exists.
-        if version is not None and site is None and (response := not_modified(condition, version)):
+        condition, asked = condition_of(request), (key, make, options)
+        # Only the store knows whether a site or an earlier version exists.
+        plain = all(option is None for option in options)
+        if version is not None and plain and (response := not_modified(condition, version)):
             return response
 
-        def work() -> tuple[int, bytes]:
-            model = make(self.plans, key, site)
+        def keep(model: Any) -> tuple[int, bytes]:
             body = as_json(model)
             self._answers.put(asked, (model.version, body), _ANSWER_BYTES + len(body))
             return model.version, body
 
+        def work() -> tuple[int, bytes]:
+            return keep(make(self.plans, key, *options))
+
         kept = self._answers.get(asked)
         if kept is None or kept[0] != version:
+            if held and plain and version and (model := held(self.plans, key, version)):
+                return answer(keep(model)[1], version)
             with lane.place():
                 # Those who ask together wait for the first one's answer.
-                async with self._making[f"{make.__name__}\n{key}\n{site}"]:
+                async with self._making[repr((make.__name__, key, options))]:
                     latest = self._answers.get(asked)
                     fresh = latest is not kept and version and latest and latest[0] >= version
                     kept = latest if latest and fresh else await lane.run(work)

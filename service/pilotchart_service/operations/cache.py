@@ -39,15 +39,15 @@ class Cache(Generic[T]):
 
     def put(self, key: Hashable, value: T, size: int) -> None:
         with self._lock:
-            self._remove(key)
-            if size > self._capacity:
-                self._remove(self._huge)
-                self._huge = key
-            self._entries[key] = _Entry(value, size, time.monotonic())
-            self.size += size
-            beside = 0 if self._huge is None else self._entries[self._huge].size
-            while self.size - beside > self._capacity:
-                self._remove(next(old for old in self._entries if old != self._huge))
+            self._put(key, value, size)
+
+    def resize(self, key: Hashable, size_of: Callable[[T], int]) -> None:
+        """Measure a value again, unless it is gone or gets replaced meanwhile."""
+        if (value := self.get(key)) is not None:
+            size = size_of(value)
+            with self._lock:
+                if (entry := self._entries.get(key)) and entry.value is value:
+                    self._put(key, value, size)
 
     def drop(self, key: Hashable) -> None:
         with self._lock:
@@ -60,6 +60,17 @@ class Cache(Generic[T]):
                 if time.monotonic() - entry.used < seconds:
                     return
                 self._remove(key)
+
+    def _put(self, key: Hashable, value: T, size: int) -> None:
+        self._remove(key)
+        if size > self._capacity:
+            self._remove(self._huge)
+            self._huge = key
+        self._entries[key] = _Entry(value, size, time.monotonic())
+        self.size += size
+        beside = 0 if self._huge is None else self._entries[self._huge].size
+        while self.size - beside > self._capacity:
+            self._remove(next(old for old in self._entries if old != self._huge))
 
     def _remove(self, key: Hashable) -> None:
         if entry := self._entries.pop(key, None):

@@ -23,6 +23,9 @@ from pilotchart_service.store import overview
 from pilotchart_service.store.plan_rows import Head
 from pilotchart_service.store.ue_rows import Entry
 
+# Their pilots are listed in less time than handing the work to a thread takes.
+_FEW_UES = 512
+
 
 def plan_list(
     plans: Repository, noun: Noun, after: str, limit: int, read_only: bool
@@ -51,6 +54,14 @@ def assignment(plans: Repository, key: str, site: str | None = None) -> Assignme
         return Assignment(version=head.version, method=head.method, pilots=rows.pilots(site))
 
 
+def held_assignment(plans: Repository, key: str, version: int) -> Assignment | None:
+    """`assignment` at `version`, if it is in memory and small enough for the event loop."""
+    if (state := plans.held(key, version)) is None or len(state.plan.pilots) > _FEW_UES:
+        return None
+    pilots = dict(sorted(state.plan.pilots.items()))
+    return Assignment(version=version, method=state.head.method, pilots=pilots)
+
+
 def changes_since(plans: Repository, key: str, since: int, site: str | None = None) -> Changes:
     with plans.reading(key) as rows:
         head = rows.head(site)
@@ -66,6 +77,8 @@ def ue_list(
         head, found = rows.head(site), rows.entries(site, after, limit + 1)
         total = head.size.ues if site is None else rows.served_by(site)
     estimates = state.plan.directions_deg() if state else {}
+    if state:
+        plans.weigh(key)
     return UEList(
         version=head.version,
         total=total,

@@ -12,7 +12,7 @@ from pilotchart.quality.uplink_size import uplink_size
 from pilotchart.settings import NetworkSettings
 from pilotchart_service.config import ServiceLimits
 from pilotchart_service.errors import Outage, no_ue
-from pilotchart_service.operations.repository import Repository
+from pilotchart_service.operations.repository import Repository, warming
 from pilotchart_service.schemas import (
     ErrorFigures,
     ExpectedQuality,
@@ -31,6 +31,7 @@ def figures(errors: Nmse | None) -> dict[str, Any]:
     return {name: getattr(errors, name) if errors else None for name in ErrorFigures.model_fields}
 
 
+@warming
 def of_active_set(plans: Repository, key: str, request: QualityRequest) -> Quality:
     limits, active = plans.config, request.active
     limits.check("max_active", len(active), "the number of active UEs")
@@ -96,6 +97,7 @@ def _check_rates(limits: ServiceLimits, plan: Plan, ids: Sequence[str], realizat
     limits.check("max_unpacked_bytes", memory, f"the memory for the rates of {what}")
 
 
+@warming
 def expected(plans: Repository, key: str, site: str | None = None) -> ExpectedQuality:
     """Of all UEs, or of those that `site` serves."""
     with plans.reading(key) as rows:
@@ -134,6 +136,7 @@ def _averages(errors: Nmse | None, random: Nmse | None) -> dict[str, Any]:
     }
 
 
+@warming
 def interference(plans: Repository, key: str, ue_id: str) -> Interference:
     state = plans.now(key)
     pilots = state.plan.pilots

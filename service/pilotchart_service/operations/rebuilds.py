@@ -19,14 +19,15 @@ from pilotchart_service.logs import log
 from pilotchart_service.operations.conditions import Condition
 from pilotchart_service.operations.differences import moved
 from pilotchart_service.operations.quality import figures
-from pilotchart_service.operations.repository import Repository, State, Step
+from pilotchart_service.operations.repository import Repository, State, Step, warming
 from pilotchart_service.schemas import ErrorFigures, NetworkRebuildRequest, Rebuilt
 from pilotchart_service.store import order_rows
 from pilotchart_service.store.order_rows import Order
 from pilotchart_service.store.overview import due_plans
-from pilotchart_service.store.plan_rows import DEBOUNCE_S, PlanRows
+from pilotchart_service.store.plan_rows import PlanRows
+from pilotchart_service.store.redraws import DEBOUNCE_S
 
-# After a background rebuild a plan rests this many times as long, which bounds its share of a core.
+# After a background redraw a plan rests this many times as long, which bounds its share of a core.
 _REST = 4
 _REST_AFTER_FAILURE_S = 60
 _ATTEMPTS = 3
@@ -42,6 +43,7 @@ def _snapshot(plans: Repository, key: str) -> tuple[State, KeptChart | None]:
         return plans.state(rows), stored_map(rows)
 
 
+@warming
 def dry_run(
     plans: Repository, key: str, options: NetworkRebuildRequest, condition: Condition
 ) -> Rebuilt:
@@ -124,8 +126,9 @@ def carry_out(plans: Repository, key: str) -> None:
             order_rows.settle(connection, order, outcome)
 
 
+@warming
 def refresh(plans: Repository, key: str) -> None:
-    """The background rebuild, if it is due: the map and the expected error, but no pilot."""
+    """The background redraw, if it is due: the chart and the expected error, but no pilot."""
     started = time.monotonic()
     with plans.database.connected() as connection:
         if not due_plans(connection, 1, only=key):

@@ -1,11 +1,14 @@
 """Plans as they are now: loading them into memory, and storing their next version."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import wraps
 from threading import Lock
+from typing import Concatenate, ParamSpec, TypeVar
 
 from pilotchart.limits import Size
+from pilotchart.plan.drift import drift
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import NetworkMethod, NetworkSettings, PlanSettings, Settings
 from pilotchart.ues.ue import UE
@@ -22,6 +25,10 @@ from pilotchart_service.schemas import ServedSettings
 from pilotchart_service.store.database import Database
 from pilotchart_service.store.history import Change, Moves
 from pilotchart_service.store.plan_rows import Head, PlanRows
+from pilotchart_service.store.redraws import WORTH_A_REDRAW, Urgency
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 _ENTRY_BYTES = 8192
 _DRAWS_THE_CHART = ("power_control", "method", "chart", "serving")
@@ -59,7 +66,7 @@ def core_settings(settings: ServedSettings) -> PlanSettings:
 
 
 class Repository:
-    """The database, with the plans in recent use held in memory. Every method may block."""
+    """The database, with the plans in recent use held in memory. Its methods may block."""
 
     def __init__(self, database: Database, config: Config) -> None:
         self.database = database
@@ -93,6 +100,11 @@ class Repository:
         with self.reading(key) as rows:
             return self.state(rows)
 
+    def held(self, key: str, version: int) -> State | None:
+        """The plan at `version`, if that is in memory. This alone never blocks."""
+        state = self.cache.get(key)
+        return state if state and state.head.version == version else None
+
     def state(self, rows: PlanRows) -> State:
         """The plan as `rows` sees it. Only what the cache lacks is read.
 
@@ -121,8 +133,12 @@ class Repository:
             return self._keep(rows.key, State(head, plan))
 
     def _keep(self, key: str, state: State) -> State:
-        self.cache.put(key, state, _ENTRY_BYTES + state.plan.nbytes)
+        self.cache.put(key, state, _bytes_of(state))
         return state
+
+    def weigh(self, key: str) -> None:
+        """Tell the cache what a plan holds now, after work that may have prepared more of it."""
+        self.cache.resize(key, _bytes_of)
 
     @contextmanager
     def advancing(
@@ -142,22 +158,26 @@ class Repository:
         if isinstance(step.settings, NetworkSettings):
             serving = handovers(before, plan, step.written)
             sites = by_site(before, plan, moves, serving)
+        changed = [] if step.same_covariances else [*step.written, *moves.removed]
+        # Other causes are rare, and get their redraw whatever they did.
+        drifted = drift(before, plan, changed) if cause == "churn" else len(changed)
+        came_or_went = bool(moves.removed) or len(plan.ues) != len(before.ues)
         with ExitStack() as until_cached:
             with rows.committing():
                 previous = old.head if old else rows.create(step.settings)
-                other_ues = bool(step.written or moves.removed) and not step.same_covariances
-                head = self._next(previous, step, other_ues)
+                head = self._next(previous, step, bool(changed), drifted)
+                urgency = _urgency(head, cause, len(moved), came_or_went)
                 change = Change(head.version, head.method, moves, sites)
-                rows.advance(previous, head, change, step.written, serving)
+                rows.advance(previous, head, change, step.written, serving, urgency)
                 yield head, moved
                 # Others see a commit before it returns, and would load a second copy of the plan.
                 until_cached.enter_context(self._loading[rows.key])
             self._keep(rows.key, State(head, plan))
         metrics.PILOTS_MOVED.labels(cause).inc(len(moved))
 
-    def _next(self, old: Head, step: Step, other_ues: bool) -> Head:
+    def _next(self, old: Head, step: Step, other_ues: bool, drifted: float) -> Head:
         head = replace(old, settings=step.settings, version=old.version + 1, size=step.size)
-        head = replace(head, method=step.method or old.method)
+        head = replace(head, method=step.method or old.method, drift=old.drift + drifted)
         if _voids_the_chart(old.settings, step.settings):
             head = replace(head, chart_version=head.version, content_version=head.version)
         elif other_ues:
@@ -167,6 +187,33 @@ class Repository:
         if head.version - head.oldest > kept + kept // 16:
             head = replace(head, oldest=head.version - kept)
         return head
+
+
+def warming(
+    operation: Callable[Concatenate[Repository, str, P], T],
+) -> Callable[Concatenate[Repository, str, P], T]:
+    """For an operation that computes on a plan and stores no new version of it."""
+
+    @wraps(operation)
+    def weighed(plans: Repository, key: str, /, *args: P.args, **options: P.kwargs) -> T:
+        try:
+            return operation(plans, key, *args, **options)
+        finally:
+            plans.weigh(key)
+
+    return weighed
+
+
+def _bytes_of(state: State) -> int:
+    return _ENTRY_BYTES + state.plan.nbytes
+
+
+def _urgency(head: Head, cause: str, moved: int, came_or_went: bool) -> Urgency:
+    """Pilots that moved leave the chart as it is, but not the expected error."""
+    change = max(head.drift - head.map_drift, moved)
+    if cause != "churn" or change >= WORTH_A_REDRAW * head.size.ues:
+        return Urgency.SOON
+    return Urgency.WHEN_SPARE if came_or_went else Urgency.EVENTUALLY
 
 
 def _voids_the_chart(old: ServedSettings, new: ServedSettings) -> bool:

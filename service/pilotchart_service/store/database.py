@@ -67,9 +67,8 @@ class Database:
         self._locked_out_at = 0.0
         pool = {"pool_size": _KEPT_CONNECTIONS, "max_overflow": _EXTRA_CONNECTIONS}
         if self.shared:
-            self._engine = create_engine(
-                "postgresql+psycopg://", creator=self._postgres, pool_pre_ping=True, **pool
-            )
+            self._engine = create_engine("postgresql+psycopg://", creator=self._postgres, **pool)
+            event.listen(self._engine, "checkout", _check_alive)
         else:
             self._engine = create_engine(
                 self.url, connect_args={"timeout": lock_timeout_s}, pool_use_lifo=True, **pool
@@ -145,6 +144,8 @@ class Database:
                 "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ" if self.shared else "BEGIN"
             )
             yield connection
+            # After a rollback, psycopg would have to prepare all its statements again.
+            connection.commit()
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
@@ -194,6 +195,18 @@ class Database:
 
     def upsert(self, table: Table) -> Insert:
         return _upsert(table, self.shared)
+
+
+def _check_alive(connection: Any, *_: object) -> None:
+    """Have the pool replace a connection that the server has closed. It takes no round trip."""
+    import psycopg
+
+    try:
+        # A server that shuts down says so first, and the end of the stream comes after that.
+        for _read in range(2):
+            connection.pgconn.consume_input()
+    except psycopg.OperationalError as error:
+        raise exc.DisconnectionError(str(error)) from None
 
 
 @cache

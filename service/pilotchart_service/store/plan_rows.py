@@ -1,12 +1,11 @@
 """Reading and writing the rows of one cell or network."""
 
-import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import BigInteger, Connection, Double, Table, Text, bindparam, case, func, select
+from sqlalchemy import BigInteger, Connection, Table, Text, bindparam, func, select
 
 from pilotchart.limits import Size
 from pilotchart.settings import NetworkMethod
@@ -15,7 +14,7 @@ from pilotchart.ues.ue import UE
 from pilotchart_service.errors import gone, no_plan, no_site
 from pilotchart_service.keys import noun_of
 from pilotchart_service.schemas import ServedSettings
-from pilotchart_service.store import stored_settings, ue_rows
+from pilotchart_service.store import redraws, stored_settings, ue_rows
 from pilotchart_service.store.database import Database, locked
 from pilotchart_service.store.history import Change, Moves, summed
 from pilotchart_service.store.tables import (
@@ -31,9 +30,6 @@ from pilotchart_service.store.tables import (
     ues,
 )
 
-# A burst of changes within this time gets one redraw of the chart.
-DEBOUNCE_S = 0.5
-
 
 @dataclass(frozen=True)
 class Head:
@@ -48,6 +44,11 @@ class Head:
     chart_version: int
     content_version: int
     map_version: int
+    drift: float = 0
+    map_drift: float = 0
+    due_at: float = 0
+    rest_until: float = 0
+    spare_at: float = 0
 
     def continues(self, version: int) -> bool:
         """Whether the changes after `version` are all known."""
@@ -63,7 +64,6 @@ _PLAIN = [name for name in Head.__annotations__ if name not in ("settings", "siz
 
 # A join runs these, so they are built once.
 _KEY, _UE = bindparam("key", type_=Text), bindparam("ue_id", type_=Text)
-_SOON = bindparam("soon", type_=Double)
 _HEAD = select(*(cells.c[name] for name in ("settings", *_SIZES, *_PLAIN))).where(
     cells.c.id == _KEY
 )
@@ -71,7 +71,7 @@ _HEAD_AND_SITES = _HEAD.add_columns(sites.c.body).join(sites, sites.c.cell == ce
 _ADVANCE = (
     cells.update()
     .where(cells.c.id == _KEY, cells.c.version == bindparam("previous"))
-    .values(due_at=case((cells.c.stale | (cells.c.due_at > _SOON), cells.c.due_at), else_=_SOON))
+    .values(due_at=redraws.DUE_AFTER_CHANGE)
 )
 _FORGET = {
     table: table.delete().where(table.c.cell == _KEY, table.c.ue == _UE)
@@ -194,7 +194,7 @@ class PlanRows:
             content_version=0,
             map_version=0,
         )
-        row = {"id": self.key, "noun": noun_of(self.key), "stale": False, "due_at": 0}
+        row = {"id": self.key, "noun": noun_of(self.key), "stale": False}
         row["settings"] = self._save_sites(settings)
         self.connection.execute(cells.insert(), _columns(head) | row)
         return head
@@ -213,13 +213,17 @@ class PlanRows:
         change: Change,
         written: Mapping[str, UE],
         served: Mapping[str, Sequence[str]],
+        urgency: redraws.Urgency,
     ) -> None:
         """Store the version after `old`, with the UEs whose data or serving sites are new."""
         before = _columns(old)
         values = {name: value for name, value in _columns(new).items() if value != before[name]}
         if new.settings is not old.settings:
             values["settings"] = self._save_sites(new.settings)
-        values |= {"stale": new.settings.auto_rebuild, "soon": time.time() + DEBOUNCE_S}
+        values |= {
+            "stale": new.settings.auto_rebuild,
+            "wanted_at": redraws.wanted_at(urgency, old.spare_at),
+        }
         if not self._run(_ADVANCE, previous=old.version, **values).rowcount:
             # A second service on the same SQLite file got in between.
             raise locked()
@@ -265,7 +269,8 @@ class PlanRows:
 
     def save_map(self, source: Head, data: bytes) -> None:
         """Keep a map built from `source`, unless the plan has other settings or a newer map."""
-        if self._run(_NEWER_MAP, source=source.version, map_version=source.version).rowcount:
+        drawn = {"map_version": source.version, "map_drift": source.drift}
+        if self._run(_NEWER_MAP, source=source.version, **drawn).rowcount:
             self._upsert(maps, [{"data": data}])
 
     def save_expected(self, source: Head, nmse_db: float | None) -> None:
@@ -273,9 +278,8 @@ class PlanRows:
         self._run(_NEWER_FIGURE, source=source.version, **figure)
 
     def rest(self, version: int, seconds: float) -> None:
-        """No redraw is owed for `version`, and the next waits `seconds`."""
-        still_stale = cells.c.stale & (cells.c.version != version)
-        self._run(_UPDATE.values(stale=still_stale, due_at=time.time() + seconds))
+        """No redraw is owed for `version`, and the next waits at least `seconds`."""
+        self._run(_UPDATE.values(redraws.after_redraw(version, seconds)))
 
 
 def _columns(head: Head) -> dict[str, Any]:

@@ -41,6 +41,11 @@ cells = Table(
     Column("noun", Text, nullable=False, server_default="cell"),
     Column("links", BigInteger, nullable=False, server_default="0"),
     Column("covariance_bytes", BigInteger, nullable=False, server_default="0"),
+    # `redraws` explains these. The drift is counted from the plan's start, and the map's up to it.
+    Column("drift", Double, nullable=False, server_default="0"),
+    Column("map_drift", Double, nullable=False, server_default="0"),
+    Column("rest_until", Double, nullable=False, server_default="0"),  # Unix times: of the end of
+    Column("spare_at", Double, nullable=False, server_default="0"),  # a rest, and of a spare redraw
     Index("cells_due", "stale", "due_at"),
 )
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from functools import partial
 from typing import Annotated
 
 from fastapi import Header, Request, Response
@@ -48,11 +49,10 @@ async def get_assignment(
     A version that is too old to answer for gets 410.
     """
     service = service_of(request)
+    remembered = partial(service.remembered, request, service.reads, key)
     if since is None:
-        return await service.remembered(request, service.reads, key, listings.assignment, site)
-    return await service.read(
-        request, service.reads, lambda: listings.changes_since(service.plans, key, since, site)
-    )
+        return await remembered(listings.assignment, site, held=listings.held_assignment)
+    return await remembered(listings.changes_since, since, site)
 
 
 @router.get(
