@@ -54,13 +54,15 @@ class Server:
     Keywords become PILOTCHART_ variables. The database is a SQLite file in `folder` unless given.
     `client` holds options for `http`. After `kill` or `stop`, `start` brings it back on its port.
     A `measured` one counts towards coverage. That slows its start, so it is for those that last.
+    `python_path` runs other code than the installed, such as a release's.
     """
 
     arguments = ("serve",)
     port_setting = "port"
     _numbers = itertools.count()
 
-    def __init__(self, folder, *flags, client=None, measured=False, **settings):
+    def __init__(self, folder, *flags, client=None, measured=False, python_path=None, **settings):
+        self._path = {"PYTHONPATH": python_path} if python_path else {}
         self._measuring = _under_coverage() if measured else None
         self.folder, self.flags, self._client = Path(folder), flags, client or {}
         default = {"database": f"sqlite:///{self.folder / 'cells.db'}", self.port_setting: 0}
@@ -92,7 +94,7 @@ class Server:
         with self._log.open("a") as log:
             self.process = subprocess.Popen(
                 [*(self._measuring or COMMAND), *self.arguments, *map(str, self.flags)],
-                env=environment(**self.settings),
+                env=environment(**self.settings) | self._path,
                 cwd=self.folder,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
@@ -205,10 +207,11 @@ class Postgres:
         """End every server process at once, with no checkpoint, so that `start` must recover."""
         self.run("pg_ctl", "stop", "-w", "-D", "data", "-m", "immediate")
 
-    def new_database(self, encoding=None):
-        """The URL of an empty database."""
+    def new_database(self, encoding=None, like=None):
+        """The URL of an empty database, or of a copy of the one at the URL `like`."""
         name = next(self._names)
         options = ["-E", encoding, "--locale=C", "-T", "template0"] if encoding else []
+        options += ["-T", like.rpartition("/")[2]] if like else []
         where = ["-h", "127.0.0.1", "-p", str(self._port), "-U", "postgres"]
         self.run("createdb", *where, *options, name)
         return f"postgresql://postgres@127.0.0.1:{self._port}/{name}"

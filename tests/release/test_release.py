@@ -5,12 +5,10 @@ That release's database is in tests/service/stored/.
 """
 
 import copy
-import io
 import json
 import os
 import subprocess
 import sys
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +17,10 @@ import pytest
 import pilotchart
 from tests.calls import covariances, ok
 from tests.release.breaks import api_breaks, surface_breaks
+from tests.release.source import COMMITS, python_path
 from tests.release.surface import surface
 
 HERE = Path(__file__).parent
-COMMITS = {"0.1.0": "ad38c85"}
 each_release = pytest.mark.parametrize("release", COMMITS)
 
 
@@ -84,14 +82,10 @@ def test_a_released_program_runs_on_todays_client(server):
 
 @each_release
 def test_the_released_client_works_with_todays_service(release, server, tmp_path):
-    packages = ["core", "service", "clients"]
-    command = ["git", "archive", "--format=zip", COMMITS[release], *packages]
     try:
-        archive = subprocess.run(command, cwd=HERE.parents[1], capture_output=True, check=True)
-    except (OSError, subprocess.CalledProcessError):
-        pytest.skip(f"needs git, and the project's history back to {COMMITS[release]}")
-    zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(tmp_path)
-    path = os.pathsep.join(str(tmp_path / package) for package in packages)
+        path = python_path(release, tmp_path)
+    except LookupError as lack:
+        pytest.skip(str(lack))
     run_program(server, f"client of {release}", tmp_path, PYTHONPATH=path)
 
 
