@@ -16,7 +16,7 @@ DRAWS = 30
 NETWORKS = {
     "40 UEs": (12, {"ids": 40}, {}),
     "80 UEs": (6, {"ids": 80}, {}),
-    "40 UEs, all links serve": (3, {"ids": 40, "heard_by": 12}, {"serving": "all"}),
+    "40 UEs, the 40 nearest sites serve": (3, {"ids": 40, "heard_by": 40}, {"serving": "all"}),
     "48 UEs, 25 sites of 8, 6 pilots, 5°": (
         4,
         {"ids": 48, "sites": 25, "spread_deg": 5},

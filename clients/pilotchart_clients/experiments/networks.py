@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from pilotchart.settings import NetworkMethod
 from pilotchart_clients.experiments import intervals, style
 from pilotchart_clients.experiments.intervals import Row
-from pilotchart_clients.experiments.runner import Experiment
+from pilotchart_clients.experiments.runner import Experiment, Results
 from pilotchart_clients.experiments.study import Drawing, Study
 from pilotchart_clients.experiments.trial import FOR_RATE, Contender
 
@@ -48,7 +48,7 @@ def networks(study: Study) -> Drawing:
             beside.set_title(name, parse_math=False)
         else:
             found += intervals.distribution(result)
-            style.curves(panel, found, "rate", "share", dense=True)
+            _rates(panel, found, result)
         rows += [{"network": name} | row for row in found]
     style.legend(figure)
     return Drawing(figure, rows)
@@ -60,3 +60,18 @@ def _errors(panel: Axes, rows: list[Row]) -> None:
     labels = [label for label, _ in _BESIDE.values()]
     marks = [style.marks(panel, rows, name, marker=one[1]) for name, one in _BESIDE.items()]
     panel.legend(marks, labels, loc="lower left", fontsize=8)
+    panel.set_xlabel("NMSE (dB); in colour, the network's forecast")
+
+
+def _rates(panel: Axes, rows: list[Row], results: Results) -> None:
+    """The curves lie close together, so they get no bands, and their means stand beside them."""
+    style.curves(panel, rows, "rate", "share", dense=True)
+    for band in list(panel.collections):
+        band.remove()
+    means = [
+        f"{each['rates'].mean():.2f}, {each['worst_ues_rate'].mean():.2f}"
+        for each in results.values()
+    ]
+    heading = "Mean, worst 5%"
+    panel.legend(panel.lines, means, title=heading, loc="lower right", fontsize=8, title_fontsize=8)
+    panel.set_ylim(-0.02, 1.02)
