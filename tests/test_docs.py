@@ -1,5 +1,6 @@
 """The manual's examples run as written, and links lead somewhere."""
 
+import csv
 import json
 import os
 import re
@@ -18,11 +19,11 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-def shell(script):
+def shell(script, folder=ROOT):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     environment = os.environ | {"PATH": path, "no_proxy": "127.0.0.1"}
     command = ["bash", "-euc", script.replace(".venv/bin/", "")]
-    return subprocess.check_output(command, cwd=ROOT, env=environment, text=True)
+    return subprocess.check_output(command, cwd=folder, env=environment, text=True)
 
 
 def test_the_readmes_curl_example_gives_what_it_shows(server):
@@ -37,6 +38,19 @@ def test_the_readmes_curl_example_gives_what_it_shows(server):
 def test_the_readmes_command_assigns_the_city():
     [script] = [block for block in blocks("README.md", "sh") if "pilotchart assign" in block]
     assert len(shell(script).splitlines()) == 1 + 600
+
+
+def test_the_tutorial_runs_and_its_service_agrees_with_its_command(server, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    script = "".join(blocks("docs/tutorial.md", "sh")).replace("http://127.0.0.1:8000", server.url)
+    output = shell(script, tmp_path)
+    with (tmp_path / "pilots.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    uploaded = json.loads((tmp_path / "uploaded.json").read_text())
+    assert uploaded["pilots"] == {row["id"]: int(row["pilot"]) for row in rows}
+    since = json.loads(output[output.rindex('{"version"') :])
+    assert (since["removed"], "phone" in since["pilots"]) == (["17"], True)
+    assert json.loads((tmp_path / "dry-run.json").read_text())["moved"] <= 20
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/library.md"])
