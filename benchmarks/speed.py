@@ -16,6 +16,7 @@ from benchmarks.cells import Rows, array_of, db, dense, ues_of, unassigned
 from benchmarks.peer import plain
 from pilotchart import Settings
 from pilotchart.plan.plan import Plan
+from pilotchart.ues.link import from_covariances
 from pilotchart.ues.ue import UE
 from tests.calls import npy, npz, ok
 from tests.servers import Server
@@ -130,8 +131,11 @@ def joins() -> Rows:
 
 def stalls() -> Rows:
     """One UE at a time, up and down across each size at which the numerics change course."""
-    for low, high in ((1, 140), (1500, 1560), (2020, 2080)):
-        ues = {str(row): ue for row, ue in enumerate(ues_of("paper", high))}
+    spans = [("ideal", 1, 140), ("ideal", 2020, 2080), ("uncalibrated", 1100, 1180)]
+    for array, low, high in spans:
+        ids = list(map(str, range(high)))
+        links = from_covariances(ids, _heard(ues_of("paper", high), array))
+        ues = dict(zip(ids, map(UE.of, links), strict=True))
         names, times = list(ues)[low:], []
         cell = Plan(Settings(pilots=64, array=ARRAY)).put(dict(islice(ues.items(), low)))
         for name in [*names, *names]:
@@ -139,6 +143,7 @@ def stalls() -> Rows:
             cell = cell.remove([name]) if name in cell.ues else cell.put({name: ues[name]})
             times.append(time.perf_counter() - started)
         yield {
+            "Array": array,
             "UEs": f"{low:,} to {high:,} and back",
             "Median change, ms": f"{1e3 * np.median(times):.1f}",
             "Slowest ÷ median": f"{max(times) / np.median(times):.1f}",

@@ -25,7 +25,7 @@ def element_gain(array: Array, off: Floats, zenith: Floats) -> Floats:
     """(S, L) linear gains at (S, L) angles φ off boresight and (L,) zeniths θ, in radians.
 
     In dB, G_max − min(12·(φ/φ_3dB)² + 12·((θ − 90°)/θ_3dB)², A_max): 3GPP TR 36.873, table 7.1-1,
-    with one limit for both cuts. The paper has no term in θ, and by default neither does this.
+    with one limit for both cuts. The paper's equation (4) lacks θ, and so by default does this.
     """
     loss_db = 12 * (np.degrees(off) / array.beamwidth_deg) ** 2
     if array.vertical_beamwidth_deg:
@@ -36,7 +36,7 @@ def element_gain(array: Array, off: Floats, zenith: Floats) -> Floats:
 def response(array: Array, off: Floats, zenith: Floats) -> Complexes:
     """(S, M, L) responses exp(−j2πΔ·(column·sin φ·sin θ + row·cos θ)), Δ being the spacing.
 
-    The angles are as for `element_gain`. One row at θ = 90° gives the paper's array response.
+    The angles are as for `element_gain`. One row at θ = 90° gives the paper's equation (1).
     """
     turn = -2j * np.pi * array.spacing
     across = _powers(np.exp(turn * np.sin(off) * np.sin(zenith)), array.antennas // array.rows)

@@ -28,8 +28,23 @@ _MOST_LEVELS = 20
 _SKETCH_WIDTH = 1024
 
 
+class Ladder(NamedTuple):
+    """The matrices f(R), packed, as whole multiples of a unit for each level."""
+
+    steps: Ints
+    """(levels, S·M²) int16."""
+    units: Floats
+
+
+def ladder(modes: Modes) -> Ladder:
+    levels = packed(_levels(modes))
+    levels = levels.reshape(len(levels), -1)
+    units = np.abs(levels).max(1).astype(float).clip(1e-30) / np.iinfo(np.int16).max
+    return Ladder(np.rint(levels / units[:, None]).astype(np.int16), units)
+
+
 class Features(NamedTuple):
-    """Two orthogonal parts of the ladder, each with the lowest level first."""
+    """The ladder in brief: two orthogonal parts, each lowest level first."""
 
     toeplitz: Floats
     """(levels · 2·S·M,): nearly all of it for a linear array."""

@@ -25,7 +25,7 @@ _PANEL_PHASE = 36.0
 
 
 def free_space_gain(distance_m: float) -> float:
-    """(λ/4πd)², with the UE held at least 35 m away."""
+    """(λ/4πd)² as in the paper's equation (3), with the UE held at least 35 m away."""
     return (WAVELENGTH_M / (4 * math.pi * max(distance_m, MIN_DISTANCE_M))) ** 2
 
 
@@ -49,7 +49,10 @@ def random_azimuths(
 def integral(
     array: Array, azimuth_deg: float, spread_deg: float, gain: float, distribution: Distribution
 ) -> Covariance:
-    """The limit of infinitely many paths, by Gauss-Legendre panels that end at every kink."""
+    """The covariance of the paper's channel (2) and (5), in the limit of infinitely many paths.
+
+    R = gain · ∫ G(φ)·a(φ)·a(φ)ᴴ·p(φ) dφ, by Gauss-Legendre panels that end at every kink.
+    """
     azimuth, spread = math.radians(azimuth_deg), math.radians(spread_deg)
     offsets: Floats = np.zeros(1)
     weights: Floats = np.ones(1)

@@ -26,7 +26,8 @@ class PairProducts:
         for start, end in pairwise(sets.bounds.tolist()):
             some, own = self.features[sets.members[start:end]], factors[start:end]
             products[start:end] = np.vecdot(some, own @ some - own[:, None] * some)
-        return products.clip(0) * self.scales[sets.members]
+        # A sketch's error can make a sum negative. Clipping it would bias the control variate.
+        return products * self.scales[sets.members]
 
 
 class ProductCosts:

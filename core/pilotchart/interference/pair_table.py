@@ -1,16 +1,16 @@
-"""The exact pair errors at one site, as a table that joins and leaves keep up."""
+"""The pair errors at one site, as a table that joins and leaves keep up."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import repeat
+from typing import Any, Protocol
 
 import numpy as np
 
-from pilotchart.interference import pairs
 from pilotchart.interference.sets import Sets
 from pilotchart.support.arrays import Floats, Ints
 from pilotchart.support.compiled import kernel
-from pilotchart.ues.prepared import PreparedLink, each
+from pilotchart.ues.prepared import PreparedLink
 
 Links = Sequence[PreparedLink]
 
@@ -21,38 +21,50 @@ _SMALL_BANK = 96
 _TILE = 32
 
 
+class Solver(Protocol):
+    """The module `pairs` or `ladder_pairs`."""
+
+    def bank_of(self, links: Links) -> Any: ...
+    def among(self, bank: Any) -> Floats: ...
+    def between(
+        self, ours: Any, theirs: Any, suffers: bool, causes: bool
+    ) -> tuple[Floats, Floats]: ...
+
+
 @dataclass(frozen=True, eq=False)
 class _Banked:
     """A bank with the links that it was made from, some of which may have left since."""
 
+    solver: Solver
     links: Links
-    bank: pairs.Bank
+    bank: Any
 
     @classmethod
-    def of(cls, links: Links) -> "_Banked":
-        return cls(links, pairs.Bank(each(links, "modes")))
+    def of(cls, solver: Solver, links: Links) -> "_Banked":
+        return cls(solver, links, solver.bank_of(links))
 
     def kept_for(self, links: Links) -> "_Banked":
         loose = np.count_nonzero(_places(links, self.links) < 0)
         near = loose + abs(len(self.links) - len(links)) <= _LOOSE_LINKS
         near &= not loose or len(links) > _SMALL_BANK
-        return self if near else _Banked.of(links)
+        return self if near else _Banked.of(self.solver, links)
 
     def against(
-        self, ours: pairs.Bank, links: Links, suffers: bool, causes: bool
+        self, ours: Links, links: Links, suffers: bool, causes: bool
     ) -> tuple[Floats, Floats]:
-        """`pairs.between` ours and `links`, most of which are in this bank."""
+        """The errors `between` ours and `links`, most of which are in this bank."""
         place = _places(links, self.links)
         loose = np.flatnonzero(place < 0)
-        suffered = np.zeros((len(ours.modes), len(links)), np.float32)
+        suffered = np.zeros((len(ours), len(links)), np.float32)
         caused = suffered.T.copy()
         parts = [(self.bank, np.flatnonzero(place >= 0), place[place >= 0])]
         parts.append(
-            (_Banked.of([links[k] for k in loose.tolist()]).bank, loose, np.arange(len(loose)))
+            (self.solver.bank_of([links[k] for k in loose.tolist()]), loose, np.arange(len(loose)))
         )
+        own = self.solver.bank_of(ours)
         for bank, targets, sources in parts:
             if len(targets):
-                one_way, other_way = pairs.between(ours, bank, suffers, causes)
+                one_way, other_way = self.solver.between(own, bank, suffers, causes)
                 if suffers:
                     suffered[:, targets] = one_way[:, sources]
                 if causes:
@@ -69,7 +81,9 @@ class PairTable:
     banks: tuple[_Banked, _Banked]
 
     @classmethod
-    def of(cls, served: Links, overheard: Links, earlier: "PairTable | None") -> "PairTable":
+    def of(
+        cls, solver: Solver, served: Links, overheard: Links, earlier: "PairTable | None"
+    ) -> "PairTable":
         """The same to the last bit whether or not `earlier` spares most of the work."""
         if earlier is not None and earlier.served:
             if (served, overheard) == (earlier.served, earlier.overheard):
@@ -77,10 +91,10 @@ class PairTable:
             before = _places([*served, *overheard], [*earlier.served, *earlier.overheard])
             if 3 * np.count_nonzero(before < 0) < len(before):
                 return earlier._updated(served, overheard, before)
-        own, other = _Banked.of(served), _Banked.of(overheard)
-        errors = pairs.among(own.bank)
+        own, other = _Banked.of(solver, served), _Banked.of(solver, overheard)
+        errors = solver.among(own.bank)
         if overheard:
-            errors = np.hstack([errors, pairs.between(own.bank, other.bank, True, False)[0]])
+            errors = np.hstack([errors, solver.between(own.bank, other.bank, True, False)[0]])
         return cls(served, overheard, errors, (own, other))
 
     def _updated(self, served: Links, overheard: Links, before: Ints) -> "PairTable":
@@ -91,14 +105,14 @@ class PairTable:
             own = own.kept_for(served)
         if len(new):
             newcomers, other = (
-                _Banked.of([served[k] for k in new.tolist()]).bank,
+                [served[k] for k in new.tolist()],
                 other.kept_for(overheard),
             )
             errors[new, :count], errors[:, new] = own.against(newcomers, served, True, True)
             errors[new, count:] = other.against(newcomers, overheard, True, False)[0]
             errors[new, new] = 0
         if len(new_overheard):
-            newcomers = _Banked.of([overheard[k] for k in new_overheard.tolist()]).bank
+            newcomers = [overheard[k] for k in new_overheard.tolist()]
             errors[:, count + new_overheard] = own.against(newcomers, served, False, True)[1]
         return PairTable(served, overheard, errors, (own, other))
 

@@ -21,6 +21,7 @@ from pilotchart.support.arrays import Floats, Ints
 from pilotchart.support.compiled import in_parallel, thread_count
 from pilotchart.support.lazy import lazy
 from pilotchart.support.simd import LANES
+from pilotchart.ues.prepared import PreparedLink, each
 
 # Fewer multiplications than this are done before a second thread would have woken.
 _WORTH_A_THREAD = 2e6
@@ -65,29 +66,21 @@ class Bank:
         return self._layouts[precision, real]
 
 
+def bank_of(links: Sequence[PreparedLink]) -> Bank:
+    return Bank(each(links, "modes"))
+
+
 def among(bank: Bank) -> Floats:
     """(N, N): entry [i, j] is what i suffers from j."""
-    return _tables(bank, bank, True, True)[0]
+    return between(bank, bank, True, True)[0]
 
 
 def between(ours: Bank, theirs: Bank, suffers: bool, causes: bool) -> tuple[Floats, Floats]:
     """(n, N) what ours suffer from theirs, and (N, n) what theirs suffer, where each is wanted.
 
-    Lanes run along `theirs`, which should be the larger.
+    Lanes run along `theirs`, which should be the larger. All pairs are solved in single precision,
+    and those of two loud links again in double.
     """
-    return _tables(ours, theirs, suffers, causes)
-
-
-def work(victims: Ints, others: Ints, antennas: int, real: bool) -> float:
-    """About how many real multiplications all pairs take, given their (links, S) ranks."""
-    ours, theirs = victims.astype(float), others.astype(float)
-    products = antennas / 2 * ours.sum(0) * theirs.sum(0)
-    solves = 2 / 3 * ours.sum(0) * (theirs**2).sum(0)
-    return (1 if real else 4) * float((products + solves).sum())
-
-
-def _tables(ours: Bank, theirs: Bank, suffers: bool, causes: bool) -> tuple[Floats, Floats]:
-    """In single precision, and again in double for the pairs of two loud links."""
     if ours.loud.all() and theirs.loud.all():
         return _solved(ours, theirs, np.float64, suffers, causes)
     suffered, caused = _solved(ours, theirs, np.float32, suffers, causes)
@@ -98,6 +91,14 @@ def _tables(ours: Bank, theirs: Bank, suffers: bool, causes: bool) -> tuple[Floa
         if causes:
             caused[np.ix_(theirs.loud, ours.loud)] = loud[1]
     return suffered, caused
+
+
+def work(victims: Ints, others: Ints, antennas: int, real: bool) -> float:
+    """About how many real multiplications all pairs take, given their (links, S) ranks."""
+    ours, theirs = victims.astype(float), others.astype(float)
+    products = antennas / 2 * ours.sum(0) * theirs.sum(0)
+    solves = 2 / 3 * ours.sum(0) * (theirs**2).sum(0)
+    return (1 if real else 4) * float((products + solves).sum())
 
 
 def _solved(

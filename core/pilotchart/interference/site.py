@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Collection, Mapping
+from typing import Literal
 
 import numpy as np
 
-from pilotchart.interference import pairs
+from pilotchart.interference import ladder_pairs, pairs
 from pilotchart.interference.heard import FEW_CHANGES, Heard
 from pilotchart.interference.pair_products import PairProducts, ProductCosts
 from pilotchart.interference.pair_table import PairTable, TableCosts
@@ -15,10 +16,15 @@ from pilotchart.support.lazy import lazy
 from pilotchart.support.sizes import DENSE_UP_TO
 from pilotchart.ues.prepared import Prepared, PreparedLink, each
 
-# Multiplications allowed for an exact table, some ten seconds of one core. It is enough for
+Form = Literal["exact", "ladder", "products"]
+"""How pair errors are known: in a table, exactly or from ladders, or from shortened ladders."""
+
+# Multiplications allowed for an exact table: 7 to 25 seconds of one core, and enough for
 # DENSE_UP_TO UEs of the paper's cell.
-_EXACT_WORK = 6e11
-# How far from the size at which exact errors give way a live site starts to ready the other form.
+_EXACT_WORK = 2e11
+# Memory allowed for a site's ladders, which take about this much for each entry of a covariance.
+_LADDER_BYTES, _BYTES_AN_ENTRY = 1 << 29, 8
+# How far from the size at which one form gives way to another a live site starts to ready that.
 # One change then does the work of about 1/_NEAR joins.
 _NEAR = 0.25
 _FEW_LINKS = 8
@@ -36,8 +42,8 @@ class Site:
     ) -> None:
         """`touched` holds at least the UEs in which it differs from the `earlier` site."""
         self.id, self.by_id = id, by_id
-        self._table: PairTable | None = earlier._table if earlier else None
-        """The latest table here or before, perhaps of only some links. It spares work, no more."""
+        self._tables: Mapping[Form, PairTable] = earlier._tables if earlier else {}
+        """The latest here or before, perhaps of only some links. They spare work, no more."""
         self._costs: tuple[Weights, TableCosts | ProductCosts] | None = None
         known = vars(earlier).get("heard") if earlier and len(touched) <= FEW_CHANGES else None
         self._before: tuple[Heard, Collection[str]] | None = (known, touched) if known else None
@@ -61,21 +67,18 @@ class Site:
 
     @property
     def exact(self) -> bool:
-        return self._size <= 1
+        return self._form == "exact"
 
     @lazy
     def errors(self) -> PairTable | PairProducts:
-        """What each served link suffers from each other link, exactly where that is affordable."""
-        if self.exact:
-            return self._tabled(1)
-        if self._size > 1 + _NEAR:
-            self._table = None
-        return PairProducts(self.links)
+        """What each served link suffers from each other link, in the best affordable form."""
+        self._tables = {f: table for f, table in self._tables.items() if self._away[f] < _NEAR}
+        return PairProducts(self.links) if self._form == "products" else self._tabled(self._form, 1)
 
     @property
     def live(self) -> bool:
         """Whether its errors are known, or can be had for the price of a few joins."""
-        return "errors" in vars(self) or self._table is not None or len(self.by_id) <= _FEW_LINKS
+        return "errors" in vars(self) or bool(self._tables) or len(self.by_id) <= _FEW_LINKS
 
     def costs(self, weights: Weights) -> TableCosts | ProductCosts:
         """What a search minimises: each UE's error here as a share of its whole, by `weights`."""
@@ -84,50 +87,65 @@ class Site:
         return known[1]
 
     def keep_up(self) -> None:
-        """Compute the errors, and a share of their other form that grows as the switch nears.
+        """Compute the errors, and of each other form a share that grows as its turn nears.
 
         So the change that crosses over, in either direction, finds its work done.
         """
         if not self.served:
             return
         self.errors  # noqa: B018
-        # Whole a little early, since one change may step over the last bit.
-        share = min(1, 1.1 * (1 - abs(self._size - 1) / _NEAR))
-        if share > 0 and self.exact:
-            each(self.links[: math.ceil(share * len(self.links))], "features")
-        elif share > 0:
-            self._tabled(share)
+        for form, away in self._away.items():
+            # Whole a little early, since one change may step over the last bit.
+            if form != self._form and (share := min(1, 1.1 * (1 - away / _NEAR))) > 0:
+                if form == "products":
+                    each(self.links[: math.ceil(share * len(self.links))], "features")
+                else:
+                    self._tabled(form, share)
 
     @property
     def nbytes(self) -> int:
         """The memory of its errors and costs, as far as they are there."""
-        parts = {vars(self).get("errors"), self._table, self._costs and self._costs[1]}
+        parts = {vars(self).get("errors"), *self._tables.values(), self._costs and self._costs[1]}
         return sum(part.nbytes for part in parts if part)
 
     @property
     def departed(self) -> int:
         """How many links have left or changed, and are still held by its table."""
-        return self._table.departed if self._table else 0
+        return max((table.departed for table in self._tables.values()), default=0)
+
+    @property
+    def _form(self) -> Form:
+        return next(form for form, away in self._away.items() if away <= 0)
 
     @lazy
-    def _size(self) -> float:
-        """Its links, as a multiple of the most that an exact table is made for."""
-        entries = self.served * len(self.by_id) / DENSE_UP_TO**2
+    def _away(self) -> dict[Form, float]:
+        """By what share the links must grow or shrink before each form is used, the best first."""
+        sectors, antennas = self.links[0].covariance.shape
+        entries = math.sqrt(self.served * len(self.by_id)) / DENSE_UP_TO - 1
+        ladders = len(self.by_id) * sectors * antennas**2 * _BYTES_AN_ENTRY / _LADDER_BYTES - 1
+        work = math.sqrt(self._work() / _EXACT_WORK) - 1 if entries < _NEAR else 0
+        exact, ladder = max(entries, work), max(entries, ladders)
+        # Where ladders give out well before exact errors do, no size has a use for them.
+        between = max(ladder, -work, (ladder - work) / _NEAR)
+        return {"exact": exact, "ladder": between, "products": -min(exact, ladder)}
+
+    def _work(self) -> float:
+        """Of an exact table, or a bound on it where that is already small."""
         sectors, antennas = self.links[0].covariance.shape
         full = np.full((1, sectors), antennas)
         most = self.served * len(self.by_id) * pairs.work(full, full, antennas, real=False)
-        if entries > (1 + _NEAR) ** 2 or most / _EXACT_WORK < (1 - _NEAR) ** 2:
-            return math.sqrt(entries)
+        if most < _EXACT_WORK * (1 - _NEAR) ** 2:
+            return most
         modes = each(self.links, "modes")
         ranks = np.concatenate([one.ranks for one in modes]).reshape(len(modes), -1)
-        real = all(one.real for one in modes)
-        work = pairs.work(ranks[: self.served], ranks, modes[0].vectors.shape[1], real)
-        return math.sqrt(max(entries, work / _EXACT_WORK))
+        return pairs.work(ranks[: self.served], ranks, antennas, all(one.real for one in modes))
 
-    def _tabled(self, share: float) -> PairTable:
+    def _tabled(self, form: Form, share: float) -> PairTable:
         parts = self.links[: self.served], self.links[self.served :]
         served, overheard = (part[: math.ceil(share * len(part))] for part in parts)
-        self._table = table = PairTable.of(served, overheard, self._table)
+        solver = pairs if form == "exact" else ladder_pairs
+        table = PairTable.of(solver, served, overheard, self._tables.get(form))
+        self._tables = {**self._tables, form: table}
         return table
 
     def _weighed(self, weights: Weights) -> TableCosts | ProductCosts:

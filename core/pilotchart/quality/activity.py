@@ -117,7 +117,7 @@ class Independent:
                 none[group] = np.prod(1 - chances[group])
             of_two = none * odds * asked.pair_sums(odds)
             yield Stratum(of_two)
-            errors, least = (errors - of_two).clip(0), 3
+            errors, least = errors - of_two, 3
         groups = [group for group in asked.groups if len(group) >= least]
         if groups:
             mean = np.mean([chances[group].sum() for group in groups])

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pilotchart.channel.cost_features import Features, features
+from pilotchart.channel.cost_features import Features, Ladder, features, ladder
 from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.modes import Modes, decompose
 from pilotchart.channel.signature import Signature, signature
@@ -44,6 +44,10 @@ class PreparedLink:
     @lazy
     def modes(self) -> Modes:
         return decompose(self.covariance, self.gain / self.noise, self.served)
+
+    @lazy
+    def ladder(self) -> Ladder:
+        return ladder(self.modes)
 
     @lazy
     def features(self) -> Features:

@@ -1,9 +1,10 @@
-from itertools import combinations
+from itertools import combinations, groupby
 
 import numpy as np
 import pytest
 
-from pilotchart.interference import coverage, pair_table, site
+from pilotchart.channel import cost_features
+from pilotchart.interference import coverage, ladder_pairs, pairs, site
 from pilotchart.interference.sets import Sets
 from pilotchart.plan.plan import Plan
 from pilotchart.ues import prepared
@@ -57,16 +58,16 @@ def test_a_silent_sector_costs_nothing():
 
 
 @pytest.mark.parametrize("kind", ["linear", "mixed"])
-@pytest.mark.parametrize("exact", [True, False])
-def test_costs_kept_through_churn_equal_fresh_ones_to_the_last_bit(kind, exact, monkeypatch):
-    if not exact:
-        monkeypatch.setattr(site, "_EXACT_WORK", 1)
+@pytest.mark.parametrize("limit", [None, "_EXACT_WORK", "DENSE_UP_TO"])
+def test_costs_kept_through_churn_equal_fresh_ones_to_the_last_bit(kind, limit, monkeypatch):
+    if limit:
+        monkeypatch.setattr(site, limit, 1)
     # At this SNR some links are solved in single precision and some in double.
     stack, rows = stack_of(110, kind), np.arange(40)
     cell = cell_of(stack[:40], snr_db=28).rebuilt("random")
     for step in range(70):
         cell = cell.remove([str(step)]).put(ues_of(stack[40 + step][None], 40 + step))
-    assert cell.population.coverage.exact == exact
+    assert cell.population.coverage.exact == (not limit)
     assert len({one.home.modes.loud for one in cell.population.members}) == 2
     cold = Plan(cell.settings).synced(cell.ues, cell.pilots)
     assert np.array_equal(cell.population.costs.mutual(rows), cold.population.costs.mutual(rows))
@@ -83,29 +84,50 @@ def test_a_networks_costs_kept_through_churn_equal_fresh_ones(serving):
     assert np.array_equal(plan.population.costs.mutual(rows), cold.population.costs.mutual(rows))
 
 
-def test_no_change_does_much_work_where_exact_costs_give_way(monkeypatch):
-    """Counted in links prepared, or given a row of the table."""
-    monkeypatch.setattr(site, "DENSE_UP_TO", 80)
-    done, features, bank = [], prepared.features, pair_table.pairs.between
-    monkeypatch.setattr(prepared, "features", lambda *a: done.append(1) or features(*a))
-    monkeypatch.setattr(
-        pair_table.pairs, "between", lambda *a: done.append(len(a[0].modes)) or bank(*a)
-    )
-    among = pair_table.pairs.among
-    monkeypatch.setattr(pair_table.pairs, "among", lambda b: done.append(len(b.modes)) or among(b))
-    cell, ues, work, forms = cell_of(stack_of(1)).rebuilt(), ues_of(stack_of(110), 1), [], []
+def test_no_change_does_much_work_where_one_form_of_errors_gives_way(monkeypatch):
+    """Counted in links prepared, or given a row of a table."""
+    monkeypatch.setattr(site, "DENSE_UP_TO", 120)
+    monkeypatch.setattr(site, "_EXACT_WORK", 1.5e6)
+    done = []
+
+    def count(module, name, links):
+        real = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *a: done.append(links(a[0])) or real(*a))
+
+    count(prepared, "features", lambda _: 1)
+    count(pairs, "between", lambda bank: len(bank.modes))
+    count(ladder_pairs, "between", lambda bank: len(bank.powers))
+    cell, ues, work, forms = cell_of(stack_of(1)).rebuilt(), ues_of(stack_of(160), 1), [], []
     for name in [*ues, *ues]:
         done.clear()
         cell = cell.remove([name]) if name in cell.ues else cell.put({name: ues[name]})
         work.append(sum(done))
-        forms.append(cell.population.coverage.exact)
-    assert np.count_nonzero(np.diff(forms)) == 2
-    assert max(work) < 80 / 4
+        forms.append(cell.population.sites[""]._form)
+    assert [form for form, _ in groupby(forms)] == [
+        "exact",
+        "ladder",
+        "products",
+        "ladder",
+        "exact",
+    ]
+    assert max(work) < 25
+
+
+def test_under_a_noisy_sketch_the_expected_error_stays_unbiased(monkeypatch):
+    stack = stack_of(200, "irregular", antennas=16)
+    exact = cell_of(stack, 25, effort=0.2).rebuilt()
+    monkeypatch.setattr(cost_features, "_SKETCH_WIDTH", 16)
+    monkeypatch.setattr(cost_features, "_hashing", cost_features._hashing.__wrapped__)
+    monkeypatch.setattr(site, "DENSE_UP_TO", 1)
+    monkeypatch.setattr(prepared, "_WORTH_A_SKETCH", -1)
+    sketched = cell_of(stack, 25).synced(pilots=exact.pilots)
+    assert sketched.expected().nmse_db == pytest.approx(exact.expected().nmse_db, abs=0.1)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_products_match_the_ladder_of_matrix_functions(kind, monkeypatch):
-    monkeypatch.setattr(site, "DENSE_UP_TO", 1)
+@pytest.mark.parametrize("limit", ["_EXACT_WORK", "DENSE_UP_TO"])
+def test_approximate_errors_match_the_ladder_of_matrix_functions(kind, limit, monkeypatch):
+    monkeypatch.setattr(site, limit, 1)
     monkeypatch.setattr(prepared, "_WORTH_A_SKETCH", -1)
     stack, rows = stack_of(40, kind), np.arange(40)
     population = cell_of(stack).population
