@@ -1,8 +1,9 @@
+import re
 import signal
 
 import pytest
 
-from pilotchart_clients import Client, UnreachableError
+from pilotchart_clients import Client, Network, UnreachableError
 from tests.clients.commands import started, table
 from tests.servers import COMMAND, environment, eventually
 
@@ -33,6 +34,27 @@ def test_the_demo_compares_the_methods_and_keeps_a_live_page_up(tmp_path):
     assert "compiles" in errors
     assert "Traceback" not in errors
     assert not list(tmp_path.iterdir())
+
+
+def test_the_network_demo_shows_munich_and_keeps_it_live(tmp_path):
+    with demo(tmp_path, "--scenario", "network", "--keep") as process:
+        printed = ""
+        while not (line := process.stdout.readline()).startswith("http://127.0.0.1:"):
+            assert line, process.stderr.read()
+            printed += line
+        assert printed.startswith("896 UEs in Munich, 112 active at a time, 32 pilots")
+        forecast, apart = re.search(
+            r"refined_by_site +site by site +(\S+) +(\S+)", printed
+        ).groups()
+        joint = re.search(r"refined +jointly +- +(\S+)", printed)[1]
+        assert float(forecast) < float(joint) <= -23.3 < -22 < float(apart)
+        with Client(line.strip()) as client:
+            updates = client.watch(Network("demo"))
+            assert len(next(updates).pilots) in (895, 896)
+            assert any(next(updates).removed for _ in range(3))
+            process.send_signal(signal.SIGINT)
+            assert "Traceback" not in process.communicate(timeout=30)[1]
+    assert process.returncode == 0
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])

@@ -8,6 +8,7 @@ from typing import Annotated
 
 from typer import Option
 
+from pilotchart.settings import Serving
 from pilotchart_clients.cli.options import limits_from_environment, option
 from pilotchart_clients.simulator import plan
 from pilotchart_clients.simulator.plan import Plan, Scenario
@@ -18,15 +19,20 @@ def simulate(
     scenario: Annotated[
         Scenario,
         Option(
-            help="Compare methods; or move budgets as UEs are replaced or walk; or close the loop."
+            help="Compare methods; or move budgets as UEs are replaced or walk; or close the loop; "
+            "or plan a network's sites together and apart."
         ),
     ] = Plan.scenario,
     cell: Annotated[
-        str, Option(help="The new cell's id. If it is taken, a number is added.")
+        str, Option(help="The new cell's or network's id. If it is taken, a number is added.")
     ] = Plan.cell,
     seed: Annotated[int, Option(min=0, help="The same seed gives the same NMSE.")] = Plan.seed,
     file: Annotated[
-        Path | None, option("UEs", "Any file that `assign` reads. The paper's cell by default.")
+        Path | None,
+        option(
+            "UEs",
+            "Any file that `assign` reads. The paper's cell by default, or for network, Munich.",
+        ),
     ] = None,
     variable: Annotated[
         str | None, option("UEs", "The array to read, if there are several.")
@@ -38,7 +44,8 @@ def simulate(
         int | None,
         option(
             "UEs",
-            f"{plan.UES} by default ({plan.LOOP_UES} for loop), or all of a smaller file.",
+            f"{plan.UES} by default ({plan.LOOP_UES} for loop), or all of a smaller file. "
+            f"For network: {plan.MUNICH_UES} of Munich, or all of a file.",
             min=1,
         ),
     ] = None,
@@ -52,24 +59,34 @@ def simulate(
         float | None, option("UEs", "For mobility: what a snapshot multiplies older weights by.")
     ] = None,
     pilots: Annotated[
-        int | None, option("Cell", f"One for 8 UEs by default, up to {plan.PILOTS}.", min=1)
+        int | None,
+        option(
+            "Cell",
+            f"One for 8 UEs by default, up to {plan.PILOTS}. "
+            f"For network: one for 4, up to {plan.NETWORK_PILOTS}.",
+            min=1,
+        ),
     ] = None,
     sectors: Annotated[int | None, option("Cell", "The file's, or else 3.", min=1)] = None,
     antennas: Annotated[
         int | None,
         option(
             "Cell",
-            f"In a sector. The file's, or else {plan.ANTENNAS} ({plan.LOOP_ANTENNAS} for loop).",
+            f"In a sector. The file's, or else {plan.ANTENNAS} ({plan.LOOP_ANTENNAS} for loop, "
+            f"{plan.NETWORK_ANTENNAS} in Munich).",
             min=1,
         ),
     ] = None,
     snr_db: Annotated[float | None, option("Cell", "Per antenna, of pilots and snapshots.")] = None,
+    serving: Annotated[
+        Serving | None, option("Cell", "For network: who serves a UE that names no site.")
+    ] = None,
     steps: Annotated[
         int | None,
         option(
             "Scenario",
-            f"UEs to replace ({plan.REPLACEMENTS}, or all for churn), steps to walk, "
-            f"or the loop's slots ({plan.LOOP_SLOTS}).",
+            f"UEs to replace ({plan.REPLACEMENTS}; all for churn; half for network), "
+            f"steps to walk, or the loop's slots ({plan.LOOP_SLOTS}).",
             min=0,
         ),
     ] = None,
@@ -84,7 +101,11 @@ def simulate(
     ] = None,
     method: Annotated[
         list[str] | None,
-        option("Scenario", f"Repeat it for each to compare: {', '.join(plan.METHODS)} by default."),
+        option(
+            "Scenario",
+            f"Repeat it for each to compare: {', '.join(plan.METHODS)} by default. "
+            f"For network: {', '.join(plan.NETWORK_METHODS)}, beside refined and refined_by_site.",
+        ),
     ] = None,
     budget: Annotated[
         list[int] | None,
@@ -103,7 +124,7 @@ def simulate(
     tls_cert: Annotated[Path | None, option("Access", "A client certificate to show.")] = None,
     tls_key: Annotated[Path | None, option("Access", "Its key, unless in the same file.")] = None,
 ) -> None:
-    """Drive a running service with simulated UEs, in a new cell, and print how well it does."""
+    """Drive a running service with simulated UEs, in a new cell or network, and score it."""
     flags = {name: value for name, value in locals().items() if name in vars(Plan())}
     asked = Plan(**flags, limits=limits_from_environment())
     interrupt_on_signals()
@@ -114,7 +135,8 @@ def simulate(
     token = _token(token_file)
     with Client(url, token=token, tls_ca=tls_ca, tls_cert=tls_cert, tls_key=tls_key) as client:
         if left := run.simulate(client, asked):
-            print(f"The cell {left!r} stays in the service: see {client.url}", file=sys.stderr)
+            noun = "network" if scenario == "network" else "cell"
+            print(f"The {noun} {left!r} stays in the service: see {client.url}", file=sys.stderr)
 
 
 def _token(flag: Path | None) -> str | None:

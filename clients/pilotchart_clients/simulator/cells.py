@@ -1,12 +1,11 @@
 """The simulator's own cells in a service, and the truth about their UEs."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 
-from pilotchart.errors import PilotchartError
 from pilotchart.formats.dataset import Dataset
 from pilotchart.settings import Settings
 from pilotchart.support.arrays import Complexes
@@ -14,25 +13,17 @@ from pilotchart.ues.link import Geometry, Paths
 from pilotchart.ues.ue import UE
 from pilotchart_clients.http.bodies import archived
 from pilotchart_clients.http.client import Client
-from pilotchart_clients.http.errors import ServiceError
 from pilotchart_clients.simulator.plan import Plan
+from pilotchart_clients.simulator.simulated import Simulated, created, for_now
 from pilotchart_service.schemas import Joined
 
 
 @dataclass
-class SimulatedCell:
+class SimulatedCell(Simulated[str]):
     """The service learns of the UEs what `plan` lets it: their covariances, or noisy snapshots."""
 
-    client: Client
-    id: str
     settings: Settings
     plan: Plan
-    truth: dict[str, UE] = field(default_factory=dict)
-    pilots: dict[str, int] = field(default_factory=dict)
-    moves: int = 0
-    """Pilots changed for UEs that had one: each is a reconfiguration."""
-    stays: bool = False
-    """Whether it outlives the simulation."""
 
     def __post_init__(self) -> None:
         # Apart from the crowd's draws, and the same for every cell of a run.
@@ -55,17 +46,6 @@ class SimulatedCell:
         self.truth |= ues
         self._adopt(answer.pilots)
 
-    def report(self, name: str, ue: UE | None) -> None:
-        """A join or an update, or with None a leave."""
-        if ue is None:
-            self.truth.pop(name, None)
-            self.pilots.pop(name, None)
-            self._adopt(self.client.delete_ue(self.id, name).changes)
-        else:
-            answer = self._sent(name, ue)
-            self.truth[name] = ue
-            self._adopt(answer.changes | {name: answer.pilot})
-
     @contextmanager
     def scored(self) -> Iterator[str]:
         """The id of a cell that has these pilots and the true covariances."""
@@ -78,11 +58,11 @@ class SimulatedCell:
             self.client.import_cell(copy.id, archived(settings, self.truth, pilots))
             yield copy.id
 
-    def _adopt(self, pilots: dict[str, int]) -> None:
-        self.moves += sum(self.pilots.get(name, pilot) != pilot for name, pilot in pilots.items())
-        self.pilots |= pilots
+    def _sent(self, name: str, ue: UE) -> dict[str, int]:
+        answer = self._joined(name, ue)
+        return answer.changes | {name: answer.pilot}
 
-    def _sent(self, name: str, ue: UE) -> Joined:
+    def _joined(self, name: str, ue: UE) -> Joined:
         if self.plan.snapshots:
             return self.client.add_snapshots(
                 self.id,
@@ -123,27 +103,9 @@ def noisy_snapshots(
     return (modes @ (np.sqrt(powers / 2)[..., None] * white)).transpose(2, 0, 1)
 
 
-@contextmanager
-def simulated_cell(client: Client, settings: Settings, plan: Plan) -> Iterator[SimulatedCell]:
+def simulated_cell(
+    client: Client, settings: Settings, plan: Plan
+) -> AbstractContextManager[SimulatedCell]:
     """A new cell under the first free id of NAME, NAME-2, …, which is deleted unless it `stays`."""
-    cell = SimulatedCell(client, _created(client, settings, plan.cell), settings, plan)
-    try:
-        yield cell
-    finally:
-        if not cell.stays:
-            # If the service is gone, the error that ended the run says more than this one would.
-            with suppress(PilotchartError):
-                client.delete_cell(cell.id)
-
-
-def _created(client: Client, settings: Settings, name: str) -> str:
-    number, cell = 1, name
-    while True:
-        try:
-            # Background rebuilds move no pilot, and would be counted in the times.
-            return client.put_cell(cell, settings, auto_rebuild=False, create_only=True).id
-        except ServiceError as error:
-            if error.status != 412:
-                raise
-        number += 1
-        cell = f"{name}-{number}"
+    id = created(client.put_cell, plan.cell, settings)
+    return for_now(SimulatedCell(client, id, settings, plan), client.delete_cell)

@@ -66,10 +66,12 @@ def _paper_churn(plan: Plan, rng: np.random.Generator) -> Crowd:
 
 
 def _file_churn(file: Path, plan: Plan, rng: np.random.Generator, warn: Warn) -> Crowd:
-    """A file has only so many UEs, so those who left queue up to come back."""
-    dataset = _read(file, plan, warn)
-    names = _shuffled(dataset, rng)
-    size = _size(plan, len(names))
+    dataset = read_ues(file, plan, warn)
+    return in_turns(dataset, shuffled(dataset, rng), crowd_size(plan, len(dataset.ues)))
+
+
+def in_turns(dataset: Dataset, names: list[str], size: int) -> Crowd:
+    """The first `size` of `names`. A file has only so many UEs, so leavers queue to come back."""
 
     def steps() -> Iterator[Step]:
         for turn in count():
@@ -103,10 +105,10 @@ def _paper_walk(plan: Plan, rng: np.random.Generator) -> Crowd:
 
 def _traced_walk(file: Path, plan: Plan, rng: np.random.Generator, warn: Warn) -> Crowd:
     """The tracks in `file`. Beside --tracks, the UEs of --file stand still."""
-    standing = _read(plan.file, plan, warn) if plan.tracks and plan.file else None
+    standing = read_ues(plan.file, plan, warn) if plan.tracks and plan.file else None
     array, tracks = _tracks(file, plan, standing.array if standing else None, warn)
-    names = _shuffled(standing, rng) if standing else []
-    size = _size(plan, len(tracks) + len(names))
+    names = shuffled(standing, rng) if standing else []
+    size = crowd_size(plan, len(tracks) + len(names))
     walkers = {f"walker-{number}": track for number, track in enumerate(tracks[:size])}
     ues = {name: standing.ues[name] for name in names[: size - len(walkers)] if standing}
     steps: Iterator[Step] = (
@@ -127,7 +129,7 @@ def _tracks(
                 f"{file} has no tracks; give --tracks a .npz of UEs with `ue_track` and `ue_step`"
             )
         track, step = (real_values(variables, column).ravel() for column in _TRACK_COLUMNS)
-    dataset = _read(file, plan, warn, array)
+    dataset = read_ues(file, plan, warn, array)
     rows = dict(enumerate(dataset.ues.values()))
     if len(rows) < len(track) and all(name.isdecimal() for name in dataset.ues):
         # Places that no path reaches were left out, and the others are named by their rows.
@@ -142,7 +144,8 @@ def _tracks(
     return dataset.array, list(tracks.values())
 
 
-def _read(file: Path, plan: Plan, warn: Warn, array: Array | None = None) -> Dataset:
+def read_ues(file: Path, plan: Plan, warn: Warn, array: Array | None = None) -> Dataset:
+    """The UEs of a file, which must be a network's if and only if the scenario is."""
     variable = plan.variable if file == plan.file else None
     dataset = read(
         file,
@@ -156,16 +159,20 @@ def _read(file: Path, plan: Plan, warn: Warn, array: Array | None = None) -> Dat
         warn(warning)
     if not dataset.ues:
         raise InputError(f"{file} holds no UE; give a file with at least one")
+    if dataset.sites is not None and plan.scenario != "network":
+        raise InputError(f"{file} is a network's file; add --scenario network")
+    if dataset.sites is None and plan.scenario == "network":
+        raise InputError(f"{file} names no sites, so it is a cell's; leave out --scenario network")
     return dataset
 
 
-def _shuffled(dataset: Dataset, rng: np.random.Generator) -> list[str]:
+def shuffled(dataset: Dataset, rng: np.random.Generator) -> list[str]:
     names = list(dataset.ues)
     rng.shuffle(names)
     return names
 
 
-def _size(plan: Plan, available: int) -> int:
+def crowd_size(plan: Plan, available: int) -> int:
     if plan.ues and plan.ues > available:
         raise InputError(f"--ues is {plan.ues:,}, but there are only {available:,} UEs; lower it")
     return plan.ues or min(plan.usual_ues, available)

@@ -6,9 +6,9 @@ from typing import Literal
 
 from pilotchart.errors import InputError
 from pilotchart.limits import DEFAULT_LIMITS, Limits
-from pilotchart.settings import Method
+from pilotchart.settings import Method, NetworkMethod, Serving
 
-Scenario = Literal["methods", "churn", "mobility", "loop"]
+Scenario = Literal["methods", "churn", "mobility", "loop", "network"]
 """Each has its row in `run.SCENARIOS`."""
 
 UES, PILOTS, ANTENNAS = 512, 64, 64
@@ -21,10 +21,16 @@ WALKERS, WALK_STEPS, STRIDE_M = 40, 20, 10.0
 LOOP_UES, LOOP_ANTENNAS = 128, 16
 """A smaller cell, since the naive way takes a request for each sender."""
 LOOP_SLOTS, LOOP_SNAPSHOTS, DELAY_SLOTS = 160, 8, 4
+MUNICH_UES, NETWORK_PILOTS, NETWORK_ANTENNAS = 896, 32, 16
+"""128 UEs for each of Munich's seven sites. The rest of its file waits to join."""
+NETWORK_METHODS: tuple[NetworkMethod, ...] = ("random", "least_heard", "sgps")
+"""Beside `refined_by_site` and `refined`, which are always compared."""
 
 _ONLY_FOR: dict[str, tuple[Scenario, ...]] = {
-    "method": ("methods",),
-    "keep": ("methods",),
+    "method": ("methods", "network"),
+    "keep": ("methods", "network"),
+    "serving": ("network",),
+    "snapshots": ("methods", "churn", "mobility", "loop"),
     "budget": ("churn", "mobility"),
     "plot": ("churn", "mobility", "loop"),
     "delay": ("loop",),
@@ -51,6 +57,7 @@ class Plan:
     sectors: int | None = None
     antennas: int | None = None
     snr_db: float | None = None
+    serving: Serving | None = None
     snapshots: int | None = None
     forgetting: float | None = None
     steps: int | None = None

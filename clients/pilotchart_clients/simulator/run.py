@@ -5,35 +5,41 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import islice
+from typing import Any
 
-from pilotchart.settings import Settings
+from pilotchart.settings import NetworkSettings, Settings
 from pilotchart.support.validation import validated
 from pilotchart_clients.http.bodies import given
 from pilotchart_clients.http.client import Client
 from pilotchart_clients.http.errors import ServiceError, UnreachableError
 from pilotchart_clients.simulator import screen
 from pilotchart_clients.simulator.budgets import compare_budgets, print_study
-from pilotchart_clients.simulator.cells import SimulatedCell, simulated_cell
+from pilotchart_clients.simulator.cells import simulated_cell
 from pilotchart_clients.simulator.crowds import Crowd, Step, crowd_for
 from pilotchart_clients.simulator.loop import close_the_loop, print_loop
 from pilotchart_clients.simulator.methods import compare_methods
+from pilotchart_clients.simulator.network_crowd import network_crowd
+from pilotchart_clients.simulator.network_study import NetworkStudy
+from pilotchart_clients.simulator.networks import simulated_network
 from pilotchart_clients.simulator.plan import (
     BUDGETS,
     LOOP_SNAPSHOTS,
     METHODS,
+    NETWORK_METHODS,
     PILOTS,
     REPLACEMENTS,
     UES,
     Plan,
     Scenario,
 )
+from pilotchart_clients.simulator.simulated import Simulated
 
 _CHURN_PAUSE_S = 1
 _READY_ATTEMPTS, _READY_ATTEMPT_S = 100, 3
 
 
 def simulate(client: Client, plan: Plan) -> str | None:
-    """Print the plan's table. Gives the id of the cell that is left in the service, if any."""
+    """Print the plan's table. Gives the id of a cell or network left in the service, if any."""
     return SCENARIOS[plan.scenario](client, plan)
 
 
@@ -55,13 +61,35 @@ def _study_methods(client: Client, plan: Plan) -> str | None:
         replacements = REPLACEMENTS if plan.steps is None else plan.steps
         compare_methods(cell, crowd, methods, replacements, title)
         client.put_cell(cell.id, settings)
-        cell.stays = not plan.keep
-        if plan.keep:
-            with suppress(KeyboardInterrupt):
-                print(client.url, flush=True)
-                screen.note(f"The page there shows UEs come and go in {cell.id!r}. Ctrl-C ends it.")
-                _keep_churning(cell, crowd.steps)
-    return cell.id if cell.stays else None
+        return _left_or_kept(cell, cell.id, crowd, plan)
+
+
+def _study_network(client: Client, plan: Plan) -> str | None:
+    crowd, settings = network_crowd(plan, screen.warn)
+    methods = [
+        validated(NetworkSettings, dict(settings) | {"method": name}).method
+        for name in dict.fromkeys(plan.method or NETWORK_METHODS)
+    ]
+    _wait_for(client)
+    with simulated_network(client, settings, plan.cell) as network:
+        study = NetworkStudy(network, crowd, plan)
+        study.compare(methods)
+        if replacements := len(crowd.ues) // 2 if plan.steps is None else plan.steps:
+            study.churn(replacements)
+        client.put_network(network.id, settings)
+        return _left_or_kept(network, network.id.id, crowd, plan)
+
+
+def _left_or_kept(simulated: Simulated[Any], name: str, crowd: Crowd, plan: Plan) -> str | None:
+    """Leave it in the service and give its `name`, or with --keep, churn until Ctrl-C."""
+    if not plan.keep:
+        simulated.stays = True
+        return name
+    with suppress(KeyboardInterrupt):
+        print(simulated.client.url, flush=True)
+        screen.note(f"The page there shows UEs come and go in {name!r}. Ctrl-C ends it.")
+        _keep_churning(simulated, crowd.steps)
+    return None
 
 
 def _wait_for(client: Client) -> None:
@@ -110,18 +138,19 @@ SCENARIOS: dict[Scenario, Callable[[Client, Plan], str | None]] = {
     "churn": _study_budgets,
     "mobility": _study_budgets,
     "loop": _study_loop,
+    "network": _study_network,
 }
 """Each reads its input first, so that a mistake is told before the service is waited for."""
 
 
-def _keep_churning(cell: SimulatedCell, steps: Iterator[Step]) -> None:
+def _keep_churning(simulated: Simulated[Any], steps: Iterator[Step]) -> None:
     """Outlasts a restart of the service, and a UE that someone else removed."""
     for step in steps:
         time.sleep(_CHURN_PAUSE_S)
         while step:
             name, ue = step[0]
             try:
-                cell.report(name, ue)
+                simulated.report(name, ue)
             except (ServiceError, UnreachableError) as error:
                 if isinstance(error, UnreachableError) or error.status >= 500:
                     screen.warn(str(error))

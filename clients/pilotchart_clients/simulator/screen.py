@@ -38,7 +38,7 @@ def progress(total: int) -> Iterator[Advance]:
 
 
 def print_table(
-    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], foot: str
+    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], foot: str = ""
 ) -> None:
     columns = (Column(name, justify="right") for name in header[1:])
     table = Table(header[0], *columns, box=box.SIMPLE_HEAD, pad_edge=False)
@@ -46,7 +46,7 @@ def print_table(
         table.add_row(*row)
     # Wide enough that no figure is ever cut, whatever the terminal.
     console = _console(stderr=False, width=200)
-    for part in (title, table, foot):
+    for part in (title, table, foot) if foot else (title, table):
         console.print(part)
 
 
