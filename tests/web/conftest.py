@@ -53,7 +53,8 @@ def guarded_server(chromium, tmp_path_factory):
 
 @pytest.fixture
 def guarded(guarded_server):
-    """A service with tokens and no cells."""
-    for cell in ok(guarded_server.http.get("/v1/cells"))["cells"]:
-        ok(guarded_server.http.delete(f"/v1/cells/{cell['id']}"), 204)
+    """A service with tokens and no cells or networks."""
+    for kind in ("cells", "networks"):
+        for plan in ok(guarded_server.http.get(f"/v1/{kind}"))[kind]:
+            ok(guarded_server.http.delete(f"/v1/{kind}/{plan['id']}"), 204)
     return guarded_server

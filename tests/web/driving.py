@@ -24,9 +24,10 @@ class Visitor:
         self.origin = server.url
         self.page.goto(server.url + address)
 
-    def open(self, server, cell):
-        """Show the cell at this API path."""
-        self.visit(server, f"/#cell={cell.rpartition('/')[2]}")
+    def open(self, server, plan):
+        """Show the cell or network at this API path."""
+        *_, kind, id = plan.split("/")
+        self.visit(server, f"/#{kind.removesuffix('s')}={id}")
 
     def sign_in(self, server, token=WRITE):
         self.foresee(401)
@@ -88,7 +89,7 @@ def pixels(locator):
 
 
 def colored(locator):
-    """The (x, y) of the pixels that are not grey: on the map, those of the dots."""
+    """The (x, y) of the pixels that are not grey: on the chart, those of the dots."""
     return np.argwhere(np.ptp(pixels(locator), axis=2) > 60)[:, ::-1]
 
 

@@ -47,7 +47,7 @@ def test_dots_lie_where_their_ues_do(visitor, page, server):
     visitor.open(server, cell)
     settled(page)
     points = ok(http.get(f"{cell}/chart"))["points"]
-    canvas = page.locator("#map canvas")
+    canvas = page.locator("#chart canvas")
     dots = colored(canvas)
     for axis, pick, wanted in ((0, np.argmax, max), (1, np.argmax, min)):
         x, y = dots[pick(dots[:, axis])].tolist()
@@ -133,9 +133,9 @@ def test_odd_ids_stay_text_in_a_narrow_dark_window(visitor, page, server):
     page.set_viewport_size({"width": 380, "height": 800})
     visitor.open(server, cell)
     settled(page)
-    assert pixels(page.locator("#map canvas")).mean() > 200
+    assert pixels(page.locator("#chart canvas")).mean() > 200
     page.emulate_media(color_scheme="dark")
-    expect(page.locator("#cell-name")).to_have_text(name)
+    expect(page.locator("#plan-name")).to_have_text(name)
     for ue in ids:
         page.get_by_label("Find a UE").fill(ue)
         page.keyboard.press("Enter")
@@ -147,7 +147,7 @@ def test_odd_ids_stay_text_in_a_narrow_dark_window(visitor, page, server):
     assert sorted(column(page, "#active", 1).all_text_contents()) == sorted(ids)
     assert page.locator("main :is(img, b)").count() == 0
     assert overflow(page) == 0
-    assert pixels(page.locator("#map canvas")).mean() < 60
+    assert pixels(page.locator("#chart canvas")).mean() < 60
 
 
 def test_a_cell_grows_from_nothing_to_a_line(visitor, page, server):
@@ -157,11 +157,28 @@ def test_a_cell_grows_from_nothing_to_a_line(visitor, page, server):
     ok(http.put(f"{cell}/ues/a", json=at(30)), 201)
     settled(page)
     expect(page.locator("#expected")).to_contain_text("at the floor")
-    assert np.ptp(colored(page.locator("#map canvas")), axis=0).max() < 20
+    assert np.ptp(colored(page.locator("#chart canvas")), axis=0).max() < 20
     ok(http.post(f"{cell}/ues", json={"ues": {"b": at(50), "c": at(200)}}))
     expect(column(page, "#expected", 1)).to_have_count(3)
-    expect(page.locator("#map")).to_contain_text("One dimension")
+    expect(page.locator("#chart")).to_contain_text("One dimension")
     expect(page.locator("main")).not_to_contain_text(re.compile("NaN|undefined|null|Infinity"))
+
+
+def test_pins_and_activities_show_and_decide_a_draw(visitor, page, server):
+    http, cell = server.http, new_cell(server.http, 5, pilots=1, activity=1e-9)
+    visitor.open(server, cell)
+    settled(page)
+    ok(http.patch(f"{cell}/ues/u1", json={"pinned": True}))
+    for ue in ("u1", "u2", "u4"):
+        ok(http.patch(f"{cell}/ues/{ue}", json={"activity": 1}))
+    expect(page.locator("#facts")).to_contain_text("5 UEs1 pinned3 with own activity")
+    row = page.locator("#expected tr", has_text="u1")
+    expect(row.locator(".flag")).to_have_text(["pinned", "100%"])
+    row.get_by_role("button").click()
+    expect(page.locator("#traits")).to_have_text("Pinned · Active 100% of the time")
+    press(page, "Draw 3")
+    expect(page.locator("#active .meter")).to_have_count(3)
+    assert sorted(page.locator("#active .id").all_inner_texts()) == ["u1", "u2", "u4"]
 
 
 def test_the_reference_loads_nothing_from_elsewhere(visitor, page, server):

@@ -1,11 +1,14 @@
 """A dropped file: how it was read, and correcting that."""
 
+import subprocess
+
 import numpy as np
 from playwright.sync_api import expect
 
-from tests.calls import assignment, new_cell, npz, ok
+from tests.calls import assignment, new_cell, new_network, npz, ok
 from tests.core.formats.samples import LAYOUTS
-from tests.web.driving import drop, overflow, press
+from tests.servers import environment
+from tests.web.driving import WRITE, drop, overflow, press
 
 
 def dropped(page, name):
@@ -53,9 +56,34 @@ def test_a_file_in_doubt_waits_before_it_fills_an_empty_cell(visitor, page, guar
     assert round(ok(guarded.http.get(f"{cell}/ues/u01"))["azimuth_deg"]) == 15
 
 
-def test_a_networks_file_makes_no_cell(visitor, page, guarded):
+def test_a_networks_file_makes_a_network_even_on_an_empty_cell(visitor, page, guarded):
+    cell = new_cell(guarded.http, array={"sectors": 1, "antennas": 2})
     visitor.sign_in(guarded)
-    expect(page.locator("#welcome")).to_be_visible()
-    drop(page, "sites.npz", npz(covariances=np.tile(np.eye(2), (4, 3, 1, 1, 1))))
+    expect(page.locator("#no-ues")).to_be_visible()
+    places = {"site_position": [[0, 0], [90, 0], [0, 90]], "site_ids": ["a", "__proto__", "c"]}
+    drop(page, "town.npz", npz(covariances=np.tile(np.eye(2), (4, 3, 1, 1, 1)), **places))
     expect(page.locator("#import")).to_contain_text("4 UEs, 3 sites, 12 links")
-    expect(page.get_by_role("button", name="Create the cell")).to_be_disabled()
+    expect(page.get_by_label("Network id")).to_have_value("town")
+    page.get_by_label("Who serves").select_option("all")
+    press(page, "Create the network")
+    expect(page.locator("#facts")).to_contain_text("3 sites of 1×2 antennasevery link serves")
+    assert ok(guarded.http.get("/v1/networks/town"))["sites"]["__proto__"]["position_m"] == [90, 0]
+    assert assignment(guarded.http, cell)["pilots"] == {}
+
+
+def test_an_empty_network_takes_a_file_or_the_command_that_it_shows(visitor, page, guarded):
+    http, site = guarded.http, "St. John's $HOME"
+    network = new_network(http, sites={site: {}}, array={"sectors": 1, "antennas": 2})
+    visitor.sign_in(guarded)
+    expect(page.locator("#no-ues")).to_contain_text("This network has no UEs")
+    expect(page.locator("#plan-commands")).to_contain_text("links")
+    command = ["sh", "-ec", page.locator("#plan-commands").text_content()]
+    variables = environment(token=WRITE) | {"no_proxy": "*"}
+    subprocess.run(command, env=variables, check=True, capture_output=True)
+    assert ok(http.get(f"{network}/ues/a"))["serving"] == [site]
+    expect(page.locator("#no-ues")).to_be_hidden()
+    ok(http.delete(f"{network}/ues/a"), 204)
+    expect(page.locator("#no-ues")).to_be_visible()
+    drop(page, "few.npz", npz(covariances=np.tile(np.eye(2), (4, 1, 1, 1, 1)), site_ids=[site]))
+    expect(page.locator("#messages")).to_contain_text("4 UEs joined")
+    assert len(assignment(http, network)["pilots"]) == 4

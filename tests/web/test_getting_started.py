@@ -40,23 +40,23 @@ def test_a_wrong_token_is_refused_and_the_read_token_only_looks(visitor, page, g
     assert assignment(guarded.http, cell) == before
 
     press(page, "Change token")
-    expect(page.locator("#cell")).to_be_hidden()
+    expect(page.locator("#plan")).to_be_hidden()
     assert page.evaluate("sessionStorage.length + localStorage.length") == 0
 
 
 def test_an_empty_service_offers_commands_that_work_and_a_sample(visitor, page, guarded):
     page.set_viewport_size({"width": 380, "height": 800})
     visitor.sign_in(guarded)
-    expect(page.get_by_role("heading", name="No cells yet")).to_be_visible()
+    expect(page.get_by_role("heading", name="No cells or networks yet")).to_be_visible()
     assert overflow(page) == 0
     commands = page.locator("#welcome-commands").text_content()
     variables = environment(token=WRITE) | {"no_proxy": "*"}
     subprocess.run(["sh", "-ec", commands], env=variables, check=True, capture_output=True)
-    expect(page.locator("#cell-name")).to_have_text("north")
+    expect(page.locator("#plan-name")).to_have_text("north")
 
     page.get_by_role("link", name="Add a cell").click()
     press(page, "Create a sample cell")
-    expect(page.locator("#cell-name")).to_have_text("sample")
+    expect(page.locator("#plan-name")).to_have_text("sample")
     settled(page)
     assert listed(guarded) == {"north": 1, "sample": 512}
     nmse = page.locator("#expected .headline").text_content()

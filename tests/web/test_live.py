@@ -32,8 +32,8 @@ def test_a_burst_of_changes_is_followed_with_few_requests(visitor, page, server)
     assert len(visitor.asked("/quality")) <= 2 + time.monotonic() - started
     shows_the_pilots(page, http, cell)
 
-    # The map's rebuild makes no event, and is picked up all the same.
-    expect(page.locator("#map h2")).to_have_text("Interference map")
+    # Redrawing the chart makes no event, and is picked up all the same.
+    expect(page.locator("#chart h2")).to_have_text("Chart")
     chart = ok(http.get(f"{cell}/chart"))
     assert not chart["pending"]
     expect(page.locator("#residual")).to_contain_text(f"{chart['residual_variance']:.2g} with")
@@ -46,7 +46,7 @@ def test_a_deleted_cell_says_so_and_its_namesake_opens(visitor, page, guarded):
     visitor.foresee(404)
     ok(http.delete(cell), 204)
     expect(page.get_by_role("heading", name="This cell was deleted")).to_be_visible()
-    expect(page.locator("#cell")).to_be_hidden()
+    expect(page.locator("#plan")).to_be_hidden()
     ok(http.put(cell, json={"pilots": 2, "array": ARRAY}), 201)
     ok(http.post(f"{cell}/ues", json=batch(3, "other")))
     expect(page.locator("#facts")).to_contain_text("3 UEs2 pilots")

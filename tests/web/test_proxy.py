@@ -17,7 +17,7 @@ from pilotchart_service.config import configured
 from tests.calls import ARRAY, at, covariances, ok
 from tests.servers import Server, eventually
 from tests.test_docs import blocks
-from tests.web.driving import press, settled
+from tests.web.driving import column, press, settled
 
 [MANUAL] = blocks("docs/operations.md", "nginx")
 # What people write first. It takes the path off, decodes the rest, and replaces Host.
@@ -101,14 +101,22 @@ def test_the_page_and_the_reference_work(proxied, rooted, visitor, page, locatio
     with proxied(location) as url:
         visitor.visit(SimpleNamespace(url=url))
         press(page, "Create a sample cell")
-        expect(page.locator("#cell-name")).to_have_text("sample")
+        expect(page.locator("#plan-name")).to_have_text("sample")
         settled(page)
+        if location == MANUAL:
+            page.get_by_role("link", name="Add a cell or network").click()
+            press(page, "Create a sample network")
+            expect(column(page, "#by-site", 1)).to_have_count(7)
+            settled(page)
+            ok(rooted.http.delete("/v1/networks/sample/ues/ue-0"), 204)
+            expect(page.locator("#facts")).to_contain_text("447 UEs")
         page.get_by_role("link", name="API reference").click()
         page.get_by_text("is alive", exact=True).click()
         with page.expect_response(f"{url}/healthz") as answer:
             press(page, "Execute")
         assert answer.value.json() == {"status": "ok"}
     ok(rooted.http.delete("/v1/cells/sample"), 204)
+    rooted.http.delete("/v1/networks/sample")
 
 
 def test_the_root_without_its_slash_leads_to_the_page(rooted):

@@ -37,7 +37,7 @@ export function useToken(value) {
 /** An id as part of an address. It is safe between a shell's quotes too. */
 export const encoded = (id) => encodeURIComponent(id).replaceAll("'", "%27");
 
-export const cellPath = (id) => `v1/cells/${encoded(id)}`;
+export const planPath = ({ noun, id }) => `v1/${noun}s/${encoded(id)}`;
 
 /** What `reading` gives, with a broken connection as a Refusal. */
 export async function received(reading) {

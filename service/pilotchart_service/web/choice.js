@@ -1,4 +1,4 @@
-// What the user has chosen: a UE, a pilot and an active set.
+// What the user has chosen: a UE, a pilot, a site and an active set.
 
 import { set, state } from "./state.js";
 
@@ -20,6 +20,9 @@ export function choosePilot(pilot) {
   set({ pilot, ue: holdersOf(pilot).sort((a, b) => nmse(b) - nmse(a))[0] ?? null });
 }
 
+/** Choose a site, or let go of it if it is the chosen one. */
+export const toggleSite = (site) => set({ site: site === state.site ? null : site });
+
 /** What the chosen UE and each other on its pilot cost each other, as far as it is known. */
 export function pairCosts() {
   const { interference, ue } = state;
@@ -32,10 +35,16 @@ export function toggleActive(id) {
   set({ active });
 }
 
+/** Draw as the service does: `count` UEs, or each by its chance once any has its own. */
 export function drawActive(count) {
+  const chance = (id) => state.entries?.get(id)?.activity;
   const ids = [...state.pilots.keys()];
-  const active = new Set();
-  while (active.size < count && ids.length) {
+  const uneven = ids.some(chance);
+  const active = new Set(
+    uneven ? ids.filter((id) => Math.random() < (chance(id) ?? state.info.activity)) : [],
+  );
+  // An empty set would look as if nothing had been drawn.
+  while (active.size < (uneven ? 1 : count) && ids.length) {
     active.add(...ids.splice(Math.floor(Math.random() * ids.length), 1));
   }
   set({ active });

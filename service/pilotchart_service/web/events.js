@@ -1,4 +1,4 @@
-// A cell's event stream. It is read with fetch, as EventSource cannot send a token.
+// A plan's event stream. It is read with fetch, as EventSource cannot send a token.
 
 import { Refusal, received, request } from "./api.js";
 import { sleep, untilVisible } from "./pace.js";
@@ -9,7 +9,7 @@ const SILENCE_MS = 25_000;
 
 /**
  * Pass on every change until `signal` aborts, resuming after each break. Gives "deleted" or
- * "unknown" once there is no such cell.
+ * "unknown" once there is no such plan.
  */
 export async function follow(path, signal, { onOpen, onChange, onBreak }) {
   let lastId = null;

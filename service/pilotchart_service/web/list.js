@@ -1,26 +1,32 @@
-// Keeps the list of cells current. Its answers also tell whether the service is there at all.
+// Keeps the list of networks and cells current. Its answers also tell if the service is there.
 
 import { call, explained } from "./api.js";
 import { paced } from "./pace.js";
-import { set, state } from "./state.js";
+import { NOUNS, set, state } from "./state.js";
 
-const CELLS_A_PAGE = 100;
+const PLANS_A_PAGE = 100;
 const EVERY_MS = 3000;
 const PATIENCE_MS = 15_000;
 
-let limit = CELLS_A_PAGE;
+let limit = PLANS_A_PAGE;
 
-/** The open cell's `missing` when the present list was asked for. */
+/** The open plan's `missing` when the present list was asked for. */
 export let missingBeforeList = null;
 
 export async function readList() {
   const { missing } = state;
   try {
-    const page = await call(`v1/cells?limit=${limit}`, {
-      signal: AbortSignal.timeout(PATIENCE_MS),
-    });
+    const signal = AbortSignal.timeout(PATIENCE_MS);
+    const [plans, pages] = [[], []];
+    // In turn, so that a refused token or a service that is down costs one request.
+    for (const noun of NOUNS) {
+      const page = await call(`v1/${noun}s?limit=${limit}`, { signal });
+      plans.push(...page[`${noun}s`].map((plan) => ({ ...plan, noun })));
+      pages.push(page);
+    }
     missingBeforeList = missing;
-    const listed = { cells: page.cells, moreCells: page.next !== null, readOnly: page.read_only };
+    const morePlans = pages.some((page) => page.next !== null);
+    const listed = { plans, morePlans, readOnly: pages[0].read_only };
     set({ ...listed, online: true, locked: null, listFault: null });
   } catch (error) {
     const words = explained(error);
@@ -34,7 +40,7 @@ const reading = paced(() => state.locked || readList());
 export const refreshList = reading.now;
 
 export function listMore() {
-  limit += CELLS_A_PAGE;
+  limit += PLANS_A_PAGE;
   refreshList();
 }
 

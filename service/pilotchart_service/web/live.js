@@ -1,27 +1,27 @@
-// Keeps the open cell current. Pilots come from its event stream; the rest is read after changes.
+// Keeps the open plan current. Pilots come from its event stream; the rest is read after changes.
 
-import { call, cellPath, encoded, explained, received, request } from "./api.js";
+import { call, encoded, explained, planPath, received, request } from "./api.js";
 import { follow } from "./events.js";
 import { refreshList } from "./list.js";
 import { paced } from "./pace.js";
-import { BLANK_CELL, set, state, watch } from "./state.js";
+import { BLANK_PLAN, set, state, watch } from "./state.js";
 
 const UES_A_PAGE = 100_000;
 
 let session = new AbortController();
 let feeds = {};
 
-/** Aborts when the open cell is left. */
-export const cellSignal = () => session.signal;
+/** Aborts when the open plan is left. */
+export const planSignal = () => session.signal;
 
-export async function openCell(cellId) {
+export async function openPlan(plan) {
   session.abort();
   session = new AbortController();
   feeds = {};
-  set({ ...BLANK_CELL, cellId });
-  if (cellId === null) return;
+  set({ ...BLANK_PLAN, plan });
+  if (plan === null) return;
   const { signal } = session;
-  const path = cellPath(cellId);
+  const path = planPath(plan);
   feeds = Object.fromEntries(
     Object.entries(READERS).map(([name, read]) => [name, feed(name, read, path, signal)]),
   );
@@ -38,7 +38,7 @@ export async function openCell(cellId) {
   });
   if (signal.aborted) return;
   session.abort();
-  set({ ...BLANK_CELL, missing });
+  set({ ...BLANK_PLAN, missing });
   refreshList();
 }
 
@@ -86,14 +86,14 @@ function feed(name, read, path, signal) {
       signal.throwIfAborted();
       set({ [name]: value });
       noteFault(name, "");
-      // A background rebuild changes the map without an event.
+      // A background redraw changes the chart without an event.
       if (value?.pending) reading.soon();
     } catch (error) {
       const words = explained(error);
       if (signal.aborted) return;
       if (error.status === 0) refreshList();
       if (error.mayPass && state.online) reading.soon();
-      // The stream tells of a cell or a UE that has gone.
+      // The stream tells of a plan or a UE that has gone.
       const overtaken = error.status === 404 || ue !== state.ue || active !== state.active;
       if (error.status && !overtaken) noteFault(name, words);
     }
@@ -103,7 +103,12 @@ function feed(name, read, path, signal) {
 
 /** How to read each of the state's keys. */
 const READERS = {
-  info: (path, signal) => call(path, { signal }),
+  async info(path, signal) {
+    const info = await call(path, { signal });
+    if (!info.sites) return info;
+    if (state.site !== null && !Object.hasOwn(info.sites, state.site)) set({ site: null });
+    return byId(info, "sites");
+  },
 
   async chart(path, signal) {
     const held = state.chart;
@@ -116,7 +121,7 @@ const READERS = {
     };
   },
 
-  async directions(path, signal) {
+  async entries(path, signal) {
     const entries = new Map();
     const versions = new Set();
     for (let after = ""; after !== null;) {
@@ -133,7 +138,9 @@ const READERS = {
     return entries;
   },
 
-  expected: async (path, signal) => byId(await call(`${path}/quality`, { signal }), "ues"),
+  async expected(path, signal) {
+    return byId(byId(await call(`${path}/quality`, { signal }), "ues"), "sites");
+  },
 
   async interference(path, signal) {
     if (state.ue === null) return null;
@@ -148,4 +155,4 @@ const READERS = {
 };
 
 // In a plain object, a UE called "constructor" would always seem to be there.
-const byId = (answer, key) => ({ ...answer, [key]: new Map(Object.entries(answer[key])) });
+const byId = (answer, key) => ({ ...answer, [key]: new Map(Object.entries(answer[key] ?? {})) });

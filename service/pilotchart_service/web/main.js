@@ -1,17 +1,19 @@
 import { startList } from "./list.js";
 import { startRouting } from "./route.js";
 import "./views/active.js";
-import "./views/cells.js";
+import "./views/by_site.js";
+import "./views/chart.js";
 import "./views/compare.js";
 import "./views/directions.js";
 import "./views/expected.js";
 import "./views/files.js";
 import "./views/frame.js";
 import "./views/heading.js";
-import "./views/map.js";
+import "./views/plans.js";
 import "./views/residual.js";
 import "./views/sharing.js";
 import "./views/sign_in.js";
+import "./views/site_map.js";
 import "./views/welcome.js";
 
 startRouting();

@@ -1,14 +1,14 @@
-// Making a cell and filling it.
+// Making a cell or a network, and filling it.
 
-import { Refusal, call, cellPath, request } from "./api.js";
+import { Refusal, call, planPath, request } from "./api.js";
 import { counted } from "./format.js";
 import { readList } from "./list.js";
 import { go, linkTo } from "./route.js";
 import { set, state } from "./state.js";
 
-/** `wish`, or with a number added if a listed cell has that id. */
-export function freeId(wish) {
-  const taken = new Set(state.cells.map((cell) => cell.id));
+/** `wish`, or with a number added if a listed plan of this `noun` has that id. */
+export function freeId(noun, wish) {
+  const taken = new Set(state.plans.filter((plan) => plan.noun === noun).map(({ id }) => id));
   let id = wish;
   for (let number = 2; taken.has(id); number++) id = `${wish}-${number}`;
   return id;
@@ -18,9 +18,9 @@ export function freeId(wish) {
 export const fileQuery = (options = {}) =>
   Object.keys(options).length ? `?${new URLSearchParams(options)}` : "";
 
-/** Send a cell its UEs, as a `json` batch or a file's `body`. Gives the notice to show. */
-export async function upload(id, content, options) {
-  const path = `${cellPath(id)}/ues${fileQuery(options)}`;
+/** Send a plan its UEs, as a `json` batch or a file's `body`. Gives the notice to show. */
+export async function upload(plan, content, options) {
+  const path = `${planPath(plan)}/ues${fileQuery(options)}`;
   const { pilots, warnings, read_as } = await call(path, { method: "POST", ...content });
   const joined = `${counted(Object.keys(pilots).length, "UE")} joined.`;
   const told = content.body ? `${joined} The file was read as ${read_as}.` : joined;
@@ -29,21 +29,21 @@ export async function upload(id, content, options) {
   return content.body ? { kind: "done", text: told } : null;
 }
 
-/** Create a cell with its UEs and open it. No cell is replaced, and a refusal leaves none behind. */
-export async function createCell(id, settings, content, options) {
-  // Otherwise the first cell would open by itself while it is still empty.
-  if (state.cellId === null && !state.adding) go("#new");
-  const path = cellPath(id);
+/** Create a plan with its UEs and open it. None is replaced, and a refusal leaves none behind. */
+export async function createPlan(plan, settings, content, options) {
+  // Otherwise the first plan would open by itself while it is still empty.
+  if (state.plan === null && !state.adding) go("#new");
+  const path = planPath(plan);
   const headers = { "If-None-Match": "*" };
   const { version } = await call(path, { method: "PUT", json: settings, headers }).catch(
     (error) => {
       throw error.status === 412
-        ? new Refusal(412, "there is a cell of this id; choose another")
+        ? new Refusal(412, `there is a ${plan.noun} of this id; choose another`)
         : error;
     },
   );
   try {
-    set({ notice: await upload(id, content, options) });
+    set({ notice: await upload(plan, content, options) });
   } catch (error) {
     // The upload's refusal is the one to report.
     await request(path, { method: "DELETE", headers: { "If-Match": `"${version}"` } }).catch(
@@ -53,5 +53,5 @@ export async function createCell(id, settings, content, options) {
   } finally {
     await readList();
   }
-  go(linkTo(id));
+  go(linkTo(plan));
 }

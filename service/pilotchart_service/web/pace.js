@@ -1,4 +1,4 @@
-// Keeping the page's requests from loading the service, however fast a cell changes.
+// Keeping the page's requests from loading the service, however fast a plan changes.
 
 const LEAST_REST_MS = 1000;
 // A read rests this many times as long as it took, which bounds its share of a core.

@@ -1,24 +1,28 @@
-// Which cell is open. It stands in the address as #cell=ID, so that it can be linked to.
+// Which plan is open. It stands in the address as #cell=ID or #network=ID, to be linked to.
 
 import { encoded } from "./api.js";
 import { missingBeforeList } from "./list.js";
-import { openCell } from "./live.js";
-import { set, state, watch } from "./state.js";
+import { openPlan } from "./live.js";
+import { NOUNS, samePlan, set, state, watch } from "./state.js";
 
-export const linkTo = (id) => `#cell=${encoded(id)}`;
+export const linkTo = ({ noun, id }) => `#${noun}=${encoded(id)}`;
 
 function route() {
   const asked = new URLSearchParams(location.hash.slice(1));
-  const { cells, locked } = state;
+  const { plans, locked } = state;
   const adding = asked.has("new");
-  let id = locked || !cells || adding ? null : asked.get("cell") || null;
-  if (id === null && !locked && !adding && cells?.length) {
-    id = cells[0].id;
-    history.replaceState(null, "", linkTo(id));
+  let plan = null;
+  if (plans && !locked && !adding) {
+    const noun = NOUNS.find((each) => asked.get(each));
+    if (noun) plan = { noun, id: asked.get(noun) };
+    else if (plans.length) {
+      plan = { noun: plans[0].noun, id: plans[0].id };
+      history.replaceState(null, "", linkTo(plan));
+    }
   }
   set({ adding });
-  const isBack = state.missing && missingBeforeList && cells.some((cell) => cell.id === id);
-  if (id !== state.cellId || isBack) openCell(id);
+  const isBack = state.missing && missingBeforeList && plans.some((each) => samePlan(each, plan));
+  if (!samePlan(plan, state.plan) || isBack) openPlan(plan);
 }
 
 export function go(hash) {
@@ -27,7 +31,7 @@ export function go(hash) {
 }
 
 export function startRouting() {
-  watch(["cells", "locked"], route);
+  watch(["plans", "locked"], route);
   addEventListener("hashchange", () => {
     set({ notice: null });
     route();

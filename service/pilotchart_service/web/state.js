@@ -1,18 +1,19 @@
 // All that the page knows. Values are replaced, never changed in place, and views watch them.
 
-/** What is known of the open cell before anything has been read. */
-export const BLANK_CELL = {
+/** What is known of the open plan before anything has been read. */
+export const BLANK_PLAN = {
   missing: null, // "deleted" or "unknown"
-  info: null,
+  info: null, // its settings, with a network's `sites` as a Map
   version: null,
   method: null,
   pilots: null, // Map: UE → pilot
   change: null, // the last event
   chart: null,
-  directions: null, // Map: UE → its entry in the list of UEs
+  entries: null, // Map: UE → its entry in the list of UEs
   expected: null,
   ue: null, // the chosen UE
   pilot: null, // the chosen pilot
+  site: null, // the chosen site
   interference: null,
   active: new Set(),
   score: null,
@@ -24,15 +25,22 @@ export const state = {
   online: true,
   locked: null, // "needed" or "refused" while a token is wanted
   readOnly: false,
-  cells: null,
-  moreCells: false,
-  cellId: null,
+  plans: null, // the listed networks and cells, each with its `noun`
+  morePlans: false,
+  plan: null, // the open one: {noun, id}, where the noun is "cell" or "network"
+  coloring: "site", // what a network's dots show: "site", "pilot" or "nmse"
   adding: false,
   busy: null,
   notice: null,
   listFault: null,
-  ...BLANK_CELL,
+  ...BLANK_PLAN,
 };
+
+export const NOUNS = ["network", "cell"];
+
+export const samePlan = (a, b) => a?.noun === b?.noun && a?.id === b?.id;
+
+export const inNetwork = () => state.plan?.noun === "network";
 
 const watchers = [];
 const due = new Set();

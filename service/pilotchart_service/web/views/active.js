@@ -40,7 +40,7 @@ function content({ active, score, faults }) {
   return [caption(`Boxed on the plots. Their floor is ${db(score.floor_db)}.`), scored(score)];
 }
 
-view(["active", "score", "expected", "pilots", "ue", "faults"], () => {
+view(["active", "score", "expected", "pilots", "ue", "entries", "faults"], () => {
   const count = state.expected?.active;
   const clear = () => set({ active: new Set(), score: null });
   patch(

@@ -1,6 +1,7 @@
-// The interference map: the chart's first two dimensions, to one scale.
+// The chart's first two dimensions, to one scale.
 
 import { $, patch } from "../dom.js";
+import { span } from "../format.js";
 import { state, view } from "../state.js";
 import { awaited, fault } from "./parts.js";
 import { scatter } from "./scatter.js";
@@ -8,13 +9,6 @@ import { scatter } from "./scatter.js";
 const AXIS_PX = 20;
 const MARGIN_PX = 16;
 const GRID_LINES = 4;
-
-function span(values) {
-  const low = values.reduce((a, b) => Math.min(a, b), Infinity);
-  const high = values.reduce((a, b) => Math.max(a, b), -Infinity);
-  // Identical UEs differ by rounding, which must not be magnified.
-  return { middle: (low + high) / 2, size: Math.max(high - low, 1e-4) };
-}
 
 function arrange(pen) {
   const { chart, pilots } = state;
@@ -55,13 +49,13 @@ function described({ dimensions }) {
   return `UEs that lie close would interfere on one pilot. ${shown}`;
 }
 
-scatter($("#map .plot"), ["chart"], arrange);
+scatter($("#chart .plot"), ["chart"], { arrange });
 
 view(["chart", "faults"], () => {
   const { chart } = state;
   patch(
-    $("#map .caption"),
-    chart ? fault("chart") || described(chart) : awaited("chart", "Building the map…"),
+    $("#chart .caption"),
+    chart ? fault("chart") || described(chart) : awaited("chart", "Drawing the chart…"),
   );
-  patch($("#map h2 small"), chart?.pending && "rebuild due");
+  patch($("#chart h2 small"), chart?.pending && "redraw due");
 });

@@ -1,11 +1,11 @@
-// Every method that suits the cell, each as a dry run.
+// Every method that suits the plan, each as a dry run.
 
 import { explained } from "../api.js";
 import { $, h, patch } from "../dom.js";
 import { counted, db, fixed, share } from "../format.js";
-import { cellSignal } from "../live.js";
+import { planSignal } from "../live.js";
 import { about, methods, rebuild, suits, yardstick } from "../methods.js";
-import { set, state, view } from "../state.js";
+import { inNetwork, set, state, view } from "../state.js";
 import { button, caption } from "./parts.js";
 import { openRebuild } from "./rebuild.js";
 
@@ -13,7 +13,7 @@ let stopper = new AbortController();
 
 async function compare() {
   stopper = new AbortController();
-  const open = cellSignal();
+  const open = planSignal();
   const signal = AbortSignal.any([open, stopper.signal]);
   const update = (values) =>
     open.aborted || set({ comparison: { ...state.comparison, ...values } });
@@ -109,8 +109,8 @@ function rows({ results, running }) {
   );
 }
 
-view(["comparison", "version", "expected", "info"], () => {
-  const { comparison, info, version } = state;
+view(["comparison", "version", "expected", "info", "plan"], () => {
+  const { comparison, info, plan, version } = state;
   const action = comparison?.running
     ? button("Stop", () => stopper.abort(), { key: "run" })
     : button(comparison ? "Compare again" : "Compare methods", compare, { key: "run" });
@@ -119,9 +119,14 @@ view(["comparison", "version", "expected", "info"], () => {
     $("#compare"),
     h("div", { class: "row" }, h("h2", null, "Methods"), action),
     caption(
-      "Tries each method that suits this cell, and changes nothing.",
-      outdated && ` The cell has changed since version ${comparison.version}, when this ran.`,
+      `Tries each method that suits this ${plan?.noun}, and changes nothing.`,
+      info?.objective === "rate" && " Here refined aims at rates, which this does not show.",
+      outdated &&
+        ` The ${plan.noun} has changed since version ${comparison.version}, when this ran.`,
     ),
+    !comparison &&
+      inNetwork() &&
+      h("p", { class: "blank" }, "See what one joint plan gains over each site planning alone."),
     comparison?.fault && h("p", { key: "fault", class: "fault" }, comparison.fault),
     info && comparison?.results.size > 0 && rows(comparison),
   );

@@ -4,16 +4,14 @@ import { $, patch } from "../dom.js";
 import { degrees, whole } from "../format.js";
 import { state, view } from "../state.js";
 import { awaited, fault } from "./parts.js";
-import { TURN, scatter } from "./scatter.js";
+import { radians } from "./pen.js";
+import { scatter } from "./scatter.js";
 
 const RIM_PX = 24;
 const INNERMOST = 0.34;
 const MOST_NAMED_SECTORS = 6;
 
-const radians = (deg) => (deg * TURN) / 360;
-
-function arrange(pen) {
-  const { directions, pilots, info } = state;
+function dial(pen) {
   const [x0, y0] = [pen.width / 2, pen.height / 2];
   const rim = Math.max(RIM_PX, Math.min(x0, y0) - RIM_PX);
   // Azimuth runs counter-clockwise, and a canvas's y runs down.
@@ -22,8 +20,21 @@ function arrange(pen) {
     y0 - radius * Math.sin(radians(deg)),
   ];
   const ringOf = (pilot) =>
-    (rim - 8) * (INNERMOST + ((1 - INNERMOST) * (pilot + 0.5)) / info.pilots);
+    (rim - 8) * (INNERMOST + ((1 - INNERMOST) * (pilot + 0.5)) / state.info.pilots);
+  return { x0, y0, rim, at, ringOf };
+}
 
+function under(pen) {
+  if (state.pilot === null || state.pilot >= state.info.pilots) return;
+  const { x0, y0, ringOf } = dial(pen);
+  pen.arc(x0, y0, ringOf(state.pilot));
+  pen.stroke("muted");
+}
+
+function arrange(pen) {
+  const { entries, pilots, info } = state;
+  if (info.sites) return [];
+  const { x0, y0, rim, at, ringOf } = dial(pen);
   for (let deg = 0; deg < 360; deg += 30)
     pen.line(...at(deg, rim * 0.12), ...at(deg, rim), "faint");
   for (const radius of [(rim - 8) * INNERMOST - 4, rim]) {
@@ -42,13 +53,9 @@ function arrange(pen) {
     const upright = Math.sin(radians(deg)) < -0.01 ? 270 : 90;
     pen.label(text, ...at(deg, rim + 14), radians(upright - deg));
   });
-  if (state.pilot !== null && state.pilot < info.pilots) {
-    pen.arc(x0, y0, ringOf(state.pilot));
-    pen.stroke("muted");
-  }
 
   const dots = [];
-  for (const [id, { azimuth_deg }] of directions ?? []) {
+  for (const [id, { azimuth_deg }] of entries ?? []) {
     const pilot = pilots.get(id);
     if (pilot === undefined) continue;
     const [x, y] = at(azimuth_deg, ringOf(pilot));
@@ -57,23 +64,21 @@ function arrange(pen) {
   return dots;
 }
 
-function described(directions) {
-  const estimated = [...directions.values()].filter((entry) => !entry.azimuth_known).length;
-  const which = estimated === directions.size ? "All" : whole(estimated);
+function described(entries) {
+  const estimated = [...entries.values()].filter((entry) => !entry.azimuth_known).length;
+  const which = estimated === entries.size ? "All" : whole(estimated);
   const source = estimated
     ? `${which} estimated from covariances.`
     : "Arcs are the sectors' beams.";
   return `Seen from the base station, with a ring for each pilot. ${source}`;
 }
 
-scatter($("#directions .plot"), ["directions"], arrange);
+scatter($("#directions .plot"), ["entries"], { arrange, under });
 
-view(["directions", "faults"], () => {
-  const { directions } = state;
+view(["entries", "faults"], () => {
+  const { entries } = state;
   patch(
     $("#directions .caption"),
-    directions
-      ? fault("directions") || described(directions)
-      : awaited("directions", "Finding directions…"),
+    entries ? fault("entries") || described(entries) : awaited("entries", "Finding directions…"),
   );
 });

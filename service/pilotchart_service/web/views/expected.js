@@ -69,7 +69,7 @@ function figures(expected) {
   ];
 }
 
-view(["expected", "info", "pilots", "ue", "faults"], () => {
+view(["expected", "info", "pilots", "ue", "entries", "faults"], () => {
   const { expected, info } = state;
   patch(
     $("#expected"),

@@ -1,15 +1,16 @@
-// A dropped or chosen file. It fills the open cell if that is empty, and else makes a new one.
+// A dropped or chosen file. It fills the open plan if that is empty, and else makes a new one.
 // The dialog shows how the service reads the file, and takes corrections before anything is stored.
 
 import { call, explained } from "../api.js";
 import { $, h, patch } from "../dom.js";
 import { counted } from "../format.js";
-import { createCell, fileQuery, freeId, upload } from "../new_cell.js";
+import { createPlan, fileQuery, freeId, upload } from "../new_plan.js";
 import { set, state } from "../state.js";
 import { name } from "./parts.js";
 
-// The paper's cell has eight UEs a pilot.
-const suggestedPilots = (ues) => Math.min(64, Math.max(4, Math.round(ues / 8)));
+// The paper's cell has eight UEs a pilot, and the cell-free textbook's network four.
+const suggestedPilots = (ues, sites) =>
+  Math.max(4, Math.round(sites ? Math.min(32, ues / 4) : Math.min(64, ues / 8)));
 const OPTIONS = ["variable", "axes", "origin"];
 const SIZES = ["sectors", "antennas"];
 
@@ -23,7 +24,8 @@ const [dialog, form, found, doubts, fault, picker] = [
 ].map($);
 const fields = form.elements;
 let file = null;
-let emptyCell = null; // the id and array of the cell to fill
+let empty = null; // the plan to fill, with its array
+let noun = "cell"; // what the file is for
 let reading = null; // the service's last answer about the file
 // Fields that the user has set. The others only show what the service found.
 const corrected = new Set();
@@ -35,7 +37,7 @@ const said = (names) =>
   );
 
 async function take(files) {
-  if (!files.length || state.locked || !state.cells || state.busy || $("dialog[open]")) return;
+  if (!files.length || state.locked || !state.plans || state.busy || $("dialog[open]")) return;
   const refuse = (text) => set({ notice: { kind: "error", text } });
   if (state.readOnly)
     return refuse("This token may only read. Adding UEs takes one that may write.");
@@ -43,18 +45,28 @@ async function take(files) {
   [file] = files;
   set({ notice: null });
   const isEmpty = state.pilots?.size === 0 && state.info;
-  emptyCell = isEmpty ? { id: state.cellId, array: state.info.array } : null;
+  empty = isEmpty ? { ...state.plan, array: state.info.array } : null;
   form.reset();
   corrected.clear();
-  fields.cell.value = freeId(file.name.replace(/(.)\.[^.]*$/, "$1"));
-  fields.settings.hidden = fields.settings.disabled = Boolean(emptyCell);
-  $("#import-title").textContent = emptyCell ? "UEs from a file" : "New cell from a file";
-  fields.confirm.textContent = emptyCell ? "Add the UEs" : "Create the cell";
+  aimAt(empty?.noun ?? "cell");
   for (const option of OPTIONS) $(`#import-${option}`).hidden = true;
   dialog.showModal();
   await inspect();
   // With nothing to choose and nothing in doubt, there is nothing to ask.
-  if (emptyCell && reading && !reading.warnings.length && dialog.open) form.requestSubmit();
+  if (empty && reading && !reading.warnings.length && dialog.open) form.requestSubmit();
+}
+
+/** Word the dialog for a "cell" or a "network". */
+function aimAt(kind) {
+  noun = kind;
+  if (!corrected.has("plan")) {
+    fields.plan.value = freeId(noun, file.name.replace(/(.)\.[^.]*$/, "$1"));
+  }
+  fields.settings.hidden = fields.settings.disabled = Boolean(empty);
+  $("#import-serving").hidden = noun !== "network";
+  $("#import-id").textContent = noun === "network" ? "Network id" : "Cell id";
+  $("#import-title").textContent = empty ? "UEs from a file" : `New ${noun} from a file`;
+  fields.confirm.textContent = empty ? "Add the UEs" : `Create the ${noun}`;
 }
 
 function show(working, ...words) {
@@ -81,12 +93,19 @@ async function inspect() {
   patch(doubts);
   $("#import-shape").textContent = "the array";
   show(true, "Reading ", name(file.name), "…");
-  const sizes = emptyCell
-    ? { sectors: emptyCell.array.sectors, antennas: emptyCell.array.antennas }
-    : said(SIZES);
+  // A network's sites may differ in their arrays.
+  const sizes =
+    empty?.noun === "cell"
+      ? { sectors: empty.array.sectors, antennas: empty.array.antennas }
+      : said(SIZES);
   try {
     const path = `v1/inspect${fileQuery({ ...said(OPTIONS), ...sizes })}`;
     reading = await call(path, { method: "POST", body: file, signal });
+    const kind = reading.sites ? "network" : "cell";
+    const misfit = empty && empty.noun !== kind;
+    if (misfit) empty = null;
+    aimAt(kind);
+    if (misfit) return inspect();
     describe(reading);
   } catch (error) {
     if (signal.aborted) return;
@@ -98,7 +117,7 @@ async function inspect() {
 }
 
 function describe({ ues, array, any_array, sites, read_as, variable, axes, warnings }) {
-  fields.pilots.value ||= suggestedPilots(ues);
+  fields.pilots.value ||= suggestedPilots(ues, sites);
   for (const size of SIZES) if (!said([size])[size]) fields[size].value = array[size];
   if (axes) {
     $("#import-axes").hidden = false;
@@ -113,35 +132,33 @@ function describe({ ues, array, any_array, sites, read_as, variable, axes, warni
   const shape = any_array
     ? "They are given by angles, so say which array they reach."
     : "The array's shape is taken from the file.";
-  const holds = ` holds ${counted(ues, "UE")}. ${emptyCell ? "" : shape}`;
+  const holds = ` holds ${counted(ues, "UE")}. ${empty ? "" : shape}`;
   show(false, name(file.name), holds, h("br"), h("strong", null, `Read as ${read_as}.`));
-  if (sites) {
-    fault.textContent = "This is a network's file. Send it to POST /v1/networks/{network}/ues.";
-    fields.confirm.disabled = true;
-  }
 }
 
 function newSettings() {
   const [pilots, sectors, antennas] = ["pilots", ...SIZES].map((n) => fields[n].valueAsNumber);
   const same = sectors === reading?.array.sectors && antennas === reading?.array.antennas;
-  return { pilots, array: same ? reading.array : { sectors, antennas } };
+  const settings = { pilots, array: same ? reading.array : { sectors, antennas } };
+  if (noun === "cell") return settings;
+  return { ...settings, sites: reading?.sites, serving: fields.serving.value };
 }
 
 form.onsubmit = async (event) => {
   event.preventDefault();
-  // The file must be read as it was shown, which knowing the new cell's array could change.
-  const shown = reading?.axes && !emptyCell ? { axes: reading.axes } : {};
+  // The file must be read as it was shown, which knowing the new plan's array could change.
+  const shown = reading?.axes && !empty ? { axes: reading.axes } : {};
   const [content, options] = [{ body: file }, { ...shown, ...said(OPTIONS) }];
   fault.textContent = "";
   show(true, "Assigning pilots…");
   fields.cancel.disabled = true;
   set({ busy: `Reading ${file.name}…` });
   try {
-    if (emptyCell) set({ notice: await upload(emptyCell.id, content, options) });
-    else await createCell(fields.cell.value, newSettings(), content, options);
+    if (empty) set({ notice: await upload(empty, content, options) });
+    else await createPlan({ noun, id: fields.plan.value }, newSettings(), content, options);
     dialog.close();
   } catch (error) {
-    const failed = emptyCell ? "No UE was added from " : "No cell was created from ";
+    const failed = empty ? "No UE was added from " : `No ${noun} was created from `;
     show(false, failed, name(file.name), ".");
     fault.textContent = explained(error);
     offer(error.message);
@@ -161,6 +178,7 @@ for (const field of [...OPTIONS, ...SIZES]) {
     if (!(reading?.any_array && SIZES.includes(field))) inspect();
   };
 }
+fields.plan.oninput = () => corrected.add("plan");
 fields.cancel.onclick = () => dialog.close();
 dialog.onclose = () => inspection.abort();
 

@@ -4,26 +4,52 @@ import { $, h, patch } from "../dom.js";
 import { set, state, view } from "../state.js";
 import { button, name } from "./parts.js";
 
-view(["locked", "cells", "cellId", "adding", "missing", "pilots", "info"], () => {
-  const { locked, cells, cellId, adding, missing, pilots, info } = state;
-  const open = !locked && cells !== null;
+const PANELS = {
+  cell: ["chart", "directions", "sharing", "expected", "active", "residual", "compare"],
+  network: ["site-map", "sharing", "by-site", "compare", "expected", "chart", "residual", "active"],
+};
+
+view(["locked", "plans", "plan", "adding", "missing", "pilots", "info"], () => {
+  const { locked, plans, plan, adding, missing, pilots, info } = state;
+  const open = !locked && plans !== null;
+  const noun = plan?.noun ?? "cell";
   const shown = {
-    cells: open && cells.length > 0,
-    welcome: open && (adding || (!cells.length && (cellId === null || missing))),
+    plans: open && plans.length > 0,
+    welcome: open && (adding || (!plans.length && (plan === null || missing))),
     missing,
-    cell: cellId !== null && !missing,
+    plan: plan !== null && !missing,
     panels: info && pilots?.size,
     "no-ues": pilots?.size === 0,
   };
   for (const [id, visible] of Object.entries(shown)) $(`#${id}`).hidden = !visible;
-  document.title = cellId === null ? "Pilotchart" : `${cellId} · Pilotchart`;
+  document.title = plan === null ? "Pilotchart" : `${plan.id} · Pilotchart`;
   patch(
     $("#missing"),
     missing && [
-      h("h1", null, missing === "deleted" ? "This cell was deleted" : "There is no such cell"),
-      h("p", { class: "muted" }, "If a cell called ", name(cellId), " is created, it opens here."),
+      h(
+        "h1",
+        null,
+        missing === "deleted" ? `This ${noun} was deleted` : `There is no such ${noun}`,
+      ),
+      h(
+        "p",
+        { class: "muted" },
+        `If a ${noun} called `,
+        name(plan.id),
+        " is created, it opens here.",
+      ),
     ],
   );
+});
+
+// The panels are put in order, and not only laid out so, for the keyboard to follow the eye.
+view(["plan"], () => {
+  const noun = state.plan?.noun ?? "cell";
+  const panels = $("#panels");
+  for (const each of document.querySelectorAll(".noun")) each.textContent = noun;
+  panels.className = noun;
+  for (const panel of panels.children) panel.hidden = !PANELS[noun].includes(panel.id);
+  panels.append(...PANELS[noun].map((id) => $(`#${id}`)));
 });
 
 view(["readOnly", "busy", "locked"], () => {
@@ -33,11 +59,11 @@ view(["readOnly", "busy", "locked"], () => {
   }
 });
 
-view(["online", "locked", "cells", "listFault", "faults", "busy", "notice"], () => {
-  const { online, locked, cells, listFault, faults, busy, notice } = state;
+view(["online", "locked", "plans", "listFault", "faults", "busy", "notice"], () => {
+  const { online, locked, plans, listFault, faults, busy, notice } = state;
   const badge = $("#connection");
   const live = online && !listFault && !faults.pilots;
-  badge.hidden = online && (Boolean(locked) || cells === null);
+  badge.hidden = online && (Boolean(locked) || plans === null);
   badge.dataset.live = live;
   patch(badge, live ? "Live" : "Reconnecting");
   const message = (kind, ...content) => h("div", { key: kind, class: `message ${kind}` }, content);

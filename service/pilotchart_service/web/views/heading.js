@@ -1,4 +1,4 @@
-// The open cell's name, settings and last change.
+// The open plan's name, settings and last change.
 
 import { $, h, patch } from "../dom.js";
 import { counted, db, whole } from "../format.js";
@@ -6,12 +6,27 @@ import { state, view } from "../state.js";
 import { name } from "./parts.js";
 import { openRebuild } from "./rebuild.js";
 
-function facts({ info, pilots, method }) {
-  const { sectors, antennas } = info.array;
+const SERVING = { all: "every link serves", clusters: "served by clusters" };
+
+function hardware({ array, sites }) {
+  const shape = ({ sectors, antennas }) => `${sectors}×${antennas}`;
+  if (!sites) return `${counted(array.sectors, "sector")} of ${counted(array.antennas, "antenna")}`;
+  const shapes = new Set([...sites.values()].map((site) => shape(site.array ?? array)));
+  const arrays = shapes.size > 2 ? "several arrays" : `${[...shapes].join(" or ")} antennas`;
+  return `${counted(sites.size, "site")} ${shapes.size > 2 ? "with" : "of"} ${arrays}`;
+}
+
+function facts({ info, pilots, method, entries }) {
+  const having = (field) => [...(entries?.values() ?? [])].filter((ue) => ue[field]).length;
+  const [pinned, uneven] = [having("pinned"), having("activity")];
   return [
     counted(pilots.size, "UE"),
+    pinned && `${whole(pinned)} pinned`,
+    uneven && `${whole(uneven)} with own activity`,
     counted(info.pilots, "pilot"),
-    `${counted(sectors, "sector")} of ${counted(antennas, "antenna")}`,
+    hardware(info),
+    SERVING[info.serving],
+    info.objective === "rate" && "planned for rates",
     `SNR ${db(info.snr_db)}`,
     !info.power_control && "no power control",
     method === info.method
@@ -30,10 +45,10 @@ function lastChange({ version, change }) {
   return `Version ${version}${change ? ": " : ""}${told.filter(Boolean).join(", ")}`;
 }
 
-view(["cellId", "info", "pilots", "version"], () => {
+view(["plan", "info", "pilots", "entries", "version"], () => {
   const known = state.info && state.pilots;
   const listed = known ? facts(state).filter(Boolean) : ["Loading…"];
-  patch($("#cell-name"), state.cellId && name(state.cellId));
+  patch($("#plan-name"), state.plan && name(state.plan.id));
   patch(
     $("#facts"),
     listed.map((fact) => h("li", null, fact)),

@@ -1,19 +1,13 @@
 // Pieces that several panels share.
 
-import { chooseUE } from "../choice.js";
+import { chooseUE, toggleSite } from "../choice.js";
 import { h } from "../dom.js";
-import { whole } from "../format.js";
+import { percent, whole } from "../format.js";
 import { state } from "../state.js";
+import { colorOf, siteColor } from "./colors.js";
 
 const MOST_ROWS = 100;
-const GOLDEN_ANGLE_DEG = 137.508;
-const LIGHTNESS = [0.64, 0.76, 0.7];
-
-/** Pilots with near numbers get far hues, and each works on a light and on a dark ground. */
-export function colorOf(pilot) {
-  const hue = (255 + pilot * GOLDEN_ANGLE_DEG) % 360;
-  return `oklch(${LIGHTNESS[pilot % LIGHTNESS.length]} 0.15 ${hue.toFixed(1)})`;
-}
+const MOST_SITES_NAMED = 3;
 
 /** An id, which cannot reorder or crowd out the text around it. */
 export const name = (id) => h("bdi", { class: "id", title: id }, id);
@@ -24,8 +18,42 @@ export const pilotTag = (pilot) =>
 export const button = (label, onclick, props) =>
   h("button", { key: label, onclick, ...props }, label);
 
-export const ueButton = (id) =>
-  h("button", { class: "link", onclick: () => chooseUE(id) }, name(id));
+/** A UE, with marks for a pin and for an activity of its own. */
+export function ueButton(id) {
+  const { pinned, activity } = state.entries?.get(id) ?? {};
+  return h(
+    "span",
+    { class: "ue" },
+    h("button", { class: "link", onclick: () => chooseUE(id) }, name(id)),
+    pinned && h("span", { class: "flag" }, "pinned"),
+    activity &&
+      h("span", { class: "flag", title: "Its chance of being active" }, percent(activity)),
+  );
+}
+
+export const siteTag = (id) =>
+  h("span", { class: "site", style: `--site: ${siteColor(id)}` }, name(id));
+
+export const siteButton = (id) =>
+  h(
+    "button",
+    { class: "link", onclick: () => toggleSite(id), "aria-pressed": String(id === state.site) },
+    siteTag(id),
+  );
+
+/** Who serves a UE, whether it is pinned, and how active it is: the phrases that apply. */
+export function traits(id, shown = siteTag) {
+  const { serving, pinned, activity } = state.entries?.get(id) ?? {};
+  const more = serving?.length - MOST_SITES_NAMED;
+  const sites = serving?.slice(0, MOST_SITES_NAMED).map((site) => [" ", shown(site)]);
+  return [
+    serving && ["Served by", sites, more > 0 && ` and ${whole(more)} more`],
+    pinned && "Pinned",
+    activity && `Active ${percent(activity)} of the time`,
+  ]
+    .filter(Boolean)
+    .map((phrase, index) => [index > 0 && " · ", phrase]);
+}
 
 /** A figure with a bar under it, filled to `part` of 1. */
 export const meter = (text, part) => h("span", { class: "meter", style: `--part: ${part}` }, text);
@@ -38,14 +66,16 @@ export const fault = (key) => state.faults[key] && h("span", { class: "fault" },
 export const awaited = (key, text) => fault(key) || h("span", { class: "working" }, text);
 
 /** A table with a row for each id, whose first column takes the room that the others leave. */
-export function table(label, headings, ids, cellsOf) {
+export function table(label, headings, ids, cellsOf, chosen = state.ue) {
   const row = (id) =>
     h(
       "tr",
-      { key: id, class: id === state.ue && "chosen" },
+      { key: id, class: id === chosen && "chosen" },
       cellsOf(id).map((cell) => h("td", null, cell)),
     );
-  const more = ids.length - MOST_ROWS;
+  // The chosen one keeps its row, however far down it is.
+  const listed = ids.filter((id, index) => index < MOST_ROWS || id === chosen);
+  const more = ids.length - listed.length;
   return h(
     "div",
     { class: "rows" },
@@ -61,7 +91,7 @@ export function table(label, headings, ids, cellsOf) {
           headings.map((text) => h("th", { scope: "col" }, text)),
         ),
       ),
-      h("tbody", null, ids.slice(0, MOST_ROWS).map(row)),
+      h("tbody", null, listed.map(row)),
     ),
     more > 0 && caption(`and ${whole(more)} more`),
   );

@@ -3,7 +3,7 @@
 import { explained } from "../api.js";
 import { $, h, patch } from "../dom.js";
 import { counted, db, whole } from "../format.js";
-import { cellSignal, refresh } from "../live.js";
+import { planSignal, refresh } from "../live.js";
 import { methods, rebuild, suits, yardstick } from "../methods.js";
 import { sleep } from "../pace.js";
 import { set, state, view, watch } from "../state.js";
@@ -36,7 +36,11 @@ function outcome() {
     h("p", null, h("strong", { class: "headline" }, whole(moved)), ` of ${all} would change pilot`),
     h("p", null, `${label}: ${before}${db(expected[key])} afterwards`),
     version !== state.version &&
-      h("p", { class: "muted" }, "The cell has changed since, so the result may differ."),
+      h(
+        "p",
+        { class: "muted" },
+        `The ${state.plan.noun} has changed since, so the result may differ.`,
+      ),
     state.readOnly && h("p", { class: "muted" }, "This token may only read, so it cannot rebuild."),
   ];
 }
@@ -87,12 +91,12 @@ export function openRebuild(method) {
 fields.algorithm.onchange = fields.moves.oninput = () => tryOut(() => sleep(TYPING_MS));
 fields.cancel.onclick = () => dialog.close();
 dialog.onclose = () => dialog.open || trial.abort();
-watch(["cellId", "missing"], () => dialog.close());
+watch(["plan", "missing"], () => dialog.close());
 
 form.onsubmit = async (event) => {
   event.preventDefault();
   if (!tried) return;
-  const [asked, open] = [options(), cellSignal()];
+  const [asked, open] = [options(), planSignal()];
   dialog.close();
   set({ busy: `Rebuilding with ${asked.method}…`, notice: null });
   try {

@@ -1,18 +1,12 @@
 // Residual variance against the number of dimensions, with the chosen number marked.
 
 import { $, h, patch, svg } from "../dom.js";
-import { counted } from "../format.js";
+import { counted, stepFor } from "../format.js";
 import { state, view } from "../state.js";
 import { awaited, caption } from "./parts.js";
 
 const [WIDTH, HEIGHT] = [360, 250];
 const [LEFT, RIGHT, TOP, BOTTOM] = [44, WIDTH - 14, 12, HEIGHT - 36];
-
-/** A round step that cuts `size` into at most five parts. */
-function stepFor(size) {
-  const decade = 10 ** Math.floor(Math.log10(size / 5));
-  return [1, 2, 5, 10].map((digit) => digit * decade).find((step) => size / step <= 5);
-}
 
 const multiples = (step, count) => Array.from({ length: count + 1 }, (_, index) => index * step);
 const short = (value) => (value < 5e-7 ? "0" : String(Number(value.toPrecision(2))));
@@ -66,7 +60,7 @@ view(["chart", "faults"], () => {
   patch(
     $("#residual"),
     h("h2", null, "Residual variance"),
-    caption(chart ? described(chart) : awaited("chart", "Building the map…")),
+    caption(chart ? described(chart) : awaited("chart", "Drawing the chart…")),
     chart?.residual_variances.length > 0 && plot(chart),
   );
 });

@@ -3,16 +3,19 @@
 import { choosePilot, chooseUE, holdersOf, pairCosts, toggleActive } from "../choice.js";
 import { $, h, patch } from "../dom.js";
 import { counted, db, degrees, share, toDb } from "../format.js";
-import { set, state, view } from "../state.js";
+import { inNetwork, set, state, view } from "../state.js";
+import { colorOf } from "./colors.js";
 import {
   button,
   caption,
-  colorOf,
   fault,
   meter,
   name,
   pilotTag,
+  siteButton,
+  siteTag,
   table,
+  traits,
   ueButton,
 } from "./parts.js";
 import { COST_DB } from "./scatter.js";
@@ -53,57 +56,76 @@ function sharers(others) {
   const costs = pairCosts();
   const total = (id) => (costs.has(id) ? costs.get(id).suffers + costs.get(id).causes : -1);
   const cellsOf = (id) => {
-    const entry = state.directions?.get(id);
+    const entry = state.entries?.get(id);
     // The answer speaks for the chosen UE, and a row for the other one.
     const { suffers, causes } = costs.get(id) ?? {};
-    return [ueButton(id), entry && degrees(entry.azimuth_deg), cost(suffers), cost(causes)];
+    const place = entry && (entry.serving ? siteTag(entry.serving[0]) : degrees(entry.azimuth_deg));
+    return [ueButton(id), place, cost(suffers), cost(causes)];
   };
   others.sort((a, b) => total(b) - total(a));
+  const headings = ["UE", inNetwork() ? "Site" : "Direction", "Causes", "Suffers"];
+  const words = `Extra NMSE that each causes it, and suffers from it.${fromElsewhere(costs)}`;
   return [
-    caption(fault("interference") || "Extra NMSE that each causes it, and suffers from it."),
-    table("UEs that share the pilot", ["UE", "Direction", "Causes", "Suffers"], others, cellsOf),
+    caption(fault("interference") || words),
+    table("UEs that share the pilot", headings, others, cellsOf),
   ];
 }
 
-view(["pilots", "ue", "pilot", "interference", "directions", "active", "faults"], () => {
-  const { ue, pilot, active } = state;
-  const holders = holdersOf(pilot);
-  const others = holders.filter((id) => id !== ue);
-  const company = others.length ? `with ${counted(others.length, "other UE")}` : "to itself";
-  $("#sharing-help").hidden = pilot !== null;
-  patch(
-    $("#chosen"),
-    pilot !== null &&
-      (ue === null
-        ? ["Pilot ", pilotTag(pilot), ` has ${counted(holders.length, "UE")}`]
-        : [
-            "UE ",
-            h("strong", null, name(ue)),
-            others.length ? " shares pilot " : " has pilot ",
-            pilotTag(pilot),
-            ` ${company}`,
-          ]),
-  );
-  patch(
-    $("#sharers"),
-    ue !== null && others.length > 0 && sharers(others),
-    ue === null &&
-      holders.length > 0 &&
-      table("UEs on the pilot", ["UE"], holders, (id) => [ueButton(id)]),
-    pilot !== null &&
-      h(
-        "div",
-        { key: "actions", class: "row" },
-        ue !== null &&
-          button(active.has(ue) ? "Make inactive" : "Make active", () => toggleActive(ue), {
-            key: "toggle",
-          }),
-        holders.length > 1 &&
-          button("Make all active", () => set({ active: new Set([...active, ...holders]) })),
-        button("Clear", () => chooseUE(null), { "aria-label": "Clear the choice" }),
-      ),
-  );
-});
+/** How much of what the chosen UE suffers its own site could not know of. */
+function fromElsewhere(costs) {
+  const home = (id) => state.entries?.get(id)?.serving?.[0];
+  let [all, foreign] = [0, 0];
+  for (const [id, { suffers }] of costs) {
+    all += suffers;
+    if (home(id) !== home(state.ue)) foreign += suffers;
+  }
+  if (!home(state.ue) || !(toDb(all) > LEAST_COST_DB)) return "";
+  return ` Of what it suffers, ${Math.round((100 * foreign) / all)}% comes from other sites' UEs.`;
+}
+
+view(
+  ["pilots", "ue", "pilot", "interference", "entries", "info", "site", "active", "faults"],
+  () => {
+    const { ue, pilot, active } = state;
+    const holders = holdersOf(pilot);
+    const others = holders.filter((id) => id !== ue);
+    const company = others.length ? `with ${counted(others.length, "other UE")}` : "to itself";
+    $("#sharing-help").hidden = pilot !== null;
+    patch(
+      $("#chosen"),
+      pilot !== null &&
+        (ue === null
+          ? ["Pilot ", pilotTag(pilot), ` has ${counted(holders.length, "UE")}`]
+          : [
+              "UE ",
+              h("strong", null, name(ue)),
+              others.length ? " shares pilot " : " has pilot ",
+              pilotTag(pilot),
+              ` ${company}`,
+            ]),
+    );
+    patch($("#traits"), ue !== null && traits(ue, siteButton));
+    patch(
+      $("#sharers"),
+      ue !== null && others.length > 0 && sharers(others),
+      ue === null &&
+        holders.length > 0 &&
+        table("UEs on the pilot", ["UE"], holders, (id) => [ueButton(id)]),
+      pilot !== null &&
+        h(
+          "div",
+          { key: "actions", class: "row" },
+          ue !== null &&
+            button(active.has(ue) ? "Make inactive" : "Make active", () => toggleActive(ue), {
+              key: "toggle",
+            }),
+          holders.length > 1 &&
+            button("Make all active", () => set({ active: new Set([...active, ...holders]) })),
+          button("Clear", () => chooseUE(null), { "aria-label": "Clear the choice" }),
+        ),
+    );
+  },
+);
 
 const input = $("#find-id");
 
@@ -127,6 +149,6 @@ $("#find").onsubmit = (event) => {
   event.preventDefault();
   const id = state.pilots.has(input.value) ? input.value : matches()[0];
   if (id !== undefined || !input.value) return chooseUE(id ?? null);
-  input.setCustomValidity("No UE of this cell has such an id.");
+  input.setCustomValidity(`No UE of this ${state.plan.noun} has such an id.`);
   input.reportValidity();
 };

@@ -1,41 +1,45 @@
-// How to get data in: a sample cell, and the commands to copy.
+// How to get data in: samples, and the commands to copy.
 
-import { cellPath, explained, hasToken } from "../api.js";
+import { explained, hasToken, planPath } from "../api.js";
 import { $, patch } from "../dom.js";
-import { createCell, freeId } from "../new_cell.js";
-import { set, state, view } from "../state.js";
-
-const SAMPLE_UES = 512;
-const SAMPLE = { pilots: 64, array: { sectors: 3, antennas: 64 } };
+import { createPlan, freeId } from "../new_plan.js";
+import { SAMPLES } from "../samples.js";
+import { NOUNS, set, state, view } from "../state.js";
 
 function put(path, json) {
   const token = hasToken() ? ' -H "Authorization: Bearer $PILOTCHART_TOKEN"' : "";
   const address = new URL(path, location.origin + location.pathname);
-  return `curl -X PUT '${address}'${token} \\\n  -d '${JSON.stringify(json)}'`;
+  // A site's id must not end the shell's quotes.
+  const body = JSON.stringify(json).replaceAll("'", "\\u0027");
+  return `curl -X PUT '${address}'${token} \\\n  -d '${body}'`;
 }
 
-const join = (id) => put(`${cellPath(id)}/ues/a`, { geometry: { azimuth_deg: 30 } });
+function join(plan, site) {
+  const link = { geometry: { azimuth_deg: 30 } };
+  return put(`${planPath(plan)}/ues/a`, site === undefined ? link : { links: { [site]: link } });
+}
 
-view(["cells", "cellId", "readOnly"], () => {
-  if (!state.cells) return;
-  const id = freeId("north");
-  patch($("#welcome-title"), state.cells.length ? "Add a cell" : "No cells yet");
-  patch($("#welcome-commands"), `${put(cellPath(id), SAMPLE)}\n${join(id)}`);
-  patch($("#cell-commands"), state.cellId && join(state.cellId));
+view(["plans", "plan", "info", "readOnly"], () => {
+  const { plans, plan, info } = state;
+  if (!plans) return;
+  const cell = { noun: "cell", id: freeId("cell", "north") };
+  patch($("#welcome-title"), plans.length ? "Add a cell or network" : "No cells or networks yet");
+  patch($("#welcome-commands"), `${put(planPath(cell), SAMPLES.cell.settings)}\n${join(cell)}`);
+  patch($("#plan-commands"), info && join(plan, info.sites?.keys().next().value));
   $("#welcome-read-only").hidden = !state.readOnly;
 });
 
-$("#sample").onclick = async () => {
-  const ues = {};
-  for (let number = 0; number < SAMPLE_UES; number++) {
-    ues[`ue-${number}`] = { geometry: { azimuth_deg: 360 * Math.random() } };
-  }
-  set({ busy: "Creating the sample cell…", notice: null });
-  try {
-    await createCell(freeId("sample"), SAMPLE, { json: { ues } });
-  } catch (error) {
-    set({ notice: { kind: "error", text: explained(error) } });
-  } finally {
-    set({ busy: null });
-  }
-};
+for (const noun of NOUNS) {
+  $(`#sample-${noun}`).onclick = async () => {
+    const { settings, count, ue } = SAMPLES[noun];
+    const ues = Object.fromEntries(Array.from({ length: count }, (_, n) => [`ue-${n}`, ue()]));
+    set({ busy: `Creating the sample ${noun}…`, notice: null });
+    try {
+      await createPlan({ noun, id: freeId(noun, "sample") }, settings, { json: { ues } });
+    } catch (error) {
+      set({ notice: { kind: "error", text: explained(error) } });
+    } finally {
+      set({ busy: null });
+    }
+  };
+}
