@@ -5,10 +5,12 @@ from urllib.parse import quote
 
 import numpy as np
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
 from playwright.sync_api import expect
+from scipy.cluster.hierarchy import fclusterdata
 
 from tests.calls import ARRAY, assignment, linked, new_cell, new_network, ok
-from tests.web.driving import colored, column, db, overflow, pixels, press, ratio_db, settled
+from tests.web.driving import column, db, overflow, pixels, press, ratio_db, settled
 
 NONSENSE = re.compile("NaN|undefined|null|Infinity")
 
@@ -101,15 +103,16 @@ def test_colours_tell_sites_pilots_or_errors(visitor, page, server):
     expect(page.locator("#site-map")).to_contain_text("No position is known")
     canvas = page.locator("#site-map canvas")
 
-    def hues():
-        image = pixels(canvas)
-        x, y = colored(canvas).T
-        counts = np.unique(image[y, x], axis=0, return_counts=True)[1]
-        return np.count_nonzero(counts > 15)
+    def colours():
+        """Of the patches that are filled evenly, which lines are too thin for."""
+        patches = sliding_window_view(pixels(canvas), (3, 3), axis=(0, 1))
+        even = patches[np.ptp(patches, axis=(3, 4)).max(axis=2) == 0][..., 0, 0]
+        found = np.unique(even[np.ptp(even, axis=1) > 60], axis=0)
+        return len(set(fclusterdata(found, 25, "distance")))
 
-    by_site = hues()
+    assert colours() == 1
     page.get_by_label("Colour by").select_option("pilot")
-    assert by_site < 6 <= hues()
+    assert colours() == 6
     page.get_by_label("Colour by").select_option("nmse")
     worst = max(ue["nmse"] for ue in ok(server.http.get(f"{network}/quality"))["ues"].values())
     expect(page.locator("#legend")).to_contain_text(ratio_db(worst))

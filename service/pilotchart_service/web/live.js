@@ -4,7 +4,7 @@ import { call, encoded, explained, planPath, received, request } from "./api.js"
 import { follow } from "./events.js";
 import { refreshList } from "./list.js";
 import { paced } from "./pace.js";
-import { BLANK_PLAN, set, state, watch } from "./state.js";
+import { BLANK_PLAN, inNetwork, set, state, watch } from "./state.js";
 
 const UES_A_PAGE = 100_000;
 
@@ -122,20 +122,12 @@ const READERS = {
   },
 
   async entries(path, signal) {
-    const entries = new Map();
-    const versions = new Set();
-    for (let after = ""; after !== null;) {
-      const query = new URLSearchParams({ directions: true, limit: UES_A_PAGE, after });
-      const page = await call(`${path}/ues?${query}`, { signal });
-      for (const entry of page.ues) entries.set(entry.id, entry);
-      versions.add(page.version);
-      after = page.next;
-    }
-    // A service that came back with another database may have resumed our stream unawares.
-    if (versions.size === 1 && versions.has(state.version)) {
-      adopt(new Map([...entries].map(([id, { pilot }]) => [id, pilot])));
-    }
-    return entries;
+    // Estimating directions is most of the work, and a network needs only those of unplaced UEs.
+    const needsThem = (entries) =>
+      !inNetwork() || [...(entries?.values() ?? [])].some((ue) => !ue.position_m);
+    const directions = needsThem(state.entries);
+    const entries = await readEntries(path, signal, directions);
+    return directions || !needsThem(entries) ? entries : readEntries(path, signal, true);
   },
 
   async expected(path, signal) {
@@ -153,6 +145,23 @@ const READERS = {
     return byId(await call(`${path}/quality`, { method: "POST", json, signal }), "ues");
   },
 };
+
+async function readEntries(path, signal, directions) {
+  const entries = new Map();
+  const versions = new Set();
+  for (let after = ""; after !== null;) {
+    const query = new URLSearchParams({ directions, limit: UES_A_PAGE, after });
+    const page = await call(`${path}/ues?${query}`, { signal });
+    for (const entry of page.ues) entries.set(entry.id, entry);
+    versions.add(page.version);
+    after = page.next;
+  }
+  // A service that came back with another database may have resumed our stream unawares.
+  if (versions.size === 1 && versions.has(state.version)) {
+    adopt(new Map([...entries].map(([id, { pilot }]) => [id, pilot])));
+  }
+  return entries;
+}
 
 // In a plain object, a UE called "constructor" would always seem to be there.
 const byId = (answer, key) => ({ ...answer, [key]: new Map(Object.entries(answer[key] ?? {})) });

@@ -28,7 +28,7 @@ export const state = {
   plans: null, // the listed networks and cells, each with its `noun`
   morePlans: false,
   plan: null, // the open one: {noun, id}, where the noun is "cell" or "network"
-  coloring: "site", // what a network's dots show: "site", "pilot" or "nmse"
+  coloring: null, // what the user has a network's dots show: "site", "pilot" or "nmse"
   adding: false,
   busy: null,
   notice: null,

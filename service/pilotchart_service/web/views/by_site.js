@@ -34,7 +34,7 @@ function listed({ sites }) {
   ];
 }
 
-view(["plan", "expected", "info", "site", "faults"], () => {
+view(["plan", "expected", "info", "site", "coloring", "faults"], () => {
   const { expected, info } = state;
   patch(
     $("#by-site"),

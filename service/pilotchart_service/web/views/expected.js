@@ -36,9 +36,19 @@ function gauge(value, random, floor, label) {
   );
 }
 
+// Each answer is sorted once, and not again for each new choice.
+const rankings = new WeakMap();
+
 function worst({ ues, mean_floor_db }) {
-  const ids = [...ues.keys()].filter((id) => state.pilots.has(id));
-  ids.sort((a, b) => ues.get(b).nmse - ues.get(a).nmse);
+  if (!rankings.has(ues))
+    rankings.set(
+      ues,
+      [...ues].sort(([, a], [, b]) => b.nmse - a.nmse),
+    );
+  const ids = [];
+  for (const [id] of rankings.get(ues)) {
+    if (state.pilots.has(id) && ids.push(id) === WORST) break;
+  }
   const cellsOf = (id) => {
     const level = toDb(ues.get(id).nmse);
     return [
@@ -47,7 +57,7 @@ function worst({ ues, mean_floor_db }) {
       meter(db(level), share(level, mean_floor_db, 0)),
     ];
   };
-  return table("Worst UEs", ["Worst UEs", "Pilot", "NMSE"], ids.slice(0, WORST), cellsOf);
+  return table("Worst UEs", ["Worst UEs", "Pilot", "NMSE"], ids, cellsOf);
 }
 
 function figures(expected) {

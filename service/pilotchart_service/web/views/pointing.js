@@ -61,9 +61,10 @@ function nearest(dots, { offsetX, offsetY }) {
 }
 
 function step(dots, key) {
+  // In place, so that only the first step has anything to sort.
+  dots.sort((a, b) => a.order - b.order);
   const samePilot = state.ue !== null && (key === "ArrowUp" || key === "ArrowDown");
   const line = dots.filter((dot) => !samePilot || dot.pilot === state.pilot);
-  line.sort((a, b) => a.order - b.order);
   const at = line.findIndex((dot) => dot.id === state.ue);
   if (line.length) chooseUE(line.at(at < 0 ? 0 : (at + STEPS[key]) % line.length).id);
 }

@@ -120,7 +120,8 @@ function paint(pen, crowd, dots, radius) {
 function link(pen, chosen, sharers) {
   const costs = pairCosts();
   const total = ({ id }) => costs.get(id).suffers + costs.get(id).causes;
-  const linked = sharers.filter(({ id }) => costs.has(id)).sort((a, b) => total(b) - total(a));
+  const linked = sharers.filter((dot) => costs.has(dot.id) && total(dot) > 0);
+  linked.sort((a, b) => total(b) - total(a));
   for (const dot of linked.slice(0, MOST_LINKS)) {
     const weight = share(toDb(total(dot)), ...COST_DB);
     pen.context.globalAlpha = 0.2 + 0.6 * weight;

@@ -79,12 +79,24 @@ function fromElsewhere(costs) {
     all += suffers;
     if (home(id) !== home(state.ue)) foreign += suffers;
   }
-  if (!home(state.ue) || !(toDb(all) > LEAST_COST_DB)) return "";
-  return ` Of what it suffers, ${Math.round((100 * foreign) / all)}% comes from other sites' UEs.`;
+  const alone = state.entries?.get(state.ue)?.serving?.length === 1;
+  if (!alone || !(toDb(all) > LEAST_COST_DB)) return "";
+  return ` Of the harm to it, ${Math.round((100 * foreign) / all)}% comes from other sites' UEs.`;
 }
 
 view(
-  ["pilots", "ue", "pilot", "interference", "entries", "info", "site", "active", "faults"],
+  [
+    "pilots",
+    "ue",
+    "pilot",
+    "interference",
+    "entries",
+    "info",
+    "site",
+    "coloring",
+    "active",
+    "faults",
+  ],
   () => {
     const { ue, pilot, active } = state;
     const holders = holdersOf(pilot);

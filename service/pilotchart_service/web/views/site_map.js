@@ -4,7 +4,7 @@ import { $, h, patch } from "../dom.js";
 import { counted, db, stepFor, whole } from "../format.js";
 import { extent, places } from "../places.js";
 import { inNetwork, set, state, view, watch } from "../state.js";
-import { RAMP, errorRange, siteColor } from "./colors.js";
+import { RAMP, coloring, errorRange, siteColor } from "./colors.js";
 import { awaited, fault } from "./parts.js";
 import { scatter } from "./scatter.js";
 import { zoomable } from "./zoom.js";
@@ -123,7 +123,8 @@ function over(pen) {
   for (const { id, x, y, known } of seen) {
     const radius = markRadius() + (id === state.site ? 4 : serving.has(id) ? 1.5 : 0);
     pen.polygon(x, y, radius, 3);
-    context.fillStyle = known ? siteColor(id) : card;
+    const lit = coloring() !== "site" && (serving.has(id) || id === state.site);
+    context.fillStyle = lit ? pen.color("accent") : known ? siteColor(id) : card;
     context.strokeStyle = known || serving.has(id) ? ink : siteColor(id);
     context.lineWidth = known ? radius / 8 : radius / 4;
     context.fill();
@@ -158,10 +159,10 @@ function described({ sites, ues, toScale }) {
 }
 
 function legend() {
-  const { ue, entries, coloring, expected } = state;
+  const { ue, entries, expected } = state;
   const key = (kind, words) => h("li", { key: kind }, h("i", { class: kind }), words);
   const ramp = h("i", { class: "ramp", style: `background: linear-gradient(90deg, ${RAMP})` });
-  const [least, most] = coloring === "nmse" && expected ? errorRange() : [];
+  const [least, most] = coloring() === "nmse" && expected ? errorRange() : [];
   return [
     least !== undefined && h("li", null, db(least), ramp, db(most)),
     ue !== null && [
@@ -173,7 +174,7 @@ function legend() {
   ];
 }
 
-const rearrange = scatter(plot, [], { arrange, under, over, siteAt, largest: 3.6 });
+const rearrange = scatter(plot, [], { arrange, under, over, siteAt, largest: 5 });
 const zoom = zoomable(plot, rearrange);
 
 watch(["plan"], zoom.reset);
@@ -183,7 +184,7 @@ $("#coloring").onchange = ({ target }) => set({ coloring: target.value });
 
 view(["plan", "info", "entries", "faults", "ue", "coloring", "expected"], () => {
   const found = layout();
-  $("#coloring").value = state.coloring;
+  $("#coloring").value = coloring();
   patch(
     $("#site-map p.caption"),
     inNetwork() &&

@@ -16,7 +16,7 @@ export function zoomable(plot, changed) {
   function move(...to) {
     factor = to[0];
     const within = (value, size) => {
-      const most = (size / 2) * (1 - 1 / factor);
+      const most = (size / 2) * Math.min(1, factor - 1);
       return Math.max(-most, Math.min(most, value));
     };
     [x, y] = [within(to[1], canvas.clientWidth), within(to[2], canvas.clientHeight)];
