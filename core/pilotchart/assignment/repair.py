@@ -18,6 +18,9 @@ _LEAST_SPENT = 0.25
 # takes the square of that number, about half a millisecond.
 _LONGLIST = 1536
 _SHORTLIST = 640
+# Up to this many times the shortlist, all are searched. For a neighbourhood of seven sites that is
+# worth 0.1 dB after heavy churn.
+_NEARLY_SHORT = 1.8
 # The part of the shortlist for those who have most to gain. The rest are there to trade with.
 _EAGER = 1 / 3
 _NEWCOMERS_AT_ONCE = 256
@@ -55,7 +58,7 @@ def repair(
     table = population.costs.by_pilot(rows, pilots, count)
     own = table[pilots[rows], np.arange(len(rows))]
     typical = population.floor(rows) / population.activity.pair_weight + own.mean() / 2
-    if len(rows) > _SHORTLIST:
+    if len(rows) > _NEARLY_SHORT * _SHORTLIST:
         priority = rng.random(len(rows)) + 2 * exempt[rows]
         priority[_best(own - table.min(0), int(_EAGER * _SHORTLIST))] += 1
         kept = _best(priority, _SHORTLIST)

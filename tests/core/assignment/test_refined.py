@@ -78,7 +78,7 @@ def test_the_approximate_costs_of_large_cells_come_close_to_the_exact_table(
     monkeypatch.setattr(search, "DENSE_UP_TO", 0 if limit == "DENSE_UP_TO" else 120)
     monkeypatch.setattr(search, "_BLOCK", 64)
     monkeypatch.setattr(repair, "_LONGLIST", 90)
-    monkeypatch.setattr(repair, "_SHORTLIST", 60)
+    monkeypatch.setattr(repair, "_SHORTLIST", 45)
     cell = cell_of(stack, 16).rebuilt()
     assert not cell.population.coverage.exact
     assert cell.expected().mean_nmse_db < min(exact + 0.5, *rivals)
