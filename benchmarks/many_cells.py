@@ -1,6 +1,6 @@
 """Many small cells on one machine: mixed load beside the first release, and what it implies.
 
-    python -m benchmarks.many_cells [--cells 1000] [--seconds 40] [--only-mixed]
+    python -m benchmarks.many_cells [--cells 1000] [--seconds 40] [--cache-share 1] [--only-mixed]
 
 Prints Markdown. Everything runs on loopback, PostgreSQL included. Needs Linux, for /proc, and the
 project's history. The release is unpacked into build/, where it keeps its compiled kernels.
@@ -283,8 +283,6 @@ def table(titles, rows):
 
 @contextmanager
 def running(folder, postgres, count, pool, **settings):
-    settings |= {"history_versions": 10**6}
-    settings["cache_bytes"] = Config().cache_bytes * count // USUAL_CELLS
     cells = Cells(lambda kind, **own: kind(folder, **settings, **own), postgres, count, pool)
     with cells.server:
         yield cells
@@ -295,11 +293,14 @@ def main():
     parser.add_argument("--cells", type=int, default=USUAL_CELLS)
     parser.add_argument("--seconds", type=float, default=40, help="of mixed load, for each version")
     parser.add_argument("--only-mixed", action="store_true", help="stop after the first table")
+    parser.add_argument("--cache-share", type=float, default=1, help="of the usual cache")
     options = parser.parse_args()
     released = python_path(RELEASE, Path(__file__).parents[1] / "build" / f"release-{RELEASE}")
     pool = measured_covariances(np.random.default_rng(0), 4096)
     with tempfile.TemporaryDirectory() as folder, Postgres() as postgres:
-        run = partial(running, folder, postgres, options.cells, pool)
+        cache_bytes = int(Config().cache_bytes * options.cache_share * options.cells / USUAL_CELLS)
+        limits = {"cache_bytes": cache_bytes, "history_versions": 10**6}
+        run = partial(running, folder, postgres, options.cells, pool, **limits)
         theirs = postgres.new_database()
         with run(database=theirs, python_path=released) as cells:
             cells.upload_originals()

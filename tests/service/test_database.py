@@ -194,3 +194,16 @@ def test_a_read_during_a_slow_commit_loads_no_second_copy_of_the_ues(empty, monk
         ue = UE.of(from_geometry(Geometry(azimuth_deg=0)))
         ues.put_ues(cells, "a", lambda _: ({"new": ue}, []), Condition())
         assert reads[0].result().plan.ues["new"] is ue
+
+
+def test_connections_that_the_server_closed_are_replaced_unseen(postgres):
+    url = postgres.new_database()
+    with closing(Database(url, 5)) as database, closing(Database(url, 5)) as other:
+        with database.reading() as connection:
+            first = connection.exec_driver_sql("SELECT pg_backend_pid()").scalar()
+        with other.connected() as connection:
+            assert connection.exec_driver_sql(
+                f"SELECT pg_terminate_backend({first}, 9999)"
+            ).scalar()
+        with database.reading() as connection:
+            assert connection.exec_driver_sql("SELECT pg_backend_pid()").scalar() != first

@@ -1,4 +1,4 @@
-"""Without PostgreSQL, the service runs queued and background rebuilds on threads of its own."""
+"""Without PostgreSQL, the service runs queued rebuilds and redraws on threads of its own."""
 
 import logging
 import time
@@ -7,9 +7,7 @@ from threading import Event, Thread
 
 from sqlalchemy import Connection
 
-from pilotchart_service.errors import (
-    Outage,
-)
+from pilotchart_service.errors import Outage
 from pilotchart_service.jobs.runner import Runner
 from pilotchart_service.logs import log
 from pilotchart_service.operations import rebuilds
@@ -19,7 +17,7 @@ from pilotchart_service.store.overview import due_plans
 
 _POLL_S = 0.2
 _AFTER_FAILURE_S = 2
-# The pause between two plans' background rebuilds is bounded, so a huge plan starves no other.
+# The pause between two plans' background redraws is bounded, so a huge plan starves no other.
 _LONGEST_PAUSE_S = 1
 _PLANS_A_ROUND = 64
 
@@ -31,7 +29,7 @@ class LocalRunner(Runner):
 
     def start(self) -> None:
         super().start()
-        for work, wake in ((self._run_orders, self._ordered), (self._refresh_maps, Event())):
+        for work, wake in ((self._run_orders, self._ordered), (self._redraw, Event())):
             Thread(target=self._repeat, args=(work, wake), daemon=True).start()
 
     def workers(self, connection: Connection) -> int:
@@ -59,10 +57,10 @@ class LocalRunner(Runner):
             rebuilds.carry_out(self.plans, key)
         return bool(waiting)
 
-    def _refresh_maps(self) -> bool:
+    def _redraw(self) -> bool:
         with self.plans.database.connected() as connection:
             due = due_plans(connection, _PLANS_A_ROUND)
-        # A rebuild under way brings a map of its own.
+        # A rebuild under way brings a chart of its own.
         due = [key for key in due if not self.plans.rebuilding[key].locked()]
         for key in due:
             started = time.monotonic()

@@ -12,9 +12,7 @@ from procrastinate import App, SyncPsycopgConnector
 from procrastinate.exceptions import AlreadyEnqueued, ConnectorException
 from sqlalchemy import Connection, text
 
-from pilotchart_service.errors import (
-    Outage,
-)
+from pilotchart_service.errors import Outage
 from pilotchart_service.jobs.runner import Runner
 from pilotchart_service.operations.repository import Repository
 from pilotchart_service.store.order_rows import ordering_plans
@@ -23,7 +21,7 @@ from pilotchart_service.store.overview import due_plans
 TASK = "pilotchart.rebuild"
 HEARTBEAT_S = 1
 DEAD_AFTER_S = 8
-_MAPS_QUEUED = 256
+_REDRAWS_QUEUED = 256
 
 _ALIVE = text(
     "SELECT count(*) FROM procrastinate_workers "
@@ -54,11 +52,11 @@ class QueueRunner(Runner):
                 self._defer(connection, key, ordered=True)
 
     def dispatch(self) -> None:
-        """Queue a job for each plan that is owed a rebuild and has none."""
+        """Queue a job for each plan that is owed a rebuild or a redraw, and has none."""
         with self.plans.database.connected() as connection:
             queued = set(connection.execute(_QUEUED).scalars())
             owed = [(key, True) for key in ordering_plans(connection)]
-            owed += [(key, False) for key in due_plans(connection, _MAPS_QUEUED)]
+            owed += [(key, False) for key in due_plans(connection, _REDRAWS_QUEUED)]
             for key, ordered in owed:
                 if _job_name(key, ordered) not in queued:
                     self._defer(connection, key, ordered)

@@ -28,7 +28,7 @@ def summaries(connection: Connection, noun: Noun, after: str, limit: int) -> lis
 
 
 def due_plans(connection: Connection, limit: int, only: str | None = None) -> list[str]:
-    """Plans whose background rebuild is due, the longest waiting first."""
+    """Plans whose background redraw is due, the longest waiting first."""
     due = select(cells.c.id).where(cells.c.stale.is_(True), cells.c.due_at <= time.time())
     if only is not None:
         due = due.where(cells.c.id == only)
@@ -43,7 +43,7 @@ def totals(connection: Connection) -> Any:
             _count_where(cells.c.noun == "network").label("networks"),
             func.coalesce(func.sum(cells.c.links), 0).label("links"),
             func.coalesce(func.sum(cells.c.size), 0).label("ues"),
-            _count_where(cells.c.stale).label("stale"),
+            _count_where(cells.c.stale & (cells.c.due_at <= time.time())).label("due"),
             func.min(nmse).label("best"),
             func.avg(nmse).label("mean"),
             func.max(nmse).label("worst"),

@@ -34,7 +34,7 @@ cells = Table(
     Column("chart_version", BigInteger, nullable=False),  # the last whose settings voided the map
     Column("content_version", BigInteger, nullable=False),  # the last that outdated the map
     Column("map_version", BigInteger, nullable=False),  # what the map was built from; 0 for none
-    Column("stale", Boolean, nullable=False),  # a background rebuild is owed,
+    Column("stale", Boolean, nullable=False),  # a background redraw is owed,
     Column("due_at", Double, nullable=False),  # no sooner than this Unix time
     Column("expected_nmse_db", Double),
     Column("expected_version", BigInteger),

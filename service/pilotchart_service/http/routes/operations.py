@@ -60,7 +60,7 @@ async def get_metrics(request: Request) -> Response:
             metrics.NETWORKS.set(totals.networks)
             metrics.UES.set(totals.ues)
             metrics.LINKS.set(totals.links)
-            metrics.QUEUE_DEPTH.labels("maps").set(totals.stale)
+            metrics.QUEUE_DEPTH.labels("maps").set(totals.due)
             metrics.QUEUE_DEPTH.labels("rebuilds").set(order_rows.count_open(connection))
             metrics.WORKERS.set(service.runner.workers(connection))
             for statistic in ("best", "mean", "worst"):
