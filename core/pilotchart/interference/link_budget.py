@@ -73,7 +73,7 @@ class LinkBudget:
         modes, antennas = each(links, "modes"), round(links[0].trace / links[0].gain)
         gain = snr * np.array([link.trace for link in links])
         known = (1 - np.array([one.alone for one in modes])).clip(_LEAST_KNOWN)
-        squares = np.array([np.square(one.values / one.power).sum() for one in modes])
+        squares = np.array([one.values.dot(one.values) / one.power**2 for one in modes])
         dimensions = 1 / squares.clip(1 / antennas, 1)
         active = np.array([one.ue.activity or conditions.activity for one in members])
         served = np.arange(len(links)) < site.served
