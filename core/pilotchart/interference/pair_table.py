@@ -49,6 +49,11 @@ class _Banked:
         near &= not loose or len(links) > _SMALL_BANK
         return self if near else _Banked.of(self.solver, links)
 
+    def to_keep(self, overheard: Links) -> "_Banked":
+        """A small cell's layout would serve no later join, and is a fifth of its memory."""
+        useless = not overheard and len(self.links) <= _SMALL_BANK
+        return _Banked.of(self.solver, self.links) if useless else self
+
     def against(
         self, ours: Links, links: Links, suffers: bool, causes: bool
     ) -> tuple[Floats, Floats]:
@@ -95,7 +100,7 @@ class PairTable:
         errors = solver.among(own.bank)
         if overheard:
             errors = np.hstack([errors, solver.between(own.bank, other.bank, True, False)[0]])
-        return cls(served, overheard, errors, (own, other))
+        return cls(served, overheard, errors, (own.to_keep(overheard), other))
 
     def _updated(self, served: Links, overheard: Links, before: Ints) -> "PairTable":
         count, (own, other) = len(served), self.banks
@@ -114,7 +119,7 @@ class PairTable:
         if len(new_overheard):
             newcomers = [overheard[k] for k in new_overheard.tolist()]
             errors[:, count + new_overheard] = own.against(newcomers, served, False, True)[1]
-        return PairTable(served, overheard, errors, (own, other))
+        return PairTable(served, overheard, errors, (own.to_keep(overheard), other))
 
     def within(self, sets: Sets, weights: Floats) -> Floats:
         """For each entry, Σ weight·error over the rest of its set; 0 where it is not served."""

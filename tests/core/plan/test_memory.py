@@ -84,11 +84,13 @@ def check_each_stage(settings, ues):
     np.testing.assert_allclose(estimates, truths, rtol=0.25)
 
 
-@pytest.mark.parametrize("costs", ["exact", "approximate"])
+@pytest.mark.parametrize("costs", ["exact", "ladder", "products"])
 @pytest.mark.parametrize("kind", ["geometry", "toeplitz", "dense", "learnt", "paths"])
 def test_a_cells_memory_is_known_cold_and_warm(kind, costs, monkeypatch):
-    if costs == "approximate":
+    if costs != "exact":
         monkeypatch.setattr(site, "_EXACT_WORK", 1)
+    if costs == "products":
+        monkeypatch.setattr(site, "_LADDER_BYTES", 1)
     ues = map(UE.of, links_of(kind, COUNT + SPARE))
     check_each_stage(Settings(pilots=8, array=ARRAY), ues)
 
