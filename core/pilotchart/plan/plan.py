@@ -305,7 +305,9 @@ class Plan:
         return self
 
     def _expected(self, pilots: Ints) -> Nmse:
-        errors = self.population.expected(pilots, max(_SAMPLES, len(pilots)))
+        # A sample covers every site, so it is the UEs of one that must each get their turn.
+        a_site = len(pilots) // max(len(self.population.sites), 1)
+        errors = self.population.expected(pilots, max(_SAMPLES, a_site))
         return some_of(errors, self.population.rows_of(self.ues))
 
     def _holding(self, pilots: Ints) -> "Plan":
