@@ -165,8 +165,8 @@ def test_the_chart_stays_close_to_a_fresh_one_through_churn(served):
             )
             apart = pdist([points[id] for id in fresh.ids]), pdist(fresh.points)
             agreement.append(np.corrcoef(*apart)[0, 1])
-    assert redrawn <= 15
-    assert min(agreement) > 0.97
+    assert 8 <= redrawn <= 15
+    assert min(agreement) > 0.978
 
 
 def test_the_cache_learns_what_a_read_has_prepared(served):
