@@ -8,17 +8,20 @@ is 1 just where W − Z is negative. So the bound holds however roughly Z was fo
 """
 
 import numpy as np
+from scipy.linalg import eigh
 
 from benchmarks.cells import Rows, db, ues_of, unassigned
 
 STEPS = 1000
-# The step size, in costs of a pair that shares. The bound rises fastest between 15 and 60.
-SCALE = 30
+# The step size, in costs of a pair that shares. The bound rises fastest between 15 and 100.
+SCALE = 40
+# Over-relaxation, which about halves the steps needed.
+OVERSHOOT = 1.7
 
 
 def certified(costs: np.ndarray, pilots: int, multiplier: np.ndarray) -> float:
     """The least that ⟨costs, X⟩ can be, as the semidefinite part of `multiplier` proves."""
-    semidefinite = _semidefinite(multiplier)
+    semidefinite = _semidefinite(multiplier.astype(float))
     rest = costs - semidefinite
     apart = ~np.eye(len(costs), dtype=bool)
     return float(semidefinite.sum() / pilots + rest.trace() + rest[apart].clip(max=0).sum())
@@ -30,20 +33,21 @@ def least_pair_sum(costs: np.ndarray, pilots: int, scale: float, steps: int = ST
     `scale` is its step size, in the units of `costs`. It affects only how tight the result is.
     """
     costs, best = costs.astype(float) / scale, 0.0
-    in_cone, owed = np.zeros((2, *costs.shape))
+    # The search may round, as the certificate is checked in double precision.
+    rough, (in_cone, owed) = costs.astype(np.float32), np.zeros((2, *costs.shape), np.float32)
     for step in range(1, steps + 1):
-        sharing = (in_cone + 1 / pilots + owed - costs).clip(0, 1)
+        sharing = (in_cone + 1 / pilots + owed - rough).clip(0, 1)
         np.fill_diagonal(sharing, 1)
-        wanted = sharing - 1 / pilots - owed
+        wanted = in_cone + OVERSHOOT * (sharing - 1 / pilots - in_cone) - owed
         in_cone = _semidefinite(wanted)
         owed = in_cone - wanted
-        if step % 50 == 0:
+        if step % 100 == 0:
             best = max(best, certified(costs, pilots, owed))
     return best * scale
 
 
 def _semidefinite(matrix: np.ndarray) -> np.ndarray:
-    values, vectors = np.linalg.eigh(matrix)
+    values, vectors = eigh(matrix, driver="evd", check_finite=False)
     roots = vectors[:, values > 0] * np.sqrt(values[values > 0])
     return roots @ roots.T
 

@@ -112,16 +112,22 @@ def test_knowing_who_is_busy_lowers_the_error_that_monte_carlo_finds():
     rng, city = np.random.default_rng(0), pilotchart.read(MUNICH, antennas=16)
     stack = np.array([ue.link.covariance(city.array).dense() for ue in city.ues.values()])[:256]
     stack /= gains(stack)[:, None, None, None]
-    chances = np.where(rng.permutation(256) < 26, 0.8, 0.05)
-    sets = rng.random((300, 256)) < chances
+    blind = pilotchart.assign(stack, 32)
 
-    def measured_db(result):
+    def busy_tenth():
+        return np.where(rng.permutation(256) < 26, 0.8, 0.05)
+
+    def measured_db(result, draw):
+        sets = (rng.random(256) < draw() for _ in range(300))
         errors = [nmse(stack[on], result.pilots[on], result.settings.pilot_noise) for on in sets]
         return 10 * np.log10(np.concatenate(errors).mean())
 
+    chances = busy_tenth()
     knowing = pilotchart.assign(stack, 32, activity=chances)
-    assert measured_db(knowing) < measured_db(pilotchart.assign(stack, 32)) - 3
-    assert knowing.expected.mean_nmse_db == pytest.approx(measured_db(knowing), abs=0.3)
+    told_db = measured_db(knowing, lambda: chances)
+    assert knowing.expected.mean_nmse_db == pytest.approx(told_db, abs=0.3)
+    # A blind plan's luck with one busy tenth swings by dBs, so it meets a new one in each set.
+    assert told_db < measured_db(blind, busy_tenth) - 2.5
 
 
 @pytest.mark.parametrize(
