@@ -23,6 +23,7 @@ from pilotchart.quality.nmse import Nmse
 from pilotchart.settings import PlanSettings
 from pilotchart.support.arrays import Bools, Floats, Ints
 from pilotchart.support.lazy import lazy
+from pilotchart.support.sizes import DENSE_UP_TO
 from pilotchart.ues.prepared import Prepared, each
 from pilotchart.ues.ue import UE
 
@@ -115,8 +116,13 @@ class Population:
     def rng(self) -> np.random.Generator:
         return np.random.default_rng(self.settings.seed)
 
-    @lazy
+    @property
     def similarity(self) -> Similarity:
+        """Kept only among few UEs. Among many it is large, and quick to make beside its uses."""
+        return self.kept_similarity if len(self) <= DENSE_UP_TO else similarity_of(self.members)
+
+    @lazy
+    def kept_similarity(self) -> Similarity:
         return similarity_of(self.members)
 
     @lazy

@@ -13,6 +13,8 @@ from pilotchart.support.compiled import kernel
 
 _SIGN = np.iinfo(np.int64).min
 _FAR = np.iinfo(np.int8).min
+# Unsigned indices spare the kernels a test for negative ones.
+_ONE = np.uint64(1)
 
 
 class Folded(NamedTuple):
@@ -27,7 +29,9 @@ class Folded(NamedTuple):
 
 def folded(blocks: Complexes) -> Folded:
     """Of (S, M, M) in double precision."""
-    bits = np.require(blocks, requirements=["C", "A"]).view(np.int64)
+    bits = (blocks if blocks.flags.aligned and blocks.flags.c_contiguous else blocks.copy()).view(
+        np.int64
+    )
     # One signature for the kernel, whether or not the caller's array is writable.
     bits.flags.writeable = False
     return Folded(*_fold(bits))
@@ -46,19 +50,20 @@ def _fold(bits: Ints) -> tuple[Ints, Ints, Ints]:
     steps = np.empty((sectors, size * (size - 1)), np.int8)
     far, count = np.empty(steps.size, np.int64), 0
     for sector in range(sectors):
-        kept = stepped = 0
+        kept = stepped = np.uint64(0)
         for row in range(size):
             for entry in range(2 * row, 2 * size):
-                upper[sector, kept] = bits[sector, row, entry]
-                kept += 1
-            for entry in range(2 * row + 2, 2 * size):
-                lower = bits[sector, entry >> 1, 2 * row + (entry & 1)]
-                step = lower - (bits[sector, row, entry] ^ _SIGN * (entry & 1))
-                if not _FAR < step < -_FAR:
-                    far[count], step = lower, _FAR
-                    count += 1
-                steps[sector, stepped] = step
-                stepped += 1
+                upper[sector, kept] = bits[sector, row, np.uint64(entry)]
+                kept += _ONE
+            for column in range(row + 1, size):
+                for part in range(2):
+                    lower = bits[sector, np.uint64(column), np.uint64(2 * row + part)]
+                    step = lower - (bits[sector, row, np.uint64(2 * column + part)] ^ _SIGN * part)
+                    if not _FAR < step < -_FAR:
+                        far[count], step = lower, _FAR
+                        count += 1
+                    steps[sector, stepped] = step
+                    stepped += _ONE
     return upper, steps, far[:count].copy()
 
 
@@ -66,15 +71,17 @@ def _fold(bits: Ints) -> tuple[Ints, Ints, Ints]:
 def _unfold(upper: Ints, steps: Ints, far: Ints, bits: Ints) -> None:
     size, count = bits.shape[1], 0
     for sector in range(len(bits)):
-        kept = stepped = 0
+        kept = stepped = np.uint64(0)
         for row in range(size):
             for entry in range(2 * row, 2 * size):
-                bits[sector, row, entry] = upper[sector, kept]
-                kept += 1
-            for entry in range(2 * row + 2, 2 * size):
-                lower = (bits[sector, row, entry] ^ _SIGN * (entry & 1)) + steps[sector, stepped]
-                if steps[sector, stepped] == _FAR:
-                    lower = far[count]
-                    count += 1
-                bits[sector, entry >> 1, 2 * row + (entry & 1)] = lower
-                stepped += 1
+                bits[sector, row, np.uint64(entry)] = upper[sector, kept]
+                kept += _ONE
+            for column in range(row + 1, size):
+                for part in range(2):
+                    step = steps[sector, stepped]
+                    lower = (bits[sector, row, np.uint64(2 * column + part)] ^ _SIGN * part) + step
+                    if step == _FAR:
+                        lower = far[count]
+                        count += 1
+                    bits[sector, np.uint64(column), np.uint64(2 * row + part)] = lower
+                    stepped += _ONE

@@ -78,7 +78,9 @@ def decompose(covariance: Covariance, snr: float, served: bool) -> Modes:
     scale = min(1, strongest / _STRONG) if served else 1
     kept = values > max(_FAINTEST * scale, _ROUNDING * strongest)
     paired = kept & (values > (_NEGLIGIBLE * scale if served else _NEGLIGIBLE_OVERHEARD))
-    vectors = rows[kept] / np.sqrt(values[kept] + 1)[:, None]
+    vectors = rows[kept]
+    parts = vectors.view(float)
+    parts *= (values[kept, None] + 1) ** -0.5
     single = np.complex64 if np.iscomplexobj(vectors) else np.float32
     return Modes(
         vectors=vectors if strongest > _LOUD else vectors.astype(single),
@@ -102,7 +104,7 @@ def _eigenpairs(blocks: Numbers, peak: float, left_over: float) -> tuple[Floats,
     factors, missed = _pivoted_cholesky(blocks, last_pivot)
     if missed <= left_over:
         values, mixes = np.linalg.eigh(factors.conj() @ factors.mT)
-        return values[:, ::-1].clip(0), (mixes.mT @ factors)[:, ::-1], 0.0
+        return np.maximum(values[:, ::-1], 0), (mixes.mT @ factors)[:, ::-1], 0.0
     # Rounding has made the input indefinite by more than the noise hides.
     values, vectors = np.linalg.eigh(blocks)
     falling = values[:, ::-1].clip(0)

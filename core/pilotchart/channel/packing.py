@@ -51,7 +51,7 @@ def nearest_toeplitz(blocks: Complexes) -> Complexes:
         for row in range(size):
             for column in range(row + 1):
                 both = blocks[block, row, column] + np.conj(blocks[block, column, row])
-                columns[block, row - column] += both
+                columns[block, np.uint64(row - column)] += both
         for lag in range(size):
             columns[block, lag] /= 2 * (size - lag)
     return columns

@@ -7,7 +7,7 @@ import numpy as np
 
 from pilotchart.channel.covariance import Covariance
 from pilotchart.errors import InputError
-from pilotchart.support.arrays import Complexes, Numbers
+from pilotchart.support.arrays import Complexes, Floats, Numbers
 from pilotchart.support.compiled import in_parallel, kernel
 from pilotchart.support.simd import LANES, load, minus, plus, spread, store, times_plus
 
@@ -15,7 +15,8 @@ from pilotchart.support.simd import LANES, load, minus, plus, spread, store, tim
 _ROUNDING = 1e-4
 GAIN_RANGE = (1e-100, 1e100)
 """Gains whose squares and ratios double precision can hold."""
-_UES_A_TASK = 32
+# The second bounds what is widened to double precision at a time.
+_UES_A_TASK, _ENTRIES_A_TASK = 32, 1 << 19
 
 
 def checked(stack: Numbers, ids: Sequence[str]) -> list[Covariance]:
@@ -32,17 +33,17 @@ def checked(stack: Numbers, ids: Sequence[str]) -> list[Covariance]:
         )
     single = stack.dtype.newbyteorder("=") in (np.float32, np.complex64)
 
-    def one(index: int) -> Covariance:
+    def some(start: int) -> list[Covariance]:
         with np.errstate(all="ignore"):
-            blocks = np.require(stack[index], complex, ["C", "A"])
-        values = _check(blocks, ids[index])
-        return Covariance.compact(values.astype(np.complex64) if single else values)
+            part = np.require(stack[start : start + step], complex, ["C", "A"]).view()
+        # One signature for the kernels, whether or not the caller's array is writable.
+        part.flags.writeable = False
+        found = zip(part, _examined(part, _ROUNDING).tolist(), ids[start:], strict=False)
+        kept = (_accepted(blocks, ue, *facts) for blocks, facts, ue in found)
+        return [Covariance.compact(one.astype(np.complex64) if single else one) for one in kept]
 
-    chunks = in_parallel(
-        lambda start: [one(index) for index in range(start, min(start + _UES_A_TASK, len(stack)))],
-        range(0, len(stack), _UES_A_TASK),
-    )
-    return [covariance for chunk in chunks for covariance in chunk]
+    step = max(1, min(_UES_A_TASK, _ENTRIES_A_TASK // math.prod(stack.shape[1:])))
+    return [one for part in in_parallel(some, range(0, len(stack), step)) for one in part]
 
 
 def check_gain(gain: float, ue: str) -> None:
@@ -58,36 +59,53 @@ def check_gain(gain: float, ue: str) -> None:
         )
 
 
-def _check(blocks: Complexes, ue: str) -> Complexes:
-    # One signature for the kernels, whether or not the caller's array is writable.
-    blocks = blocks.view()
-    blocks.flags.writeable = False
-    exact = _is_toeplitz(blocks)
-    values = blocks[:, :, 0].copy() if exact else blocks
-    peak = float(np.abs(values.view(float)).max()) if exact else _peak(blocks)
+def _accepted(
+    blocks: Complexes, ue: str, exact: float, peak: float, skew: float, definite: float
+) -> Complexes:
+    """What is to be kept of `blocks`, if what `_examined` found makes them a covariance."""
     if not math.isfinite(peak):
         raise InputError(
             f"UE {ue!r}: the covariance holds NaN or infinity; mend it or leave the UE out"
         )
     check_gain(peak, ue)
-    if exact:
-        definite = _toeplitz_definite(values / peak, _ROUNDING)
-    else:
-        skew, definite = _dense_definite(blocks, 1 / peak, _ROUNDING)
-        if skew > _ROUNDING:
-            raise InputError(
-                f"UE {ue!r}: the covariance is not Hermitian (it differs from its conjugate "
-                f"transpose by {skew:.2g} of its largest entry); compute it as the mean of h·hᴴ, "
-                "not h·hᵀ"
-            )
-    if not definite or blocks.trace(0, 1, 2).real.sum() <= 0:
+    if skew > _ROUNDING:
+        raise InputError(
+            f"UE {ue!r}: the covariance is not Hermitian (it differs from its conjugate transpose "
+            f"by {skew:.2g} of its largest entry); compute it as the mean of h·hᴴ, not h·hᵀ"
+        )
+    if not definite:
         spectrum = np.linalg.eigvalsh(blocks / peak)
         raise InputError(
             f"UE {ue!r}: the covariance is not positive semidefinite (an eigenvalue is "
             f"{spectrum.min() / np.abs(spectrum).max():.2g} of the largest); "
             "compute it as the mean of h·hᴴ, or set its negative eigenvalues to zero"
         )
-    return values
+    return blocks[:, :, 0] if exact else blocks
+
+
+@kernel
+def _examined(stack: Complexes, rounding: float) -> Floats:
+    """For each UE: whether it is exactly Toeplitz, its peak, its skew, and whether it is definite.
+
+    Many are done in one call, or the threads would spend their time handing over the GIL.
+    """
+    facts = np.zeros((len(stack), 4))
+    for ue in range(len(stack)):
+        blocks, trace = stack[ue], 0.0
+        facts[ue, 0], facts[ue, 1] = _is_toeplitz(blocks), _peak(blocks)
+        if not GAIN_RANGE[0] <= facts[ue, 1] <= GAIN_RANGE[1]:
+            continue
+        scale, columns = 1 / facts[ue, 1], np.empty(blocks.shape[:2], np.complex128)
+        for sector in range(len(blocks)):
+            for row in range(blocks.shape[1]):
+                columns[sector, row] = scale * blocks[sector, row, 0]
+                trace += blocks[sector, row, row].real
+        if facts[ue, 0]:
+            definite = _toeplitz_definite(columns, rounding)
+        else:
+            facts[ue, 2], definite = _dense_definite(blocks, scale, rounding)
+        facts[ue, 3] = definite and trace > 0
+    return facts
 
 
 @kernel

@@ -5,8 +5,8 @@ from scipy.linalg import eigh
 
 from pilotchart.support.arrays import Floats
 
-# Relative to the largest, a smaller eigenvalue is rounding.
-_ROUNDING = 1e-12
+# Relative to the largest, a smaller eigenvalue is rounding: in single and in double precision.
+_ROUNDING = {4: 1e-6, 8: 1e-12}
 
 
 def leading_eigenpairs(matrix: Floats, count: int) -> tuple[Floats, Floats]:
@@ -19,7 +19,7 @@ def leading_eigenpairs(matrix: Floats, count: int) -> tuple[Floats, Floats]:
     if len(values) < len(matrix) - first:
         # The solver for a subset can lose repeated eigenvalues.
         values, vectors = (whole[..., first:] for whole in np.linalg.eigh(matrix))
-    kept = np.flatnonzero(values > max(_ROUNDING * values[-1], 1e-30))[::-1]
+    kept = np.flatnonzero(values > max(_ROUNDING[matrix.itemsize] * values[-1], 1e-30))[::-1]
     rows = vectors.T[kept]
     largest = rows[np.arange(len(rows)), np.abs(rows).argmax(1)]
-    return values[kept], rows * np.sign(largest)[:, None]
+    return values[kept].astype(float), rows * np.sign(largest, dtype=float)[:, None]

@@ -31,8 +31,11 @@ def isomap(similarity: Similarity, settings: ChartSettings, seed: int) -> Chart:
     inner -= inner.mean(1, keepdims=True)
     inner *= -0.5
 
+    # Single precision is twice as fast, and enough where δ has no more.
+    products = (inner if exact else inner[landmarks]).astype(similarity.number, copy=False)
+
     def leading(count: int) -> Floats:
-        values, vectors = leading_eigenpairs(inner if exact else inner[landmarks], count)
+        values, vectors = leading_eigenpairs(products, count)
         roots = np.sqrt(values)[:, None]
         return roots * vectors if exact else vectors @ inner.T / roots
 

@@ -7,6 +7,7 @@ other, to 1, for UEs that cannot be told apart.
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,8 @@ class Similarity(ABC):
     """δ between the UEs of one list."""
 
     count: int
-    precision: float
+    number: type[np.floating[Any]]
+    """The precision that δ is known in."""
 
     @abstractmethod
     def between(self, rows: Rows, columns: Rows = EVERYONE) -> Floats: ...
@@ -59,7 +61,7 @@ class Similarity(ABC):
 
     def _distances(self, delta: Floats) -> Floats:
         distances = 1 - delta
-        distances[distances < _ROUNDING * self.precision] = 0
+        distances[distances < _ROUNDING * np.finfo(self.number).eps] = 0
         return distances
 
 
@@ -98,7 +100,7 @@ class SiteSimilarity(Similarity):
         self.parts: tuple[Floats, ...] = (
             (toeplitz, rests) if any(in_parallel(fill, shares)) else (toeplitz,)
         )
-        self.precision = float(np.finfo(self.parts[-1].dtype).eps)
+        self.number = self.parts[-1].dtype.type
 
     def between(self, rows: Rows, columns: Rows = EVERYONE) -> Floats:
         delta = self.parts[0][rows] @ self.parts[0][columns].T
@@ -144,7 +146,8 @@ class NetworkSimilarity(Similarity):
             self._sites[site] = rows, similarity, similarity.norms.copy(), served
         for rows, _, norms, _ in self._sites.values():
             norms /= np.sqrt(squares[rows])
-        self.precision = max(site[1].precision for site in self._sites.values())
+        single = any(site[1].number == np.float32 for site in self._sites.values())
+        self.number = np.float32 if single else np.float64
 
     def between(self, rows: Rows, columns: Rows = EVERYONE) -> Floats:
         wanted = [np.arange(self.count)[each] for each in (rows, columns)]

@@ -17,7 +17,7 @@ _UE_BYTES, _LINK_BYTES, _SITE_BYTES = 450, 80, 2500
 _PREPARED_BYTES = 1900
 # It is asked at every change, so it visits only so many links, and so many sites.
 _SAMPLED = 32
-_OF_ALL_UES = ("similarity", "chart", "linear_chart", "coverage")
+_OF_ALL_UES = ("kept_similarity", "chart", "linear_chart", "coverage")
 
 _measured: WeakKeyDictionary[PreparedLink, tuple[int, int]] = WeakKeyDictionary()
 """How many parts a link had when it was last visited, and their bytes."""
