@@ -76,9 +76,9 @@ def test_code_is_cached_where_neither_the_install_nor_home_can_be_written(tmp_pa
     kept = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA", "XDG"))}
     environment = kept | {"HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path)}
     script = (
-        "import numpy; from pilotchart.channel.packing import nearest_toeplitz as f;"
+        "import numpy; from pilotchart.channel.packing import toeplitz_and_rest as f;"
         "from pilotchart.support.compiled import compilations;"
-        "f(numpy.ones((1, 2, 2), complex)); print(compilations())"
+        "f(numpy.ones((1, 3), complex), 2); print(compilations())"
     )
     command = [sys.executable, "-c", script]
     runs = [subprocess.check_output(command, cwd=tmp_path, env=environment) for _ in range(2)]

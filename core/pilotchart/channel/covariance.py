@@ -1,12 +1,13 @@
 """A link's covariance, held losslessly in as little memory as its structure allows."""
 
+from functools import cache
 from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pilotchart.channel.folding import Folded, folded, unfolded
-from pilotchart.support.arrays import Complexes
+from pilotchart.support.arrays import Bools, Complexes
 
 # Smaller matrices take less memory than the objects around them.
 _FOLDED_FROM = 16
@@ -43,10 +44,21 @@ class Covariance:
     def nbytes(self) -> int:
         return sum(part.nbytes for part in self._held)
 
+    def upper(self) -> Complexes:
+        """(S, M·(M+1)/2) the upper triangles, row by row. Not to be written to."""
+        if isinstance(self._held, Folded):
+            return self._held.upper.view(complex)
+        return np.ascontiguousarray(self.dense()[:, _upper_half(self.shape[1])])
+
     def dense(self) -> Complexes:
         """(S, M, M) in double precision, which the caller may overwrite."""
         values = self.values.astype(complex, order="C", copy=not isinstance(self._held, Folded))
         return toeplitz(values) if self.is_toeplitz else values
+
+
+@cache
+def _upper_half(size: int) -> Bools:
+    return ~np.tri(size, k=-1, dtype=bool)
 
 
 def toeplitz(columns: Complexes) -> Complexes:

@@ -43,39 +43,40 @@ def packed_toeplitz(columns: Complexes) -> Floats:
 
 
 @kernel
-def nearest_toeplitz(blocks: Complexes) -> Complexes:
-    """First columns (S, M) of the Hermitian Toeplitz matrices nearest to (S, M, M)."""
-    count, size = blocks.shape[0], blocks.shape[1]
-    columns = np.zeros((count, size), np.complex128)
-    for block in range(count):
-        for row in range(size):
-            for column in range(row + 1):
-                both = blocks[block, row, column] + np.conj(blocks[block, column, row])
-                columns[block, np.uint64(row - column)] += both
-        for lag in range(size):
-            columns[block, lag] /= 2 * (size - lag)
-    return columns
+def toeplitz_and_rest(upper: Complexes, size: int) -> tuple[Complexes, Floats, float, float]:
+    """Hermitian blocks R, given by their upper triangles (S, M·(M+1)/2), in two orthogonal parts.
 
-
-@kernel
-def packed_rest(blocks: Complexes, columns: Complexes, scale: float) -> tuple[Floats, float]:
-    """`packed` (S, M, M) `blocks` less the Toeplitz matrices with first columns (S, M).
-
-    It is times `scale`, flat and in single precision. The second result is its squared norm.
+    The results are the first columns (S, M) of the nearest Toeplitz matrices, and the rest,
+    `packed` flat and in single precision, both over ‖R‖; then ‖R‖, and that rest's energy.
     """
-    rest, size, energy = np.empty(blocks.shape, np.float32), blocks.shape[1], 0.0
-    lags = np.empty(2 * size - 1)
-    for block in range(len(blocks)):
-        for lag in range(size):
-            lags[size - 1 + lag] = columns[block, lag].real - columns[block, lag].imag
-            lags[size - 1 - lag] = columns[block, lag].real + columns[block, lag].imag
+    sectors, one = len(upper), np.uint64(1)
+    rows, energy = np.zeros((sectors, size), np.complex128), 0.0
+    for sector in range(sectors):
+        at = np.uint64(0)
         for row in range(size):
-            for column in range(size):
-                entry = blocks[block, row, column]
-                left = scale * (entry.real + entry.imag - lags[np.uint64(size - 1 - row + column)])
-                rest[block, row, column] = left
-                energy += left * left
-    return rest.reshape(-1), energy
+            energy -= upper[sector, at].real ** 2 + 2 * upper[sector, at].imag ** 2
+            for lag in range(size - row):
+                entry = upper[sector, at]
+                rows[sector, lag] += entry
+                energy += 2 * (entry.real**2 + entry.imag**2)
+                at += one
+        for lag in range(size):
+            rows[sector, lag] /= size - lag
+        rows[sector, 0] = rows[sector, 0].real
+    rest, scale, left = np.empty((sectors, size, size), np.float32), 1 / np.sqrt(energy), 0.0
+    for sector in range(sectors):
+        at = np.uint64(0)
+        for row in range(size):
+            for lag in range(size - row):
+                real = scale * (upper[sector, at].real - rows[sector, lag].real)
+                imag = scale * (upper[sector, at].imag - rows[sector, lag].imag) if lag else 0.0
+                rest[sector, row, np.uint64(row + lag)] = real + imag
+                rest[sector, np.uint64(row + lag), row] = real - imag
+                left += (real * real + imag * imag) * (2 if lag else 1)
+                at += one
+        for lag in range(size):
+            rows[sector, lag] = scale * np.conj(rows[sector, lag])
+    return rows, rest.reshape(-1), 1 / scale, left
 
 
 @cache

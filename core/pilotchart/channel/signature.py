@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from pilotchart.channel.covariance import Covariance
-from pilotchart.channel.packing import nearest_toeplitz, packed_rest, packed_toeplitz
+from pilotchart.channel.packing import packed_toeplitz, toeplitz_and_rest
 from pilotchart.support.arrays import Floats
 
 # Of the squared norm: less than this off the Toeplitz part is rounding.
@@ -31,14 +31,10 @@ class Signature:
 
 
 def signature(covariance: Covariance) -> Signature:
-    values = covariance.values.astype(complex) if covariance.is_toeplitz else covariance.dense()
-    columns = values if covariance.is_toeplitz else nearest_toeplitz(values)
-    part = packed_toeplitz(columns).ravel() / covariance.gain
-    energy = float(part @ part)
-    if not covariance.is_toeplitz:
-        rest, left = packed_rest(values, columns, 1 / covariance.gain)
-        if left > _ROUNDING * energy:
-            norm = math.sqrt(energy + left)
-            rest *= 1 / norm
-            return Signature(part / norm, rest, norm, left / norm**2)
-    return Signature(part / math.sqrt(energy), None, math.sqrt(energy))
+    if covariance.is_toeplitz:
+        part = packed_toeplitz(covariance.values.astype(complex)).ravel() / covariance.gain
+        norm = math.sqrt(part @ part)
+        return Signature(part / norm, None, norm)
+    columns, rest, norm, left = toeplitz_and_rest(covariance.upper(), covariance.shape[1])
+    part, norm = packed_toeplitz(columns).ravel(), norm / covariance.gain
+    return Signature(part, rest, norm, left) if left > _ROUNDING else Signature(part, None, norm)

@@ -37,8 +37,9 @@ def facing(azimuths, antennas=16):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("gain", [1, 1e-18])
-def test_similarity_is_the_normalised_trace(kind, gain):
-    stack = stack_of(30, kind)
+@pytest.mark.parametrize("antennas", [8, 16])
+def test_similarity_is_the_normalised_trace(kind, gain, antennas):
+    stack = stack_of(30, kind, antennas=antennas)
     similarity = cell_of(stack * gain).population.similarity
     tolerance = 1e-12 if kind == "linear" else 1e-6
     np.testing.assert_allclose(similarity.matrix, delta(stack), atol=tolerance)
