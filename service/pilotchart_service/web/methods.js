@@ -58,7 +58,7 @@ export function rebuild(options, signal) {
 }
 
 /** The figure to judge by. Without power control, summed error hears only the strong UEs. */
-export function yardstick() {
+export function criterion() {
   return state.info.power_control
     ? { key: "nmse_db", label: "Expected NMSE" }
     : { key: "mean_nmse_db", label: "Expected mean NMSE" };

@@ -2,12 +2,12 @@
 
 import { $, h, patch } from "../dom.js";
 import { db, share, whole } from "../format.js";
-import { yardstick } from "../methods.js";
+import { criterion } from "../methods.js";
 import { inNetwork, state, view } from "../state.js";
 import { awaited, caption, fault, meter, siteButton, table } from "./parts.js";
 
 function listed({ sites }) {
-  const { key } = yardstick();
+  const { key } = criterion();
   const floor = key === "nmse_db" ? "floor_db" : "mean_floor_db";
   const level = (id) => sites.get(id)[key] ?? -Infinity;
   const ids = [...sites.keys()].sort((a, b) => level(b) - level(a) || 0);
@@ -26,7 +26,7 @@ function listed({ sites }) {
   return [
     caption(
       fault("expected") || [
-        `${yardstick().label} of each site's UEs, worst first.`,
+        `${criterion().label} of each site's UEs, worst first.`,
         shared && " A UE counts at each of its sites.",
       ],
     ),

@@ -4,7 +4,7 @@ import { explained } from "../api.js";
 import { $, h, patch } from "../dom.js";
 import { counted, db, fixed, share } from "../format.js";
 import { planSignal } from "../live.js";
-import { about, methods, rebuild, suits, yardstick } from "../methods.js";
+import { about, criterion, methods, rebuild, suits } from "../methods.js";
 import { inNetwork, set, state, view } from "../state.js";
 import { button, caption } from "./parts.js";
 import { openRebuild } from "./rebuild.js";
@@ -42,7 +42,7 @@ async function compare() {
 }
 
 function rows({ results, running }) {
-  const { key, label } = yardstick();
+  const { key, label } = criterion();
   const level = (result) => result?.expected?.[key] ?? Infinity;
   const listed = [...results].filter(([, result]) => running || result);
   if (!running) listed.sort(([, a], [, b]) => level(a) - level(b) || 0);

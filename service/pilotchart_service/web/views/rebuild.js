@@ -4,7 +4,7 @@ import { explained } from "../api.js";
 import { $, h, patch } from "../dom.js";
 import { counted, db, whole } from "../format.js";
 import { planSignal, refresh } from "../live.js";
-import { methods, rebuild, suits, yardstick } from "../methods.js";
+import { criterion, methods, rebuild, suits } from "../methods.js";
 import { sleep } from "../pace.js";
 import { set, state, view, watch } from "../state.js";
 
@@ -28,7 +28,7 @@ const redraw = view(["version", "expected"], () => {
 });
 
 function outcome() {
-  const { key, label } = yardstick();
+  const { key, label } = criterion();
   const { moved, pilots, expected, version } = tried;
   const all = counted(Object.keys(pilots).length, "UE");
   const before = state.expected ? `${db(state.expected[key])} now, ` : "";
