@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pilotchart.chart.dimension import Chart
 from pilotchart.errors import InputError
 from pilotchart.formats.dataset import Dataset
+from pilotchart.plan.charting import draw_chart
 from pilotchart.plan.plan import Plan
 from pilotchart.quality.nmse import Nmse
 from pilotchart.settings import (
@@ -57,7 +58,7 @@ class Assignment:
     @lazy
     def chart(self) -> Chart:
         """The interference map: by PCA for the method `pca`, otherwise by Isomap."""
-        drawn = self._plan.draw_chart()
+        drawn = draw_chart(self._plan)
         return Chart(
             drawn.points[self._plan.population.rows_of(self.ids)], drawn.residual_variances
         )

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from pilotchart.plan.plan import Plan
+from pilotchart.plan.charting import draw_chart
 from pilotchart.settings import SOLE_SITE
 from pilotchart.ues.link import Geometry, from_geometry
 from pilotchart.ues.ue import UE
@@ -128,15 +128,13 @@ def test_occasional_joins_are_drawn_at_once_and_steady_ones_together(served):
 
 @pytest.mark.parametrize(("moved", "wait_s"), [(0, LONGEST_WAIT_S), (10, 1)])
 def test_a_change_during_a_redraw_is_not_forgotten(served, monkeypatch, moved, wait_s):
-    draw = Plan.draw_chart
-
     def interrupted(*arguments):
         served.put({id: served.azimuths[id] + (150 if id else 0.1) for id in range(1 + moved)})
-        return draw(*arguments)
+        return draw_chart(*arguments)
 
     served.put({COUNT: 0})
     with monkeypatch.context() as patch:
-        patch.setattr(Plan, "draw_chart", interrupted)
+        patch.setattr(rebuilds, "draw_chart", interrupted)
         assert served.wait(1)
     assert not served.wait(0.4 * wait_s)
     assert served.wait(0.7 * wait_s)
@@ -161,7 +159,7 @@ def test_the_chart_stays_close_to_a_fresh_one_through_churn(served):
         if step % 4 == 0:
             points, fresh = (
                 served.chart()[0].points,
-                served.replica.now(served.key).plan.draw_chart(),
+                draw_chart(served.replica.now(served.key).plan),
             )
             apart = pdist([points[id] for id in fresh.ids]), pdist(fresh.points)
             agreement.append(np.corrcoef(*apart)[0, 1])

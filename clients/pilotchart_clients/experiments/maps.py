@@ -11,6 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from pilotchart.plan.charting import draw_chart, points_of
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import ChartSettings
 from pilotchart.support.arrays import Floats, Ints
@@ -79,8 +80,8 @@ def allocation(study: Study) -> Drawing:
 def _charted(cell: Plan, dimensions: int) -> tuple[Plan, Floats, float]:
     """The paper's assignment on a chart of fixed size, that chart's points and its residual."""
     walked = with_chart(cell, ChartSettings(dimensions=dimensions)).rebuilt("isomap")
-    chart = walked.draw_chart()
-    points = walked.points(chart)
+    chart = draw_chart(walked)
+    points = points_of(walked, chart)
     return walked, np.array([points[ue] for ue in cell.ues]), chart.residual_variance
 
 

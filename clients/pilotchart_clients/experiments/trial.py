@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pilotchart.plan.charting import draw_chart
 from pilotchart.plan.plan import Plan
 from pilotchart.quality.uplink import Heard, heard_from, simulate_uplink
 from pilotchart.settings import ChartSettings, NetworkMethod, NetworkSettings, Objective
@@ -105,7 +106,7 @@ def _assign(cell: Plan, contender: Contender) -> tuple[Ints, Measures]:
         cell = Plan(settings, cell.population.under(settings))
     if contender.chart is not None:
         cell = with_chart(cell, contender.chart)
-        measures["dimensions"] = np.array(cell.draw_chart().dimensions, float)
+        measures["dimensions"] = np.array(draw_chart(cell).dimensions, float)
     assigned = cell.rebuilt(contender.method)
     return np.array([assigned.pilots[ue] for ue in cell.ues]), measures
 

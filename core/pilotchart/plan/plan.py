@@ -1,4 +1,4 @@
-"""The live plan of a cell or a network: its UEs, their pilots, and every operation on them."""
+"""The live plan of a cell or a network: its UEs, their pilots, their changes and quality."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -14,8 +14,6 @@ from pilotchart.assignment.population import Population
 from pilotchart.assignment.refined import adopted
 from pilotchart.assignment.relabel import moved
 from pilotchart.assignment.repair import repair
-from pilotchart.chart.directions import estimated_azimuths_deg
-from pilotchart.chart.kept_chart import KeptChart, oriented, points_on
 from pilotchart.chart.similarity import similarity_of
 from pilotchart.errors import InputError
 from pilotchart.interference.collisions import semidefinite
@@ -29,7 +27,7 @@ from pilotchart.support.arrays import Complexes, Floats, Ints
 from pilotchart.support.compiled import single_blas
 from pilotchart.support.lazy import lazy
 from pilotchart.ues.codec import planned_alike
-from pilotchart.ues.prepared import Prepared, each
+from pilotchart.ues.prepared import Prepared
 from pilotchart.ues.ue import UE, check_pilot
 
 # Collisions sampled for an expected error, which is then good to about 0.05 dB.
@@ -233,38 +231,7 @@ class Plan:
         """What makes the quality figures of `ids`, or of the whole plan, doubtful."""
         return doubts(self.population, self.ues if ids is None else ids)
 
-    # Pictures and data
-
-    @single_blas
-    def draw_chart(self, previous: KeptChart | None = None) -> KeptChart:
-        """The chart, oriented like `previous`: by PCA for that method, otherwise by Isomap."""
-        population = self.population
-        chart = population.linear_chart if self.settings.method == "pca" else population.chart
-        return oriented(chart, population.ids, previous)
-
-    @single_blas
-    def points(self, kept: KeptChart, changed: Collection[str] = ()) -> dict[str, Floats]:
-        """A point for every UE. Those not on the chart, or `changed` since, go out of sample."""
-        population, stale = self.population, set(changed)
-        if self.ues and not any(name in self.ues and name not in stale for name in kept.ids):
-            kept, stale = self.draw_chart().with_dimensions(kept.dimensions), set()
-        points = points_on(kept, stale, population.rows, lambda: population.similarity)
-        return {name: points[name] for name in self.ues}
-
-    @single_blas
-    def directions_deg(self) -> dict[str, float]:
-        """Each UE's azimuth at its home site: the known one, or else estimated."""
-        population, unknown = self.population, defaultdict(list)
-        directions = {}
-        for name, one in population.by_id.items():
-            directions[name] = (known := population.azimuth_deg(name)) or 0.0
-            if known is None:
-                unknown[one.serving[0]].append(name)
-        for site, names in unknown.items():
-            signatures = each([population.by_id[name].home for name in names], "signature")
-            estimates = estimated_azimuths_deg(signatures, self.settings.arrays[site])
-            directions |= zip(names, estimates.tolist(), strict=True)
-        return directions
+    # Data
 
     @single_blas
     def covariances(self, ids: Sequence[str]) -> Complexes:

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 
+from pilotchart.plan.charting import draw_chart, points_of
 from pilotchart_service.errors import Outage
 from pilotchart_service.operations.rebuilds import stored_map
 from pilotchart_service.operations.repository import Repository, warming
@@ -48,11 +49,11 @@ def chart(plans: Repository, key: str, coordinates: int | None = None) -> tuple[
     mapped = len(plan.ues) - len(changed)
     void = head.map_version < head.chart_version or mapped < _LEAST_SHARE_MAPPED * len(plan.ues)
     if kept is None or void:
-        kept, changed, head = plan.draw_chart(kept), [], replace(head, map_version=head.version)
+        kept, changed, head = draw_chart(plan, kept), [], replace(head, map_version=head.version)
         # A read must not fail for want of a place to keep its work.
         with suppress(Outage), plans.noting(key) as rows:
             rows.save_map(head, kept.to_bytes())
-    points, pending = plan.points(kept, set(changed)), _pending(head, ordered)
+    points, pending = points_of(plan, kept, set(changed)), _pending(head, ordered)
     answer = Chart(
         version=head.version,
         dimensions=kept.dimensions,

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pilotchart.plan.charting import directions_deg
 from pilotchart.settings import SOLE_SITE
 from pilotchart_service.errors import NotFound, no_ue
 from pilotchart_service.keys import Noun, id_of, noun_of
@@ -76,7 +77,7 @@ def ue_list(
         state = plans.state(rows) if directions else None
         head, found = rows.head(site), rows.entries(site, after, limit + 1)
         total = head.size.ues if site is None else rows.served_by(site)
-    estimates = state.plan.directions_deg() if state else {}
+    estimates = directions_deg(state.plan) if state else {}
     if state:
         plans.weigh(key)
     return UEList(

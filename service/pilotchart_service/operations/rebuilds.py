@@ -5,6 +5,7 @@ import time
 
 from pilotchart.chart.kept_chart import KeptChart
 from pilotchart.errors import InputError, PilotchartError
+from pilotchart.plan.charting import draw_chart
 from pilotchart.plan.plan import Plan
 from pilotchart_service import metrics
 from pilotchart_service.errors import (
@@ -82,7 +83,7 @@ def _attempt(
     base, previous = _snapshot(plans, key)
     condition.check(base.head.version)
     rebuilt = base.plan.rebuilt(options.method, options.max_moves)
-    chart = rebuilt.draw_chart(previous).to_bytes()
+    chart = draw_chart(rebuilt, previous).to_bytes()
     with plans.changing(key) as rows:
         now = plans.state(rows)
         condition.check(now.head.version)
@@ -138,7 +139,7 @@ def refresh(plans: Repository, key: str) -> None:
         state, previous = _snapshot(plans, key)
         head, plan, version = state.head, state.plan, state.head.version
         if head.content_version > head.map_version:
-            chart = plan.draw_chart(previous).to_bytes()
+            chart = draw_chart(plan, previous).to_bytes()
             with plans.noting(key) as rows:
                 rows.save_map(head, chart)
         nmse_db = plan.expected().nmse_db if plan.ues else None

@@ -8,6 +8,7 @@ from pilotchart import Array, Settings
 from pilotchart.chart import landmarks
 from pilotchart.chart.graph import geodesics, neighbour_graph
 from pilotchart.chart.kept_chart import KeptChart
+from pilotchart.plan.charting import directions_deg, draw_chart, points_of
 from pilotchart.plan.plan import Plan
 from pilotchart.ues.link import Geometry
 from tests.core.plain import KINDS, cell_of, delta, stack_of, ues_of
@@ -119,10 +120,10 @@ def test_degenerate_cells_have_a_finite_chart(azimuths, dimensions):
 def test_a_newcomer_is_placed_near_where_a_rebuild_puts_it():
     stack = facing(np.random.default_rng(0).uniform(0, 360, 205))
     before = cell_of(stack[:200], chart={"dimensions": 2})
-    old = KeptChart.from_bytes(before.draw_chart().to_bytes())
+    old = KeptChart.from_bytes(draw_chart(before).to_bytes())
     after = before.synced(ues_of(stack[200:], first=200))
-    placed = np.array(list(after.points(old).values()))
-    rebuilt = after.draw_chart(old).points
+    placed = np.array(list(points_of(after, old).values()))
+    rebuilt = draw_chart(after, old).points
     np.testing.assert_array_equal(placed[:200], old.points)
     scale = np.abs(rebuilt).max() / np.abs(placed).max()
     assert np.abs(placed * scale - rebuilt).max() < 0.15 * np.abs(rebuilt).max()
@@ -130,14 +131,14 @@ def test_a_newcomer_is_placed_near_where_a_rebuild_puts_it():
 
 def test_a_rebuilt_map_turns_to_the_old_one_without_changing_a_distance():
     cell = cell_of(stack_of(60), chart={"dimensions": 3})
-    first = cell.draw_chart()
+    first = draw_chart(cell)
     turn = np.array([[0.6, 0.8, 0], [0.8, -0.6, 0], [0, 0, -1]])
     turned = KeptChart(first.points @ turn, first.residual_variances, first.ids)
-    np.testing.assert_allclose(cell.draw_chart(turned).points, turned.points, atol=1e-9)
+    np.testing.assert_allclose(draw_chart(cell, turned).points, turned.points, atol=1e-9)
 
 
 def test_directions_are_estimated_from_covariances():
     azimuths = np.arange(-175, 180, 23)
     cell = Plan(Settings(pilots=4, array=Array(antennas=32))).synced(ues_of(facing(azimuths, 32)))
-    errors = (np.array(list(cell.directions_deg().values())) - azimuths + 180) % 360 - 180
+    errors = (np.array(list(directions_deg(cell).values())) - azimuths + 180) % 360 - 180
     assert np.abs(errors).max() < 5

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from pilotchart.interference import site
+from pilotchart.plan.charting import draw_chart
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import Array, NetworkSettings, Settings
 from pilotchart.ues.codec import decode_ue, encode_ue
@@ -71,7 +72,7 @@ def check_each_stage(settings, ues):
 
     def charted():
         plan = churned()
-        plan.draw_chart(), plan.expected()
+        draw_chart(plan), plan.expected()
         return plan
 
     # Nothing is compiled while memory is traced.

@@ -9,6 +9,7 @@ import pilotchart
 from pilotchart import InputError
 from pilotchart.assignment import search
 from pilotchart.chart import landmarks
+from pilotchart.plan.charting import draw_chart
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import NetworkSettings
 from tests.core.plain import (
@@ -137,7 +138,7 @@ def row_of_sites(sites, each=12):
 def test_a_chart_from_neighbourhoods_and_landmarks_keeps_far_sites_apart(monkeypatch):
     monkeypatch.setattr(landmarks, "DENSE_UP_TO", 0)
     monkeypatch.setattr(landmarks, "LANDMARKS", 60)
-    points = network_of(row_of_sites(10), chart={"neighbors": 8}).draw_chart().points
+    points = draw_chart(network_of(row_of_sites(10), chart={"neighbors": 8})).points
     assert abs(np.corrcoef(points[:, 0], np.arange(120))[0, 1]) > 0.9
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pilotchart import InputError
+from pilotchart.plan.charting import draw_chart, points_of
 from pilotchart.plan.plan import Plan
 from tests.core.plain import cell_of, movers, stack_of, ues_of
 
@@ -123,7 +124,7 @@ def test_fewer_pilots_reassign_and_a_new_budget_does_not():
 def test_a_cell_can_empty_and_fill_again():
     stack = stack_of(6)
     empty = cell_of(stack, 2).rebuilt().remove(map(str, range(6)))
-    assert (empty.pilots, empty.points(empty.draw_chart()), empty.rebuilt().pilots) == ({}, {}, {})
+    assert empty.pilots == points_of(empty, draw_chart(empty)) == empty.rebuilt().pilots == {}
     assert set(empty.put(ues_of(stack)).pilots.values()) == {0, 1}
 
 
