@@ -54,9 +54,13 @@ def test_it_leads_every_plan_of_the_cell_free_textbook_file_in_mean_rate():
     book = loadmat(reference_file("book-cell-free.mat"), squeeze_me=True)
     options = {"snr_db": 20, "power_control": False, "activity": 1, "serving": "clusters"}
     stack = book["R"].transpose(3, 2, 0, 1)[:, :, None]
-    result = pilotchart.assign(stack, 10, objective="rate", **options)
-    # The textbook's own rule is the best of them, to within a few tenths of a percent.
-    assert 0.95 * result.rates(result.ids, 30).mean() > 1.01 * book["SE_MMSE"].mean()
+
+    def mean_rate(**how):
+        result = pilotchart.assign(stack, 10, **options, **how)
+        return result.rates(result.ids, 30).mean()
+
+    rivals = [book[name].astype(int) - 1 for name in book if name.startswith("pilot_")]
+    assert mean_rate(objective="rate") > max(mean_rate(pilot=p, max_moves=0) for p in rivals)
 
 
 @pytest.mark.parametrize("rule", RULES)
