@@ -60,7 +60,10 @@ def test_it_leads_every_plan_of_the_cell_free_textbook_file_in_mean_rate():
         return result.rates(result.ids, 30).mean()
 
     rivals = [book[name].astype(int) - 1 for name in book if name.startswith("pilot_")]
-    assert mean_rate(objective="rate") > max(mean_rate(pilot=p, max_moves=0) for p in rivals)
+    ours = mean_rate(objective="rate")
+    assert ours > max(mean_rate(pilot=p, max_moves=0) for p in rivals)
+    # The book's rates include its pre-log factor of 0.95.
+    assert 0.95 * ours > 1.01 * book["SE_MMSE"].mean()
 
 
 @pytest.mark.parametrize("rule", RULES)
