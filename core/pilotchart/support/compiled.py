@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, ContextDecorator, suppress
 from functools import cache
 from threading import Lock
 from typing import Any, TypeVar, cast
+from weakref import proxy
 
 import numba
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
@@ -81,8 +82,10 @@ def in_parallel(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
                 except Exception as failure:
                     failures[index] = failure
 
+    # A cancelled helper stays in the pool's queue until its turn, and must not keep our data.
+    weakly = proxy(work)
     with single_blas:
-        helpers = [_pool().submit(work) for _ in range(min(thread_count(), len(waiting)) - 1)]
+        helpers = [_pool().submit(weakly) for _ in range(min(thread_count(), len(waiting)) - 1)]
         try:
             work()
         finally:
