@@ -54,14 +54,11 @@ def test_it_leads_every_plan_of_the_cell_free_textbook_file_in_mean_rate():
     book = loadmat(reference_file("book-cell-free.mat"), squeeze_me=True)
     options = {"snr_db": 20, "power_control": False, "activity": 1, "serving": "clusters"}
     stack = book["R"].transpose(3, 2, 0, 1)[:, :, None]
-
-    def mean_rate(**how):
-        result = pilotchart.assign(stack, 10, **options, **how)
-        return result.rates(result.ids, 30).mean()
-
-    rivals = [book[name].astype(int) - 1 for name in book if name.startswith("pilot_")]
-    ours = mean_rate(objective="rate")
-    assert ours > max(mean_rate(pilot=p, max_moves=0) for p in rivals)
+    result = pilotchart.assign(stack, 10, objective="rate", **options)
+    ours = result.rates(result.ids, 30).mean()
+    network = network_of(stack, 10, **options)
+    rivals = [holding(network, book[name] - 1) for name in book if name.startswith("pilot_")]
+    assert ours > max(one.uplink(list(one.ues), None, 30).rate.mean() for one in rivals)
     # The book's rates include its pre-log factor of 0.95.
     assert 0.95 * ours > 1.01 * book["SE_MMSE"].mean()
 
