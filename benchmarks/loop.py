@@ -9,10 +9,10 @@ import numpy as np
 
 from benchmarks.cells import Rows, db, dense, ues_of
 from pilotchart import Array, Settings
+from pilotchart.learning.sounding import Sounding
 from pilotchart.plan.plan import Plan
 from pilotchart.plan.soundings import sounded
 from pilotchart.settings import SOLE_SITE
-from pilotchart.ues.sounding import Sounding
 from pilotchart.ues.ue import UE
 from pilotchart_clients import Client
 from pilotchart_clients.simulator.air import Air

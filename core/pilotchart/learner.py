@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from pilotchart.api import Assignment
 from pilotchart.errors import InputError
 from pilotchart.formats.fapi import read_fapi
+from pilotchart.learning.sounding import ChannelEstimate, Sounding
 from pilotchart.limits import DEFAULT_LIMITS
 from pilotchart.plan.plan import Plan
 from pilotchart.plan.soundings import array_of, sounded
 from pilotchart.settings import SOLE_SITE, Array, NetworkSettings, PlanSettings, Settings
 from pilotchart.support.arrays import Complexes
 from pilotchart.support.validation import validated
-from pilotchart.ues.sounding import ChannelEstimate, Sounding
 
 
 class Learner:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pilotchart.learning.sounding import Sounding
 from pilotchart.plan.soundings import sounded
-from pilotchart.ues.sounding import Sounding
 from tests.core.plain import gaussian
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pilotchart.errors import InputError, PilotchartError
-from pilotchart.ues.sounding import ChannelEstimate
+from pilotchart.learning.sounding import ChannelEstimate
 from pilotchart_clients.http.bodies import FILE, id_list, numbers
 from pilotchart_clients.http.connection import Body
 

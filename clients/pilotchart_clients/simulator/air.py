@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pilotchart.learning.sounding import ChannelEstimate
 from pilotchart.settings import Settings
 from pilotchart.support.arrays import Complexes
-from pilotchart.ues.sounding import ChannelEstimate
 from pilotchart.ues.ue import UE
 
 

@@ -4,15 +4,27 @@ Renewing a covariance costs its eigenmodes and pair costs, and may move pilots. 
 here, and the plan keeps the covariance it has until they show it to be wrong or far outweigh it.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from pilotchart.channel.covariance import Covariance
+from pilotchart.channel.estimate import Estimate, folded
 from pilotchart.channel.packing import packed, unpacked
 from pilotchart.channel.separation import Mixture, add_white, trace
-from pilotchart.support.arrays import Complexes, Floats
+from pilotchart.channel.validity import checked
+from pilotchart.errors import InputError
+from pilotchart.settings import Array
+from pilotchart.support.arrays import Complexes, Floats, Numbers
 
+PRIOR_SNAPSHOTS = 16.0
+"""What a covariance that was not learnt here weighs against the snapshots that follow it."""
+# Of the power received. A weaker signal's gain is too uncertain to convert units by.
+_LEAST_SIGNAL = 0.1
+_EVIDENCE = ("gain", "noise_power", "soundings", "unit", "scale", "standing")
+_TALLY = ("power", "noise_power", "weight", "scatter")
 # Both tests are made at every sounding, so each must exceed chance by many standard errors.
 _BEYOND_CHANCE = 5
 # The squared relative error that is let pass in each dimension, however certain it is: a sixth of
@@ -81,6 +93,84 @@ class Evidence:
     """How many snapshots the stored covariance still counts for."""
     recent: Tally | None = None
     """The soundings that are not in the stored covariance."""
+
+    layout: ClassVar[int] = 2
+    """The oldest layout of a UE that can hold `arrays`."""
+
+    def arrays(self) -> list[Numbers]:
+        """To be stored. They keep their lengths, so that a database can write them in place."""
+        numbers = [getattr(self, name) for name in _EVIDENCE]
+        if (recent := self.recent) is None:
+            return [np.array(numbers, float), np.zeros(0, np.float32)]
+        return [np.array(numbers + [getattr(recent, name) for name in _TALLY], float), recent.shape]
+
+    @classmethod
+    def read(cls, arrays: Iterator[Numbers]) -> Self:
+        """The inverse of `arrays`, in any release's form. It takes as many as it needs."""
+        numbers, shape = next(arrays).tolist(), next(arrays)
+        own, rest = numbers[: len(_EVIDENCE)], numbers[len(_EVIDENCE) :]
+        recent = Tally(shape, **dict(zip(_TALLY, rest, strict=True))) if rest else None
+        return cls(**dict(zip(_EVIDENCE, own, strict=True)), recent=recent)
+
+    def check(self, ue: str) -> None:
+        """Raise if no soundings give it. It may be from an earlier array, so any shape will do."""
+        positive = [self.gain, self.unit, self.scale, self.standing]
+        others = [self.noise_power, self.soundings]
+        if recent := self.recent:
+            positive += [recent.power, recent.noise_power, recent.weight]
+            others.append(recent.scatter)
+            if recent.shape.dtype != np.float32:
+                raise TypeError("not in single precision")
+            with np.errstate(all="ignore"):
+                checked(recent.moment[None], [ue])
+        if not np.isfinite(positive + others).all() or min(positive) <= 0 or min(others) < 0:
+            raise ValueError("no soundings give this evidence")
+
+
+def with_snapshots(
+    ue: str,
+    earlier: Estimate | Covariance | None,
+    evidence: Evidence | None,
+    snapshots: Complexes,
+    array: Array,
+    forgetting: float,
+    noise_power: float,
+    keep_units: bool,
+) -> tuple[Estimate, Evidence | None]:
+    """A link after (T, S, M) `snapshots` of its UE alone, in their units unless `keep_units`."""
+    power = float(np.mean(np.abs(snapshots) ** 2))
+    running, scale = _running(earlier, evidence, power, noise_power, array)
+    estimate = folded(running, snapshots, forgetting, noise_power)
+    if not estimate.possible:
+        raise InputError(
+            f"UE {ue!r}: the noise power {estimate.noise_power:.3g} is far above the snapshots' "
+            f"{estimate.received:.3g}; give noise_power per antenna, in their units squared"
+        )
+    if scale == 1 or not keep_units:
+        return estimate, None
+    converted = Evidence(power, noise_power, 0, unit=1, scale=scale, standing=estimate.count)
+    return estimate.scaled(scale), converted
+
+
+def _running(
+    earlier: Estimate | Covariance | None,
+    evidence: Evidence | None,
+    power: float,
+    noise_power: float,
+    array: Array,
+) -> tuple[Estimate | None, float]:
+    """The estimate to continue, in the snapshots' units, and what converts those to its own."""
+    if earlier is None:
+        return None, 1
+    if isinstance(earlier, Estimate):
+        if evidence is None:
+            return earlier, 1
+        if not evidence.soundings:
+            return earlier.scaled(1 / evidence.scale), evidence.scale
+    # Only its shape carries over, as its units need not be the snapshots'.
+    prior = earlier.covariance(array) if isinstance(earlier, Estimate) else earlier
+    running = Estimate(prior.dense() * (power / prior.gain), PRIOR_SNAPSHOTS, PRIOR_SNAPSHOTS, 0.0)
+    return running, prior.gain / max(power - noise_power, _LEAST_SIGNAL * power)
 
 
 class Misfit(NamedTuple):

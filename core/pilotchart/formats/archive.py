@@ -8,7 +8,8 @@
 | `ue_sizes`, `ue_bytes` | The UEs in `codec`'s bytes, end to end |
 | `brought` | From version 2: whether each UE brings its pilot when the file is uploaded as UEs |
 
-A cell whose UEs have only their links is written as version 1, which older releases read.
+A file has the oldest version that holds it, and never one below its UEs' layouts. Release 0.1.0
+reads only version 1: a cell whose UEs have nothing but their links, and have never been sounded.
 """
 
 import json
@@ -23,7 +24,6 @@ import numpy as np
 
 from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.estimate import Estimate
-from pilotchart.channel.evidence import Evidence
 from pilotchart.channel.validity import checked
 from pilotchart.errors import InputError
 from pilotchart.formats.arrays.labels import read_ids
@@ -42,7 +42,7 @@ from pilotchart.settings import (
     Settings,
 )
 from pilotchart.support.validation import validated
-from pilotchart.ues.codec import decode_ue, encode_ue
+from pilotchart.ues.codec import NEWEST_LAYOUT, decode_ue, encode_ue
 from pilotchart.ues.link import Link, Paths, from_paths
 from pilotchart.ues.ue import UE
 
@@ -98,15 +98,16 @@ def _write(
 ) -> None:
     records = [(len(record), record[0]) for record in map(encode_ue, ues.values())]
     sizes, layouts = np.array(records, np.int64).reshape(-1, 2).T
-    plain = "sites" not in settings and not any(brought) and (layouts == 1).all()
+    least = _WITH_LINKS if "sites" in settings or any(brought) else _PLAIN_CELL
+    version = int(layouts.max(initial=least))
     arrays = {
-        MARKER: np.array(_PLAIN_CELL if plain else _WITH_LINKS),
+        MARKER: np.array(version),
         "settings": np.frombuffer(json.dumps(settings).encode(), np.uint8),
         "ids": np.array(list(ues), str),
         "pilots": np.array(pilots, np.int64),
         "ue_sizes": sizes,
     }
-    if not plain:
+    if version >= _WITH_LINKS:
         arrays["brought"] = np.array(brought, np.uint8)
     with zipfile.ZipFile(file, "w") as archive:
         for name, values in arrays.items():
@@ -158,7 +159,7 @@ def archived_ues(variables: Variables, reading: Reading) -> Dataset:
 
 def _read(variables: Variables, limits: Limits) -> _Contents:
     marker = needed(variables, MARKER, "iu")
-    if marker.size != 1 or (version := marker.load().item()) not in (_PLAIN_CELL, _WITH_LINKS):
+    if marker.size != 1 or not _PLAIN_CELL <= (version := marker.load().item()) <= NEWEST_LAYOUT:
         raise InputError("the file was exported by a newer Pilotchart; upgrade this one")
     document = parse_json(needed(variables, "settings", "u").load().tobytes(), limits)
     if not isinstance(document, dict):
@@ -167,7 +168,7 @@ def _read(variables: Variables, limits: Limits) -> _Contents:
     settings = validated(kind, {k: document[k] for k in kind.model_fields if k in document})
     limits.check_settings(settings)
     pilots, sizes, data = (needed(variables, k, "iu") for k in ("pilots", "ue_sizes", "ue_bytes"))
-    flags = needed(variables, "brought", "u") if version == _WITH_LINKS else None
+    flags = needed(variables, "brought", "u") if version >= _WITH_LINKS else None
     limits.check_size(Size(ues=pilots.size), settings)
     ids = read_ids(needed(variables, "ids", "U"), pilots.size)
     if not pilots.shape == sizes.shape == (flags or pilots).shape == (len(ids),):
@@ -197,7 +198,7 @@ def _decoding(name: str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (*_DECODING_FAULTS, struct.error, RecursionError):
+    except (*_DECODING_FAULTS, struct.error, RecursionError, StopIteration):
         raise _damaged(f"the record of UE {name!r} cannot be read") from None
 
 
@@ -229,22 +230,7 @@ def _check_link(name: str, link: Link, array: Array) -> None:
             if not (usable and _finite(source.noise_power) >= 0 and source.possible):
                 raise ValueError("no snapshots give this estimate")
     if link.evidence:
-        _check_evidence(name, link.evidence)
-
-
-def _check_evidence(name: str, evidence: Evidence) -> None:
-    """It may be from an earlier array, so any shape will do."""
-    positive = [evidence.gain, evidence.unit, evidence.scale, evidence.standing]
-    others = [evidence.noise_power, evidence.soundings]
-    if recent := evidence.recent:
-        positive += [recent.power, recent.noise_power, recent.weight]
-        others.append(recent.scatter)
-        if recent.shape.dtype != np.float32:
-            raise TypeError("not in single precision")
-        with np.errstate(all="ignore"):
-            checked(recent.moment[None], [name])
-    if min(map(_finite, positive)) <= 0 or min(map(_finite, others)) < 0:
-        raise ValueError("no soundings give this evidence")
+        link.evidence.check(name)
 
 
 def _check_covariance(name: str, covariance: Covariance, array: Array) -> None:

@@ -16,10 +16,10 @@ from pilotchart.formats.arrays.npy import open_npz
 from pilotchart.formats.arrays.stored import Stored, needed
 from pilotchart.formats.dataset import Reading
 from pilotchart.formats.json_ues import ComplexValues
+from pilotchart.learning.sounding import ChannelEstimate, Sounding
 from pilotchart.limits import Limits
 from pilotchart.settings import Array
 from pilotchart.support.validation import Model
-from pilotchart.ues.sounding import ChannelEstimate, Sounding
 
 
 class SoundingBody(Model):

@@ -15,13 +15,13 @@ from pilotchart.channel.denoise import LEAST_NOISE
 from pilotchart.channel.estimate import possible
 from pilotchart.channel.noise import noise_floor
 from pilotchart.errors import InputError
+from pilotchart.learning import links as learning
+from pilotchart.learning.links import Reception, Sender, carried_on
+from pilotchart.learning.sounding import ChannelEstimate, Sounding
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import SOLE_SITE, Array, PlanSettings
 from pilotchart.support.compiled import single_blas
-from pilotchart.ues import learning
-from pilotchart.ues.learning import Reception, Sender, carried_on
 from pilotchart.ues.link import Link
-from pilotchart.ues.sounding import ChannelEstimate, Sounding
 from pilotchart.ues.ue import UE
 
 # Where the fit starts for a site that hears a known UE for the first time: 10 dB under its own.

@@ -7,8 +7,8 @@ Databases and exported cells hold these bytes, so a layout may be added but neve
 | 1 | A cell's link: `kind`, `azimuth_deg`, and what that kind needs |
 | 2 | `links`, each as in 1 with its `site` and its number of `arrays`; and what else was said |
 
-In layout 2, `evidence` lists the sites whose links have been sounded. Each has two more arrays,
-after those of all links: the numbers of its `Evidence` and of any `Tally`, and that one's shape.
+From layout 2, `evidence` lists the sites whose links have been sounded. Each has the arrays of its
+`Evidence`, after those of all links.
 """
 
 import json
@@ -22,7 +22,7 @@ import numpy as np
 
 from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.estimate import Estimate
-from pilotchart.channel.evidence import Evidence, Tally
+from pilotchart.channel.evidence import Evidence
 from pilotchart.settings import SOLE_SITE
 from pilotchart.support.arrays import Numbers
 from pilotchart.ues.link import Geometry, Link, Paths, Source
@@ -30,9 +30,8 @@ from pilotchart.ues.ue import UE
 
 _PREFIX = struct.Struct("<BI")
 _FIRST_LAYOUT, _LINKS_LAYOUT = 1, 2
+NEWEST_LAYOUT = max(_LINKS_LAYOUT, Evidence.layout)
 _TRAITS = ("serving", "activity", "pinned", "position_m")
-_EVIDENCE = ("gain", "noise_power", "soundings", "unit", "scale", "standing")
-_TALLY = ("power", "noise_power", "weight", "scatter")
 
 
 def pack(header: dict[str, Any], *arrays: Numbers, layout: int = _FIRST_LAYOUT) -> bytes:
@@ -44,7 +43,7 @@ def pack(header: dict[str, Any], *arrays: Numbers, layout: int = _FIRST_LAYOUT) 
 
 def unpack(data: bytes) -> tuple[dict[str, Any], list[Numbers]]:
     layout, length = _PREFIX.unpack_from(data)
-    if layout not in (_FIRST_LAYOUT, _LINKS_LAYOUT):
+    if not _FIRST_LAYOUT <= layout <= NEWEST_LAYOUT:
         raise ValueError(f"stored layout {layout} is newer than this Pilotchart; upgrade it")
     offset = _PREFIX.size + length
     header = json.loads(data[_PREFIX.size : offset])
@@ -69,8 +68,9 @@ def encode_ue(ue: UE) -> bytes:
         header | {"site": site, "arrays": len(own)}
         for site, header, own in zip(sites, headers, arrays, strict=True)
     ]
-    every = chain(*arrays, *map(_encode_evidence, sounded.values()))
-    return pack({"links": links} | traits, *every, layout=_LINKS_LAYOUT)
+    every = chain(*arrays, *(one.arrays() for one in sounded.values()))
+    layout = max([_LINKS_LAYOUT, *(one.layout for one in sounded.values())])
+    return pack({"links": links} | traits, *every, layout=layout)
 
 
 def decode_ue(data: bytes) -> UE:
@@ -84,7 +84,7 @@ def decode_ue(data: bytes) -> UE:
         for link in header["links"]
     }
     for site in header.get("evidence", ()):
-        links[site] = replace(links[site], evidence=_decode_evidence(*islice(rest, 2)))
+        links[site] = replace(links[site], evidence=Evidence.read(rest))
     return UE(
         links,
         serving=tuple(header.get("serving", ())) or None,
@@ -106,20 +106,6 @@ def planned_alike(one: UE, other: UE | None) -> bool:
 
 def _planned(ue: UE) -> UE:
     return replace(ue, links={site: replace(one, evidence=None) for site, one in ue.links.items()})
-
-
-def _encode_evidence(evidence: Evidence) -> list[Numbers]:
-    # In an array, so that the record keeps its length and a database can write it in place.
-    numbers = [getattr(evidence, name) for name in _EVIDENCE]
-    if (recent := evidence.recent) is None:
-        return [np.array(numbers, float), np.zeros(0, np.float32)]
-    return [np.array(numbers + [getattr(recent, name) for name in _TALLY], float), recent.shape]
-
-
-def _decode_evidence(numbers: Numbers, shape: Numbers) -> Evidence:
-    own, rest = numbers[: len(_EVIDENCE)].tolist(), numbers[len(_EVIDENCE) :].tolist()
-    recent = Tally(shape, **dict(zip(_TALLY, rest, strict=True))) if rest else None
-    return Evidence(**dict(zip(_EVIDENCE, own, strict=True)), recent=recent)
 
 
 def _encode_link(link: Link) -> tuple[dict[str, Any], list[Numbers]]:

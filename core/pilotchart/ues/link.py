@@ -9,18 +9,13 @@ from pydantic import Field
 
 from pilotchart.channel import antennas, one_ring
 from pilotchart.channel.covariance import Covariance
-from pilotchart.channel.estimate import FORGETTING, Estimate, folded
-from pilotchart.channel.evidence import Evidence
+from pilotchart.channel.estimate import FORGETTING, Estimate
+from pilotchart.channel.evidence import Evidence, with_snapshots
 from pilotchart.channel.validity import check_gain, checked
 from pilotchart.errors import InputError
 from pilotchart.settings import SOLE_SITE, Array, Degrees
 from pilotchart.support.arrays import Floats, Numbers
 from pilotchart.support.validation import Model
-
-PRIOR_SNAPSHOTS = 16.0
-"""What a covariance that was not learnt here weighs against the snapshots that follow it."""
-# Of the power received. A weaker signal's gain is too uncertain to convert units by.
-_LEAST_SIGNAL = 0.1
 
 
 class Geometry(Model):
@@ -157,35 +152,15 @@ def from_snapshots(
     if not np.isfinite(snapshots).all():
         raise InputError(f"UE {ue!r}: a snapshot holds NaN or infinity; leave it out")
     check_gain(power, ue)
-    running, scale = _running(previous, array, power, noise_power)
-    estimate = folded(running, snapshots, forgetting, noise_power)
-    if not estimate.possible:
-        raise InputError(
-            f"UE {ue!r}: the noise power {estimate.noise_power:.3g} is far above the snapshots' "
-            f"{estimate.received:.3g}; give noise_power per antenna, in their units squared"
-        )
-    azimuth_deg = previous.azimuth_deg if previous else None
-    if scale == 1 or not keep_units:
-        return Link(estimate, azimuth_deg)
-    converted = Evidence(power, noise_power, 0, unit=1, scale=scale, standing=estimate.count)
-    return Link(estimate.scaled(scale), azimuth_deg, converted)
-
-
-def _running(
-    previous: Link | None, array: Array, power: float, noise_power: float
-) -> tuple[Estimate | None, float]:
-    """The estimate to continue, in the snapshots' units, and what converts those to its own."""
-    if previous is None:
-        return None, 1
-    if isinstance(previous.source, Estimate):
-        if previous.evidence is None:
-            return previous.source, 1
-        if not previous.evidence.soundings:
-            return previous.source.scaled(1 / previous.evidence.scale), previous.evidence.scale
-    # Only its shape carries over, as its units need not be the snapshots'.
-    prior = previous.covariance(array)
-    running = Estimate(prior.dense() * (power / prior.gain), PRIOR_SNAPSHOTS, PRIOR_SNAPSHOTS, 0.0)
-    return running, prior.gain / max(power - noise_power, _LEAST_SIGNAL * power)
+    earlier: Estimate | Covariance | None = None
+    if previous is not None:
+        source = previous.source
+        earlier = source if isinstance(source, Estimate) else previous.covariance(array)
+    evidence, azimuth_deg = (previous.evidence, previous.azimuth_deg) if previous else (None, None)
+    estimate, evidence = with_snapshots(
+        ue, earlier, evidence, snapshots, array, forgetting, noise_power, keep_units
+    )
+    return Link(estimate, azimuth_deg, evidence)
 
 
 def _check_shape(ue: str, shape: tuple[int, int], array: Array, site: str = SOLE_SITE) -> None:

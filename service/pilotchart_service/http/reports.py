@@ -14,12 +14,12 @@ from pilotchart.formats.json_ues import PilotUse, UEBody, body_for
 from pilotchart.formats.one_ue import arranged, npy_snapshots, raw_snapshots, read_ue
 from pilotchart.formats.options import RawType, parsed_axes, parsed_origin
 from pilotchart.formats.soundings import SoundingReport, read_soundings
+from pilotchart.learning.sounding import Sounding
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import SOLE_SITE, Array
 from pilotchart.support.arrays import Numbers
 from pilotchart.support.validation import ModelT, validated
 from pilotchart.ues.link import from_snapshots
-from pilotchart.ues.sounding import Sounding
 from pilotchart.ues.ue import UE, array_at
 from pilotchart_service.config import Config
 from pilotchart_service.http.bodies import document, strictly

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from pilotchart.formats.soundings import SoundingReport
+from pilotchart.learning.sounding import ChannelEstimate
 from pilotchart.plan.soundings import array_of, sounded
 from pilotchart.settings import Array
 from pilotchart.ues.link import Geometry, Link
-from pilotchart.ues.sounding import ChannelEstimate
 from pilotchart.ues.ue import UE
 from pilotchart_service.config import Config
 from pilotchart_service.operations.conditions import Condition

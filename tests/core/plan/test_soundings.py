@@ -7,11 +7,11 @@ import pytest
 
 from pilotchart import Array, InputError, Settings
 from pilotchart.formats.archive import read_archive, write_archive
+from pilotchart.learning.sounding import Sounding
 from pilotchart.plan.plan import Plan
 from pilotchart.plan.soundings import sounded
 from pilotchart.ues.codec import decode_ue, encode_ue, planned_alike, same_ue
 from pilotchart.ues.link import Geometry, from_geometry, from_snapshots
-from pilotchart.ues.sounding import Sounding
 from pilotchart.ues.ue import UE
 from tests.core.air import fading, hear, heard_sum, likeness, slot
 from tests.core.plain import gaussian, stack_of, ues_of

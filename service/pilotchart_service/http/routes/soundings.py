@@ -6,8 +6,8 @@ from fastapi import Query, Request, Response
 
 from pilotchart.errors import InputError
 from pilotchart.formats.soundings import SoundingReport, write_estimates
+from pilotchart.learning.sounding import ChannelEstimate
 from pilotchart.settings import SOLE_SITE, Array
-from pilotchart.ues.sounding import ChannelEstimate
 from pilotchart_service.config import Config
 from pilotchart_service.http import reports
 from pilotchart_service.http.answers import answer, versioned

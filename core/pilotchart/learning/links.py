@@ -9,10 +9,10 @@ import numpy as np
 from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.denoise import FAINTEST
 from pilotchart.channel.estimate import Estimate, independent_count
-from pilotchart.channel.evidence import Evidence, Expectation, Tally
+from pilotchart.channel.evidence import PRIOR_SNAPSHOTS, Evidence, Expectation, Tally
 from pilotchart.channel.separation import Mixture, fitted_gains, overlap, plus_white
 from pilotchart.support.arrays import Complexes
-from pilotchart.ues.link import PRIOR_SNAPSHOTS, Link, Source
+from pilotchart.ues.link import Link, Source
 
 # No fade changes the power heard a hundredfold, so beyond that the receiver's units have changed.
 _OTHER_UNITS = 100

@@ -1,0 +1,1 @@
+"""Soundings in; links, channel estimates and training requests out."""
