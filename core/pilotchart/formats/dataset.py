@@ -55,6 +55,10 @@ class Reading:
     arrays: Mapping[str, Array] | None = None
     """Each site's array, when the UEs are to join a network that exists."""
     axes: tuple[Role, ...] | None = None
+    tool: str | None = None
+    """The tool whose axis order the caller names, in place of `axes`."""
+    columns: Mapping[str, list[str]] = field(default_factory=dict)
+    """The headings, or patterns of them, that the caller gives each meaning."""
     origin: tuple[float, float] | None = None
     progress: Progress = lambda done, total: None
     warnings: list[str] = field(default_factory=list)
@@ -107,6 +111,10 @@ class Reading:
             )
         return array
 
+    def uncorrelated_array(self) -> Array:
+        """The array for links given by their gains: one antenna, unless the caller says more."""
+        return self.measured_array(0, (self.sectors or 1, self.antennas or 1), "gains")
+
     def check_held(self, size: int) -> None:
         """Refuse covariances of `size` bytes that would outgrow the limit once in memory."""
         self.limits.check("max_unpacked_bytes", size, "the covariances' unpacked size in bytes")
@@ -117,14 +125,15 @@ class Reading:
         array: Array,
         sites: dict[str, Site] | None = None,
         positions_m: dict[str, tuple[float, float]] | None = None,
+        form: str | None = None,
     ) -> Dataset:
-        """What was read, with the line that says how."""
+        """What was read, with the line that says how. `form` names how the links were given."""
         if sites is None and self.arrays is not None:
             raise InputError(
                 "the file names no sites, so it is a cell's; for a network, give covariances as "
-                "N×L×S×M×M, paths with `path_site`, or JSON with `links`"
+                "N×L×S×M×M, paths with `path_site`, a table with `site`, or JSON with `links`"
             )
-        words = [counted(len(ues), "UE"), *_forms(ues)]
+        words = [counted(len(ues), "UE"), *([form] if form else _forms(ues))]
         arrays = [array]
         if sites is not None:
             arrays = [site.array or array for site in sites.values()]
