@@ -152,7 +152,8 @@ def assign(
         max_moves: The most UEs whose `pilot` may change. 0 only scores the pilots given.
         site_ids: The names of a network's sites; "0", "1", … by default.
         serving: Who serves a network's UEs: `strongest`, `all`, `clusters` or an (N, L) mask.
-            By default those that the file names, or else the strongest.
+            By default those that the file names, or else the strongest. A row of zeros is a
+            foreign UE, which keeps its `pilot`, is only heard, and has NaN for its error and rate.
         objective: What `refined` optimises in a network: `nmse` (the default) or `rate`.
         settings: Any other field of `Settings`.
 
@@ -182,7 +183,8 @@ def assign(
         _refuse("is for a cell; give a network's UEs positions instead", azimuth_deg=azimuth_deg)
         fields |= {"sites": data.sites, "objective": objective or "nmse"}
         if isinstance(serving, str):
-            fields["serving"], ues = serving, [replace(ue, serving=None) for ue in ues]
+            fields["serving"] = serving
+            ues = [ue if ue.foreign else replace(ue, serving=None) for ue in ues]
         elif serving is not None:
             ues = from_arrays.served_by(ues, list(data.sites), serving)
     if isinstance(activity, list | tuple) or np.ndim(activity):

@@ -172,7 +172,7 @@ def test_bad_input_is_refused_by_name_and_stores_nothing(http):
     refused(http.post(f"{ue}/snapshots?site=mall", content=npy(np.ones((2, 3, 8)))), 422, "'mall'")
     refused(http.post(f"{ue}/snapshots?site=west", content=npy(np.ones((2, 3, 8)))), 422, "'west'")
     refused(http.patch(ue, json={"serving": ["mall"]}), 422, "no link", "'mall'")
-    refused(http.patch(ue, json={"serving": []}), 422, "serving")
+    refused(http.patch(ue, json={"serving": ["north", "north"]}), 422, "serving")
     batch = linked_batch(4, "n")["ues"] | {"bad": linked(west=0)}
     refused(http.post(f"{network}/ues", json={"ues": batch}), 422, "'bad'", "'west'")
     for route in ("assignment", "events", "quality", "ues", "ues/u0"):

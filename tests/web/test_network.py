@@ -50,6 +50,24 @@ def test_sites_and_costs_are_the_services_and_follow_a_handover(visitor, page, s
     expect(page.locator("#by-site tr", has_text="east").locator("td").nth(1)).to_have_text("7")
 
 
+def test_a_foreign_ue_is_shown_as_only_heard(visitor, page, server):
+    http, network = server.http, new_network(server.http, 2, pilots=1, activity=1)
+    ok(http.put(f"{network}/ues/f", json=linked(north=-9) | {"serving": [], "pilot": 0}), 201)
+    visitor.open(server, network)
+    settled(page)
+    find(page, "f")
+    expect(page.locator("#traits")).to_have_text("Foreign: only heard")
+    find(page, "u0")
+    expect(page.locator("#sharers .flag")).to_have_text("foreign")
+    page.get_by_role("button", name="Make all active").click()
+    expect(page.locator("#active .meter")).to_have_count(2)
+    expect(page.locator("body")).not_to_contain_text(NONSENSE)
+    for ue in ("u0", "u1"):
+        ok(http.delete(f"{network}/ues/{ue}"), 204)
+    expect(page.locator("#expected")).to_contain_text("Every UE is foreign")
+    expect(page.locator("body")).not_to_contain_text(NONSENSE)
+
+
 def test_sites_and_ues_lie_at_their_positions_also_when_zoomed(visitor, page, server):
     sites = {"west": {"position_m": [-100, 0]}, "east": {"position_m": [100, 0, 30]}}
     http, network = server.http, new_network(server.http, sites=sites)

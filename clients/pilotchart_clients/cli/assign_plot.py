@@ -14,6 +14,7 @@ from pilotchart.chart.dimension import Chart
 from pilotchart.formats.dataset import Dataset
 from pilotchart.formats.results import Result, Sites
 from pilotchart.support.arrays import Floats
+from pilotchart_clients.cli.assign_report import own_rows
 
 # More names or lines than this would hide what they mark.
 _MOST_SITES_NAMED, _MOST_LINES = 20, 2000
@@ -30,7 +31,7 @@ def picture(result: Result, chart: Chart, dataset: Dataset, kind: str) -> bytes:
     figure = Figure((5.4 * panels + 1, 5.4), layout="constrained")
     axes = figure.subplots(1, panels, squeeze=False)[0]
     points = np.zeros((len(result.ids), 2))
-    points[:, : chart.points.shape[1]] = chart.points[:, :2]
+    points[:, : chart.points.shape[1]] = chart.points[own_rows(dataset), :2]
     dots = _scatter(axes[0], points, result)
     axes[0].set(
         title=f"Interference chart, {min(2, chart.dimensions)} of {chart.dimensions} dimension(s)",
@@ -57,7 +58,7 @@ def picture(result: Result, chart: Chart, dataset: Dataset, kind: str) -> bytes:
 def _positions(dataset: Dataset) -> Floats | None:
     """(N, 2), if every UE has one."""
     known = dataset.positions_m or {}
-    found = [known.get(id) or ue.position_m for id, ue in dataset.ues.items()]
+    found = [known.get(id) or ue.position_m for id, ue in dataset.ues.items() if not ue.foreign]
     return np.array([place[:2] for place in found if place]) if found and all(found) else None
 
 

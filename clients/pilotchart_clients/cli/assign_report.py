@@ -35,21 +35,26 @@ def how_read(dataset: Dataset) -> str:
     return f"read {source}{dataset.read_as}"
 
 
+def own_rows(dataset: Dataset) -> list[int]:
+    return [row for row, ue in enumerate(dataset.ues.values()) if not ue.foreign]
+
+
 def result_of(assignment: Assignment, dataset: Dataset) -> Result:
-    expected = assignment.expected
+    """Foreign UEs are left out: they have no error, and nobody is to configure them."""
+    expected, own = assignment.expected, own_rows(dataset)
     figures = ("nmse_db", "mean_nmse_db", "floor_db")
     network = None
     if assignment.site_ids:
         served = assignment.expected_by_site.items()
         by_site = {site: errors.nmse_db for site, errors in served if len(errors.per_ue)}
-        network = Sites(assignment.site_ids, assignment.serving, by_site)
+        network = Sites(assignment.site_ids, assignment.serving[own], by_site)
     return Result(
-        ids=assignment.ids,
-        pilots=assignment.pilots,
-        ue_nmse_db=10 * np.log10(np.maximum(expected.per_ue, np.finfo(float).tiny)),
+        ids=[assignment.ids[row] for row in own],
+        pilots=assignment.pilots[own],
+        ue_nmse_db=10 * np.log10(np.maximum(expected.per_ue[own], np.finfo(float).tiny)),
         method=assignment.settings.method,
         pilot_count=assignment.settings.pilots,
-        errors_db={k: getattr(expected, k) if len(assignment.ids) else None for k in figures},
+        errors_db={k: getattr(expected, k) if own else None for k in figures},
         warnings=assignment.warnings,
         read_as=dataset.read_as,
         network=network,
@@ -76,7 +81,9 @@ def summary(result: Result, dataset: Dataset) -> str:
             f"{network.nmse_db[worst]:.1f} dB at {quoted(worst)}; "
             f"{network.serving.sum(1).mean():.3g} serving site(s) a UE"
         )
-    pairs = zip(dataset.ues.values(), result.pilots.tolist(), strict=True)
+    if foreign := len(dataset.ues) - len(result.ids):
+        lines.append(f"{foreign:,} foreign UE(s) count as interference, and are not listed")
+    pairs = zip(map(dataset.ues.__getitem__, result.ids), result.pilots.tolist(), strict=True)
     if moved := [ue.pilot != pilot for ue, pilot in pairs if ue.pilot is not None]:
         lines.append(f"{sum(moved):,} of the {len(moved):,} UE(s) that had a pilot get another")
     return "\n".join(lines)

@@ -134,6 +134,8 @@ def compare(
 def _city(file: Path, array: Array | None, by_rule: bool) -> City:
     """With `by_rule`, the rule that was asked for overrides the serving sites in the file."""
     city = City.load(file, array)
+    if foreign := [name for name, ue in city.ues.items() if ue.foreign]:
+        raise InputError(f"UE {foreign[0]!r} is foreign, but a comparison plans all; leave it out")
     if not by_rule:
         return city
     return replace(city, ues={name: replace(ue, serving=None) for name, ue in city.ues.items()})

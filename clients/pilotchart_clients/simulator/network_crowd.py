@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pilotchart.errors import InputError
 from pilotchart.settings import NetworkSettings
 from pilotchart.support.validation import validated
 from pilotchart.ues.ue import UE
@@ -33,6 +34,8 @@ def network_crowd(plan: Plan, warn: Warn) -> tuple[Crowd, NetworkSettings]:
         antennas, ues = plan.antennas or NETWORK_ANTENNAS, plan.ues or MUNICH_UES
         plan = replace(plan, sectors=plan.sectors or 3, antennas=antennas, ues=ues)
     dataset = read_ues(plan.file or munich(), plan, warn)
+    if foreign := [name for name, ue in dataset.ues.items() if ue.foreign]:
+        raise InputError(f"UE {foreign[0]!r} is foreign, but a simulation plans all; leave it out")
     # A file's pilots would stand in for those of the first method.
     free = {name: replace(ue, pilot=None) for name, ue in dataset.ues.items() if not ue.pinned}
     dataset, rng = replace(dataset, ues=dataset.ues | free), np.random.default_rng(plan.seed)

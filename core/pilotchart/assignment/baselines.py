@@ -38,7 +38,7 @@ def least_heard(population: Population, pins: Ints) -> Ints:
     for row in np.argsort(pins < 0, kind="stable").tolist():
         one = population.members[row]
         if pilots[row] < 0:
-            pilots[row] = next(unused, heard[one.serving[0]].argmin())
+            pilots[row] = next(unused, heard[one.home_site].argmin())
         for site, link in one.links.items():
             heard[site][pilots[row]] += link.trace
     return pilots

@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-
-import numpy as np
+from dataclasses import replace
 
 from pilotchart.assignment import baselines, walk
 from pilotchart.assignment.exhaustive import exhaustive
@@ -63,10 +62,11 @@ def _site_by_site(population: Population, method: Method, pins: Ints) -> Ints:
     settings = population.settings
     shared = {name: getattr(settings, name) for name in Settings.model_fields}
     at_home: dict[str, dict[str, UE]] = defaultdict(dict)
-    for name, sites in population.fixed_serving.items():
-        home = Link(population.by_id[name].home.covariance, population.azimuth_deg(name))
-        at_home[sites[0]][name] = UE(UE.of(home).links, activity=population.ues[name].activity)
-    pilots = np.empty(len(population), np.int64)
+    for name, one in population.by_id.items():
+        if not one.ue.foreign:
+            home = Link(one.home.covariance, population.azimuth_deg(name))
+            at_home[one.home_site][name] = replace(one.ue, links=UE.of(home).links, serving=None)
+    pilots = pins.copy()
     for site, ues in sorted(at_home.items()):
         own = Settings(**shared | {"array": settings.arrays[site], "method": method})
         cell = Population(own).changed(ues)

@@ -43,6 +43,7 @@ class Population:
         self.sites: dict[str, Site] = {}
         """Those that hear any UE."""
         self.pinned: frozenset[str] = frozenset()
+        """Those that no method may move, the foreign ones among them."""
         self._activities: dict[str, float] = {}
         self._serving: dict[str, tuple[str, ...]] = {}
         """Of the UEs for which it was known before."""
@@ -79,7 +80,7 @@ class Population:
             new.sites[site] = Site(site, by_id, self.sites.get(site), touched)
             if not by_id:
                 del new.sites[site]
-        new.pinned = (self.pinned - touched) | {name for name, ue in ues.items() if ue.pinned}
+        new.pinned = (self.pinned - touched) | {name for name, ue in ues.items() if ue.keeps_pilot}
         new.ids = self._reordered(new.by_id, touched)
         return new
 
@@ -203,7 +204,8 @@ class Population:
     def azimuths_deg(self, method: str) -> Floats:
         """True azimuths, for the methods that need them."""
         azimuths = [self.azimuth_deg(name) for name in self.ids]
-        if missing := [ue for ue, known in zip(self.ids, azimuths, strict=True) if known is None]:
+        unknown = (ue for ue, known in zip(self.ids, azimuths, strict=True) if known is None)
+        if missing := [ue for ue in unknown if not self.ues[ue].foreign]:
             raise InputError(
                 f"method {method!r} needs each UE's position, but UE {missing[0]!r} has no azimuth "
                 f"({len(missing)} in all); give `azimuth_deg` or use another method"
@@ -212,7 +214,7 @@ class Population:
 
     def azimuth_deg(self, name: str) -> float | None:
         """A UE's true direction from its home site: as given, or from the two positions."""
-        ue, home = self.ues[name], self.by_id[name].serving[0]
+        ue, home = self.ues[name], self.by_id[name].home_site
         if (given := ue.links[home].azimuth_deg) is not None:
             return given
         site = getattr(self.settings, "sites", {}).get(home)

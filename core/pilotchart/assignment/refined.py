@@ -7,6 +7,7 @@ from pilotchart.assignment.population import Population
 from pilotchart.assignment.relabel import moved, relabelled
 from pilotchart.assignment.repair import repair
 from pilotchart.assignment.search import candidates
+from pilotchart.quality.nmse import weighted_mean
 from pilotchart.support.arrays import Ints
 
 # Collisions sampled for a verdict: enough to tell 0.05 dB where the pair errors are exact.
@@ -99,5 +100,5 @@ class _Judge:
         _, first, group = np.unique(pilots, return_index=True, return_inverse=True)
         if (key := first[group].tobytes()) not in self._verdicts:
             errors = self.population.expected(pilots, self._samples)
-            self._verdicts[key] = float(np.average(errors.per_ue, weights=errors.chances))
+            self._verdicts[key] = weighted_mean(errors.per_ue, errors.chances)
         return self._verdicts[key]

@@ -75,7 +75,7 @@ def placed(population: Population, pilots: Ints) -> Ints:
     """With each UE at −1 in turn on its cheapest pilot, or of equals on the least used."""
     count, pilots = _pilot_count(population, pilots), pilots.copy()
     # Site by site, so that each batch is heard by few sites.
-    newcomers = sorted(np.flatnonzero(pilots < 0), key=lambda ue: population.members[ue].serving[0])
+    newcomers = sorted(np.flatnonzero(pilots < 0), key=lambda ue: population.members[ue].home_site)
     loads = np.bincount(pilots[pilots >= 0], minlength=count)
     for start in range(0, len(newcomers), _NEWCOMERS_AT_ONCE):
         rows = np.array(newcomers[start : start + _NEWCOMERS_AT_ONCE])

@@ -82,7 +82,7 @@ def _neighbours_together(population: Population, rng: np.random.Generator) -> In
     """The UEs in a random order in which each stretch of a block comes from sites close by."""
     at_home: dict[str, list[int]] = {site: [] for site in sorted(population.sites)}
     for row, one in enumerate(population.members):
-        at_home[one.serving[0]].append(row)
+        at_home[one.home_site].append(row)
     order: list[int] = []
     for origin in rng.permutation(list(at_home)).tolist():
         full, near = len(order) + _BLOCK, deque([origin])

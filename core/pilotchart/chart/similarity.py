@@ -129,10 +129,12 @@ class NetworkSimilarity(Similarity):
     The overlap is Σ tr(RᵢᴴRⱼ) over those sites, and each norm is over that UE's own serving sites.
     So a UE that arrives faintly at another's site is far from it, whatever its direction, and
     overlap at a site that serves neither does not count. With one site this is the paper's δ.
+    A foreign UE is placed as if all that hear it served it.
     """
 
     def __init__(self, members: Sequence[Prepared]) -> None:
         self.count, self._members = len(members), members
+        self._serving = [set(one.serving or one.links) for one in members]
         heard: dict[str, dict[int, PreparedLink]] = defaultdict(dict)
         for row, one in enumerate(members):
             for site, link in one.links.items():
@@ -141,7 +143,7 @@ class NetworkSimilarity(Similarity):
         squares = np.zeros(self.count)
         for site, links in sorted(heard.items()):
             rows, similarity = np.array(list(links)), SiteSimilarity(list(links.values()))
-            served = np.array([link.served for link in links.values()], float)
+            served = np.array([site in self._serving[row] for row in links], float)
             squares[rows] += served * similarity.norms**2
             self._sites[site] = rows, similarity, similarity.norms.copy(), served
         for rows, _, norms, _ in self._sites.values():
@@ -168,9 +170,9 @@ class NetworkSimilarity(Similarity):
     def neighbourhoods(self, rows: Ints) -> Iterator[tuple[Ints, Rows]]:
         at_home = defaultdict(list)
         for row in rows.tolist():
-            at_home[self._members[row].serving[0]].append(row)
+            at_home[self._members[row].home_site].append(row)
         for block in (block for own in at_home.values() for block in _blocks(np.array(own))):
-            serving = {site for row in block for site in self._members[row].serving}
+            serving = {site for row in block for site in self._serving[row]}
             near = []
             for site in self._hearing(block):
                 heard, _, _, served = self._sites[site]

@@ -30,7 +30,7 @@ from pilotchart.formats.arrays.labels import read_ids
 from pilotchart.formats.arrays.npy import ZIP_MAGIC, open_npz
 from pilotchart.formats.arrays.stored import Variables, needed
 from pilotchart.formats.dataset import Dataset, Reading, at_site
-from pilotchart.formats.json_ues import PilotUse
+from pilotchart.formats.json_ues import NetworkUse
 from pilotchart.formats.source import Source, opened
 from pilotchart.formats.text.json_text import parse_json
 from pilotchart.limits import DEFAULT_LIMITS, Limits, Size
@@ -38,7 +38,6 @@ from pilotchart.settings import (
     Array,
     NetworkSettings,
     PlanSettings,
-    Position,
     Settings,
 )
 from pilotchart.support.validation import validated
@@ -51,13 +50,6 @@ _PLAIN_CELL, _WITH_LINKS = 1, 2
 _DECODING_FAULTS = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError)
 
 Exported = tuple[dict[str, Any], dict[str, UE], dict[str, int]]
-
-
-class _Traits(PilotUse):
-    """What a UE's record may hold beside its links."""
-
-    serving: tuple[str, ...] | None
-    position_m: Position | None
 
 
 @dataclass(frozen=True)
@@ -73,7 +65,7 @@ def write_archive(
     file: IO[bytes], settings: dict[str, Any], ues: Mapping[str, UE], pilots: Mapping[str, int]
 ) -> None:
     """Write a plan to `file`, one UE at a time. `settings` may hold more than the core's do."""
-    _write(file, settings, ues, [pilots[ue] for ue in ues], [bool(u.pinned) for u in ues.values()])
+    _write(file, settings, ues, [pilots[ue] for ue in ues], [u.keeps_pilot for u in ues.values()])
 
 
 def write_dataset(file: IO[bytes], dataset: Dataset) -> None:
@@ -204,8 +196,7 @@ def _decoding(name: str) -> Iterator[None]:
 
 def _check_ue(name: str, ue: UE, settings: PlanSettings) -> None:
     """Put a UE through the checks that it passed when it first arrived."""
-    said = {field: getattr(ue, field) for field in _Traits.model_fields}
-    _Traits.model_validate(said, strict=True)
+    NetworkUse.model_validate(ue.traits, strict=True)
     for site, link in ue.links.items():
         with at_site(site):
             _check_link(name, link, settings.arrays[site])

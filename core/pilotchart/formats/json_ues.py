@@ -28,7 +28,6 @@ from pilotchart.ues.link import Geometry, Link, from_geometry, from_paths, from_
 from pilotchart.ues.ue import UE, array_at
 
 _FORMS = ("covariance", "snapshots", "geometry", "paths")
-_BESIDE_LINKS = ("serving", "position_m", "activity", "pilot", "pinned")
 # Stop at a dict's first bad entry. `Field(fail_fast=True)` does that only from pydantic 2.14.
 _FAIL_FAST = GetPydanticSchema(lambda kind, schema_of: {**schema_of(kind), "fail_fast": True})
 
@@ -166,6 +165,26 @@ class PilotUse(Model):
     """Whether it keeps its pilot under every method, repair and rebuild."""
 
 
+class NetworkUse(PilotUse):
+    """All that stands beside a UE's links, for reports, patches and archives alike."""
+
+    serving: tuple[str, ...] | None = None
+    """The sites that estimate its channel, which must hear it. The network's rule decides by
+    default. With `[]` it is foreign: only heard, and never moved from its `pilot`."""
+    position_m: Position | None = None
+    """(x, y) or (x, y, z), in the coordinates of the sites."""
+
+    @field_validator("position_m", mode="before")
+    @classmethod
+    def _in_numbers(cls, position: Any) -> Any:
+        if not isinstance(position, list):
+            return position
+        if any(isinstance(x, bool | str) for x in position):
+            raise ValueError("give numbers, not text, true or false")
+        # Strict validation takes a list for a tuple only straight from JSON.
+        return tuple(position)
+
+
 class _Body(PilotUse):
     """What a cell's UE and a network's have in common."""
 
@@ -194,7 +213,8 @@ class _Body(PilotUse):
             array = array_of(site)
             with at_site(site):
                 links[site] = body.to_link(id, array, earlier.get(site), warnings)
-        return UE(links, **{name: getattr(self, name, None) for name in _BESIDE_LINKS}), warnings
+        beside = {name: getattr(self, name, None) for name in NetworkUse.model_fields}
+        return UE(links, **beside), warnings
 
 
 class UEBody(_Body, LinkBody):
@@ -206,17 +226,13 @@ class UEBody(_Body, LinkBody):
         return {SOLE_SITE: self}
 
 
-class NetworkUEBody(_Body):
+class NetworkUEBody(_Body, NetworkUse):
     """A network's UE."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [_LINKS]})
 
     links: Annotated[dict[str, LinkBody], _FAIL_FAST] = Field(min_length=1)
     """By the id of each site that hears it."""
-    serving: tuple[str, ...] | None = Field(default=None, min_length=1)
-    """The sites that estimate its channel. The network's rule decides by default."""
-    position_m: Position | None = None
-    """(x, y) or (x, y, z), in the coordinates of the sites."""
 
     @model_validator(mode="before")
     @classmethod
@@ -227,13 +243,6 @@ class NetworkUEBody(_Body):
                 f'{{"{form}": …}}}}}}'
             )
         return values
-
-    @field_validator("position_m", mode="before")
-    @classmethod
-    def _in_numbers(cls, position: Any) -> Any:
-        if isinstance(position, list) and any(isinstance(x, bool | str) for x in position):
-            raise ValueError("give numbers, not text, true or false")
-        return position
 
     @model_validator(mode="after")
     def _named_sites(self) -> Self:

@@ -72,7 +72,7 @@ class Coverage:
     def shares(self, serving: Bools) -> Floats:
         """Each link's part in its UE's NMSE: its share of the gain at the serving sites."""
         traces = self.trace * serving
-        return traces / self.summed(traces)[self.ue]
+        return np.divide(traces, self.summed(traces)[self.ue], out=traces, where=serving)
 
     def summed(self, values: Floats) -> Floats:
         """(N,) sums over each UE's links."""
@@ -106,10 +106,10 @@ class Coverage:
 
     @lazy
     def _own_choices(self) -> tuple[Bools, Bools]:
-        """Whether the link's UE names its serving sites, and whether the link is its strongest."""
+        """Whether the link's UE names its serving sites, and whether the link is its home."""
         members = [(site.id, one) for site in self.sites for one in site.members]
         named = np.array([one.ue.serving is not None for _, one in members])
-        return named, np.array([one.serving[0] == site for site, one in members])
+        return named, np.array([one.serving[:1] == (site,) for site, one in members])
 
     @lazy
     def _by_ue(self) -> Sets:

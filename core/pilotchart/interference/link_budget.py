@@ -78,7 +78,7 @@ class LinkBudget:
         active = np.array([one.ue.activity or conditions.activity for one in members])
         served = np.arange(len(links)) < site.served
         competes = np.array([conditions.clusters and one.ue.serving is None for one in members])
-        at_risk = competes & [one.serving[0] != site.id for one in members]
+        at_risk = competes & [one.home_site != site.id for one in members]
         overlap = (_REACH * dimensions / antennas).clip(max=1)
         clear = _strongest_on_pilot(gain, active * overlap, conditions.pilots)
         strongest = _strongest_on_pilot(gain, competes.astype(float), conditions.pilots)

@@ -37,8 +37,8 @@ class Weights:
         cls, members: Sequence[Prepared], settings: PlanSettings, own_activity: bool
     ) -> "Weights":
         share = 0.0
-        if not settings.power_control:
-            span_db = np.ptp(np.quantile(_gains_db(members), [0.05, 0.95]))
+        if not settings.power_control and (own := [one for one in members if one.serving]):
+            span_db = np.ptp(np.quantile(_gains_db(own), [0.05, 0.95]))
             share = float(np.interp(span_db, _SPAN_DB, (0, 1)))
         return cls(settings.activity if own_activity else None, settings.snr_db, share)
 

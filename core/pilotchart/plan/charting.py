@@ -37,7 +37,7 @@ def directions_deg(plan: Plan) -> dict[str, float]:
     for name, one in population.by_id.items():
         directions[name] = (known := population.azimuth_deg(name)) or 0.0
         if known is None:
-            unknown[one.serving[0]].append(name)
+            unknown[one.home_site].append(name)
     for site, names in unknown.items():
         signatures = each([population.by_id[name].home for name in names], "signature")
         estimates = estimated_azimuths_deg(signatures, plan.settings.arrays[site])

@@ -26,7 +26,7 @@ def _distance(old: Prepared, new: Prepared) -> float:
 
     Unlike the chart's 1 − δ this grows in proportion to a small move, so that steps add up.
     """
-    if (old.serving, old.ue.activity) != (new.serving, new.ue.activity):
+    if old.role != new.role:
         return 1
     if all(
         old.ue.links.keys() == new.ue.links.keys() and link.source is old.ue.links[site].source

@@ -71,6 +71,11 @@ class Plan:
         """With `ues` checked and added, on the pilots that they say they have or else on none."""
         for name, ue in ues.items():
             ue.check_fit(name, self.settings)
+            if ue.foreign and ue.pilot is None and name not in self.pilots:
+                raise InputError(
+                    f"UE {name!r} has no serving site, so it is another network's; "
+                    "give the `pilot` that it sends, or name a site that serves it"
+                )
         told = {name: ue.pilot for name, ue in ues.items() if ue.pilot is not None}
         plain = {name: replace(ue, pilot=None) if name in told else ue for name, ue in ues.items()}
         return self.synced(plain, told)
@@ -79,15 +84,37 @@ class Plan:
     def put(self, ues: Mapping[str, UE]) -> "Plan":
         """Join or update `ues`, moving at most `move_budget` others.
 
-        Those that say which `pilot` they have keep it, and if all do, nobody moves.
+        Those that say which `pilot` they have keep it. Nobody moves unless one is `unsettled`.
         """
         grown, told = self.registered(ues), [id for id, ue in ues.items() if ue.pilot is not None]
         if self.settings.method in ("position", "aoa"):
             grown.population.azimuths_deg(self.settings.method)
-        if len(told) < len(ues):
-            budget = self.settings.move_budget if self.pilots else None
-            grown = grown._repaired(budget, self._sites_of(ues) | grown._sites_of(ues), ues, told)
+        if unsettled := grown.unsettled(self, ues):
+            budget, changed = self.settings.move_budget if self.pilots else None, unsettled + told
+            sites = self._sites_of(changed) | grown._sites_of(changed)
+            grown = grown._repaired(budget, sites, changed, told)
         return grown._kept_up(self)
+
+    def unsettled(self, earlier: "Plan", reports: Mapping[str, UE]) -> list[str]:
+        """Of the `reports` that led here from `earlier`, those that call for better pilots.
+
+        They name no pilot, and are new, unpinned, or changed in what the plan depends on.
+        """
+        before, after = earlier.population.by_id, self.population.by_id
+        by_azimuth = self.settings.method in ("position", "aoa")
+
+        def changed(old: Prepared, new: Prepared) -> bool:
+            if (old.ue.keeps_pilot and not new.ue.keeps_pilot) or not new.costs_like(old):
+                return True
+            azimuths = {one.ue.links[one.home_site].azimuth_deg for one in (old, new)}
+            return by_azimuth and len(azimuths) > 1
+
+        return [
+            name
+            for name, ue in reports.items()
+            if ue.pilot is None
+            and (name not in earlier.pilots or changed(before[name], after[name]))
+        ]
 
     @single_blas
     def remove(self, ids: Iterable[str]) -> "Plan":
@@ -100,10 +127,11 @@ class Plan:
         """The same UEs under `settings`, reassigned if anything that decides pilots changed."""
         for name, ue in self.ues.items():
             ue.check_fit(name, settings)
-            if ue.pinned and self.pilots[name] >= settings.pilots:
+            if ue.keeps_pilot and self.pilots[name] >= settings.pilots:
+                remedy = "remove this foreign UE" if ue.foreign else "unpin it"
                 raise InputError(
                     f"UE {name!r} is pinned to pilot {self.pilots[name]}, and there would be only "
-                    f"{settings.pilots}; unpin it first, or keep more pilots"
+                    f"{settings.pilots}; {remedy} first, or keep more pilots"
                 )
         kept = {name: pilot for name, pilot in self.pilots.items() if pilot < settings.pilots}
         changed, old = Plan(settings, self.population.under(settings), kept), self.settings
@@ -166,6 +194,11 @@ class Plan:
         for name, pilot in (pilots or {}).items():
             check_pilot(name, pilot, self.settings)
         return self.synced(pilots=pilots) if pilots else self
+
+    @property
+    def serves_anyone(self) -> bool:
+        """Whether it has a UE that is not foreign, and so has figures of quality."""
+        return not all(ue.foreign for ue in self.ues.values())
 
     @lazy
     def serving(self) -> Mapping[str, tuple[str, ...]]:

@@ -12,7 +12,7 @@ _INAUDIBLE_DB = 20
 def doubts(population: Population, ids: Iterable[str]) -> list[str]:
     # Only where a UE is served do its own figures rest on what was learnt.
     known = ((name, population.by_id[name]) for name in ids)
-    sources = ((name, one.ue.links[one.serving[0]].source) for name, one in known)
+    sources = ((name, one.ue.links[one.serving[0]].source) for name, one in known if one.serving)
     learnt = [(name, source) for name, source in sources if isinstance(source, Estimate)]
     return [*_few_snapshots(learnt), *_inaudible(learnt), *_under_the_noise(population)]
 
@@ -48,8 +48,10 @@ def _inaudible(learnt: Sequence[tuple[str, Estimate]]) -> list[str]:
 def _under_the_noise(population: Population) -> list[str]:
     settings = population.settings
     audible = settings.pilot_noise * 10 ** (-_INAUDIBLE_DB / 10)
-    members = population.by_id.values()
-    if settings.power_control or not members or any(one.home.gain > audible for one in members):
+    own = (one.home.gain for one in population.by_id.values() if one.serving)
+    if settings.power_control or (first := next(own, None)) is None:
+        return []
+    if first > audible or any(gain > audible for gain in own):
         return []
     return [
         f"every UE is more than {_INAUDIBLE_DB} dB below the noise: without power control, snr_db "

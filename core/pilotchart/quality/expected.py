@@ -9,7 +9,7 @@ import numpy as np
 from pilotchart.interference.coverage import Coverage
 from pilotchart.interference.sets import Sets, groups, summed
 from pilotchart.quality.activity import Activity, Independent, Question
-from pilotchart.quality.nmse import Nmse, bounded
+from pilotchart.quality.nmse import Nmse, of_ues
 from pilotchart.support.arrays import Bools, Floats, Ints
 
 # Multiplications that one sample may take on average before fewer samples are drawn.
@@ -28,7 +28,7 @@ def expected_errors(
     excess = _excess(pilots, activity, coverage, shares, samples) / chances
     weights = chances if isinstance(activity, Independent) else np.ones(len(pilots))
     gains = coverage.summed(coverage.trace * serving)
-    return Nmse(bounded(alone + excess, alone), alone, gains, weights)
+    return of_ues(alone + excess, alone, gains, weights)
 
 
 def _excess(

@@ -20,7 +20,7 @@ class Nmse:
     """Each UE's estimation error over its gain, both summed over the sites that serve it."""
 
     per_ue: Floats
-    """Each UE's own NMSE."""
+    """Each UE's own NMSE. A foreign UE has NaN, and counts in no average."""
     alone: Floats
     """The same on a pilot of its own."""
     gains: Floats
@@ -30,7 +30,7 @@ class Nmse:
     @property
     def nmse(self) -> float:
         """Summed error over summed gain: the paper's equation (20)."""
-        return _mean(self.per_ue, self.gains * self.chances)
+        return weighted_mean(self.per_ue, self.gains * self.chances)
 
     @property
     def nmse_db(self) -> float:
@@ -39,26 +39,28 @@ class Nmse:
     @property
     def mean_nmse_db(self) -> float:
         """The mean of each UE's own NMSE, in which weak UEs count as much as strong ones."""
-        return _db(_mean(self.per_ue, self.chances))
+        return _db(weighted_mean(self.per_ue, self.chances))
 
     @property
     def floor_db(self) -> float:
         """`nmse_db` with no pilot shared."""
-        return _db(_mean(self.alone, self.gains * self.chances))
+        return _db(weighted_mean(self.alone, self.gains * self.chances))
 
     @property
     def mean_floor_db(self) -> float:
         """`mean_nmse_db` with no pilot shared."""
-        return _db(_mean(self.alone, self.chances))
+        return _db(weighted_mean(self.alone, self.chances))
 
 
 def some_of(errors: Nmse, rows: Ints) -> Nmse:
     return Nmse(errors.per_ue[rows], errors.alone[rows], errors.gains[rows], errors.chances[rows])
 
 
-def bounded(errors: Floats, alone: Floats) -> Floats:
-    """Sharing cannot help, nor leave more than the whole channel unknown; rounding says it can."""
-    return errors.clip(alone, np.maximum(alone, 1))
+def of_ues(errors: Floats, alone: Floats, gains: Floats, chances: Floats) -> Nmse:
+    """From (N,) arrays, in which the UEs with no gain at a serving site are foreign."""
+    alone = np.where(gains > 0, alone, np.nan)
+    # Sharing cannot help, nor leave more than the whole channel unknown; rounding says it can.
+    return Nmse(errors.clip(alone, np.maximum(alone, 1)), alone, gains, chances * (gains > 0))
 
 
 def exact_errors(
@@ -87,12 +89,16 @@ def exact_errors(
     rows = np.reshape([row for part in in_parallel(evaluate, heard) for row in part], (-1, 4))
     owners, traces = rows[:, 0].astype(int), rows[:, 1]
     gains = summed(owners, traces, len(members))
-    errors, alone = (summed(owners, traces * rows[:, k], len(members)) / gains for k in (2, 3))
-    return Nmse(bounded(errors, alone), alone, gains, np.ones(len(members)))
+    shares = traces / gains[owners]
+    errors, alone = (summed(owners, shares * rows[:, k], len(members)) for k in (2, 3))
+    return of_ues(errors, alone, gains, np.ones(len(members)))
 
 
-def _mean(values: Floats, weights: Floats) -> float:
-    return float(np.average(values, weights=weights)) if len(values) else 0.0
+def weighted_mean(values: Floats, weights: Floats) -> float:
+    """Over the UEs that have a weight: NaN if all are foreign, and 0 if there are none at all."""
+    if not (counted := weights > 0).any():
+        return np.nan if len(values) else 0.0
+    return float(np.average(values[counted], weights=weights[counted]))
 
 
 def _db(nmse: float) -> float:

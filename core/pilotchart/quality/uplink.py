@@ -31,7 +31,7 @@ _JITTER = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class Uplink:
-    """Means over the draws, (K,) each."""
+    """Means over the draws, (K,) each. A UE that no site serves has NaN."""
 
     rate: Floats
     """log2(1 + SINR) in bit/s/Hz, with no pre-log factor: the terms of equation (21)."""
@@ -42,7 +42,7 @@ class Uplink:
 
     @property
     def sum_rate(self) -> float:
-        return float(self.rate.sum())
+        return float(np.nansum(self.rate))
 
 
 class Heard(NamedTuple):
@@ -109,7 +109,7 @@ def simulate_uplink(
     noise, pilot_noise = (
         (0, 0) if noise_free else (10 ** (-settings.snr_db / 10), settings.pilot_noise)
     )
-    parts, totals = _cooperating(sites), np.zeros((3, len(held)))
+    parts, totals = _cooperating(sites), np.full((3, len(held)), np.nan)
     streams = np.random.default_rng(settings.seed if seed is None else seed).spawn(3 * len(parts))
 
     def simulate(number: int) -> None:

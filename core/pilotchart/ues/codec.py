@@ -6,6 +6,7 @@ Databases and exported cells hold these bytes, so a layout may be added but neve
 |---|---|
 | 1 | A cell's link: `kind`, `azimuth_deg`, and what that kind needs |
 | 2 | `links`, each as in 1 with its `site` and its number of `arrays`; and what else was said |
+| 3 | As 2, with anything that a reader of 2 would drop, such as an empty `serving` |
 
 From layout 2, `evidence` lists the sites whose links have been sounded. Each has the arrays of its
 `Evidence`, after those of all links.
@@ -26,12 +27,11 @@ from pilotchart.channel.evidence import Evidence
 from pilotchart.settings import SOLE_SITE
 from pilotchart.support.arrays import Numbers
 from pilotchart.ues.link import Geometry, Link, Paths, Source
-from pilotchart.ues.ue import UE
+from pilotchart.ues.ue import TRAITS, UE
 
 _PREFIX = struct.Struct("<BI")
-_FIRST_LAYOUT, _LINKS_LAYOUT = 1, 2
-NEWEST_LAYOUT = max(_LINKS_LAYOUT, Evidence.layout)
-_TRAITS = ("serving", "activity", "pinned", "position_m")
+_FIRST_LAYOUT, _LINKS_LAYOUT, NEWEST_LAYOUT = 1, 2, 3
+_IN_LINKS_LAYOUT = ("serving", "activity", "pinned", "position_m")
 
 
 def pack(header: dict[str, Any], *arrays: Numbers, layout: int = _FIRST_LAYOUT) -> bytes:
@@ -56,8 +56,8 @@ def unpack(data: bytes) -> tuple[dict[str, Any], list[Numbers]]:
 
 def encode_ue(ue: UE) -> bytes:
     """Equal UEs give equal bytes. `pilot` is left out, as it is stored with the assignment."""
-    traits = {name: value for name in _TRAITS if (value := getattr(ue, name))}
-    sites = sorted(ue.links)
+    traits, sites = ue.traits, sorted(ue.links)
+    newer = any(name not in _IN_LINKS_LAYOUT or value == () for name, value in traits.items())
     headers, arrays = zip(*(_encode_link(ue.links[site]) for site in sites), strict=True)
     sounded = {site: evidence for site in sites if (evidence := ue.links[site].evidence)}
     if sounded:
@@ -69,7 +69,7 @@ def encode_ue(ue: UE) -> bytes:
         for site, header, own in zip(sites, headers, arrays, strict=True)
     ]
     every = chain(*arrays, *(one.arrays() for one in sounded.values()))
-    layout = max([_LINKS_LAYOUT, *(one.layout for one in sounded.values())])
+    layout = max([NEWEST_LAYOUT if newer else _LINKS_LAYOUT, *(e.layout for e in sounded.values())])
     return pack({"links": links} | traits, *every, layout=layout)
 
 
@@ -81,17 +81,14 @@ def decode_ue(data: bytes) -> UE:
     rest = iter(arrays)
     links = {
         link["site"]: _decode_link(link, list(islice(rest, link["arrays"])))
-        for link in header["links"]
+        for link in header.pop("links")
     }
-    for site in header.get("evidence", ()):
+    for site in header.pop("evidence", ()):
         links[site] = replace(links[site], evidence=Evidence.read(rest))
-    return UE(
-        links,
-        serving=tuple(header.get("serving", ())) or None,
-        activity=header.get("activity"),
-        pinned=header.get("pinned"),
-        position_m=tuple(header.get("position_m", ())) or None,
-    )
+    if unknown := header.keys() - TRAITS:
+        raise ValueError(f"a UE's {min(unknown)!r} is newer than this Pilotchart; upgrade it")
+    traits: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in header.items()}
+    return UE(links, **traits)
 
 
 def same_ue(one: UE, other: UE | None) -> bool:

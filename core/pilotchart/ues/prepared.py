@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from pilotchart.channel.cost_features import Features, Ladder, features, ladder
 from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.modes import Modes, decompose
@@ -12,11 +14,15 @@ from pilotchart.support.arrays import Complexes
 from pilotchart.support.compiled import in_parallel
 from pilotchart.support.lazy import lazy
 from pilotchart.ues.link import Source
-from pilotchart.ues.ue import UE
+from pilotchart.ues.ue import TRAITS, UE
 
 _ITEMS_A_TASK = 32
 # The share of a covariance's energy that may lie off its Toeplitz part before that is sketched.
 _WORTH_A_SKETCH = 0.01
+# Of a link's gain. Covariances that differ by less are the same but for rounding.
+_ROUNDING = 1e-9
+# Every other trait is taken to bear on the costs. `serving` does so through the links.
+_NOT_IN_COSTS = ("serving", "pinned", "position_m")
 
 
 class PreparedLink:
@@ -36,6 +42,15 @@ class PreparedLink:
     def received(self) -> Complexes:
         """(S, M, M) covariance after power control."""
         return self.covariance.dense() * (self.gain / self.covariance.gain)
+
+    def received_like(self, other: "PreparedLink") -> bool:
+        """Whether the site receives both alike, in whatever form and units they were sent."""
+        tolerance = _ROUNDING * self.gain
+        if abs(self.gain - other.gain) > tolerance:
+            return False
+        if self.covariance is other.covariance:
+            return True
+        return bool(np.abs(self.received() - other.received()).max() <= tolerance)
 
     @lazy
     def signature(self) -> Signature:
@@ -76,8 +91,9 @@ class Prepared:
             )
         gains = {site: covariance.gain for site, covariance in covariances.items()}
         sites = sorted(gains, key=lambda site: (-gains[site], site))
-        serving = self.ue.serving or (sites[:1] if settings.serving == "strongest" else sites)
-        unit = max(gains[site] for site in serving) if settings.power_control else 1
+        if (serving := self.ue.serving) is None:
+            serving = tuple(sites[:1] if settings.serving == "strongest" else sites)
+        unit = max(gains[site] for site in serving) if settings.power_control and serving else 1
         links = {}
         for site in sites:
             fields = covariances[site], gains[site] / unit, settings.pilot_noise, site in serving
@@ -88,14 +104,35 @@ class Prepared:
 
     @lazy
     def serving(self) -> tuple[str, ...]:
-        """The sites that serve it, or under `clusters` may. The strongest, its home, is first."""
-        if len(self.ue.links) == 1:
+        """The sites that serve it, or under `clusters` may. The strongest is first."""
+        if len(self.ue.links) == 1 and not self.ue.foreign:
             return tuple(self.ue.links)
         return tuple(site for site, link in self.links.items() if link.served)
 
     @property
+    def home_site(self) -> str:
+        """Its strongest serving site, or for a foreign UE the first by id that hears it."""
+        return self.serving[0] if self.serving else min(self.ue.links)
+
+    @property
     def home(self) -> PreparedLink:
-        return self.links[self.serving[0]]
+        return self.links[self.home_site]
+
+    @property
+    def role(self) -> tuple[object, ...]:
+        """All that the costs take from the UE beside its covariances."""
+        # Under `clusters`, a UE that names its sites competes for none.
+        competes = self._settings.serving == "clusters" and self.ue.serving is None
+        others = (getattr(self.ue, name) for name in TRAITS if name not in _NOT_IN_COSTS)
+        return self.serving, competes, *others
+
+    def costs_like(self, other: "Prepared") -> bool:
+        """Whether a plan has the same costs and errors with either."""
+        return (
+            self.role == other.role
+            and self.links.keys() == other.links.keys()
+            and all(link.received_like(other.links[site]) for site, link in self.links.items())
+        )
 
     @lazy
     def trace(self) -> float:
@@ -104,9 +141,9 @@ class Prepared:
 
     @lazy
     def alone(self) -> float:
-        """NMSE on a pilot of its own."""
+        """NMSE on a pilot of its own, and 0 for a foreign UE."""
         served = (self.links[site] for site in self.serving)
-        return sum(link.trace * link.modes.alone for link in served) / self.trace
+        return sum(link.trace * link.modes.alone for link in served) / (self.trace or 1)
 
 
 def each(items: Sequence[Prepared] | Sequence[PreparedLink], part: str) -> list[Any]:

@@ -1,8 +1,8 @@
 """A UE as it was reported: its links, who serves it, and how it uses its pilot."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
 
 from pilotchart.errors import InputError
 from pilotchart.settings import SOLE_SITE, Array, PlanSettings
@@ -13,13 +13,15 @@ from pilotchart.ues.link import Link
 class UE:
     """What is known of one UE. It holds no id and no setting, so it outlives both.
 
-    None means that nothing was said: `after` then keeps what an earlier report said.
+    None means that nothing was said: `after` then keeps what an earlier report said. The codec, the
+    store and `after` take up a new field by themselves; `json_ues.py` gives its JSON form.
     """
 
     links: Mapping[str, Link]
     """By the id of each site that hears it. A cell's UE has one, to `SOLE_SITE`."""
     serving: tuple[str, ...] | None = None
-    """The sites that estimate its channel. Without them the network's rule decides."""
+    """The sites that estimate its channel. With None the network's rule decides, and with ()
+    the UE is `foreign`."""
     activity: float | None = None
     """Its own chance of being active."""
     pinned: bool | None = None
@@ -39,6 +41,21 @@ class UE:
         """The one link of a cell's UE."""
         return self.links[SOLE_SITE]
 
+    @property
+    def foreign(self) -> bool:
+        """Whether another network serves it, so that ours only hears it."""
+        return self.serving == ()
+
+    @property
+    def keeps_pilot(self) -> bool:
+        """Whether no method may move it. A foreign UE's pilot is not ours to change."""
+        return bool(self.pinned) or self.foreign
+
+    @property
+    def traits(self) -> dict[str, Any]:
+        """Those of `TRAITS` that were given, be they false or empty."""
+        return {name: value for name in TRAITS if (value := getattr(self, name)) is not None}
+
     def facing(self, azimuth_deg: float) -> Self:
         """A cell's UE with its true direction."""
         return self.with_link(SOLE_SITE, replace(self.link, azimuth_deg=azimuth_deg))
@@ -54,14 +71,10 @@ class UE:
         """
         if earlier is None:
             return self
-        still = tuple(site for site in earlier.serving or () if site in self.links)
-        return replace(
-            self,
-            serving=self.serving or still or None,
-            activity=self.activity or earlier.activity,
-            pinned=earlier.pinned if self.pinned is None else self.pinned,
-            position_m=self.position_m or earlier.position_m,
-        )
+        kept = earlier.traits
+        if earlier.serving:
+            kept["serving"] = tuple(site for site in earlier.serving if site in self.links) or None
+        return replace(self, **kept | self.traits)
 
     def check_fit(self, name: str, settings: PlanSettings) -> None:
         """Refuse a UE that a plan with these settings cannot hold."""
@@ -69,8 +82,10 @@ class UE:
             raise InputError(f"UE {name!r} has no link; give one for each site that hears it")
         for site, link in self.links.items():
             link.check_fit(name, array_at(settings, site, name), site)
-        if self.serving is not None and not 0 < len(self.serving) == len(set(self.serving)):
-            raise InputError(f"UE {name!r}: `serving` must name at least one site, each once")
+        if self.serving and len(self.serving) != len(set(self.serving)):
+            raise InputError(f"UE {name!r}: `serving` must name each site once")
+        if self.foreign and SOLE_SITE in self.links:
+            raise InputError(f"UE {name!r}: only a network has foreign UEs; a cell serves all")
         for site in self.serving or ():
             array_at(settings, site, name)
             if site not in self.links:
@@ -84,6 +99,10 @@ class UE:
             )
         if self.pilot is not None:
             check_pilot(name, self.pilot, settings)
+
+
+TRAITS = tuple(field.name for field in fields(UE) if field.name not in ("links", "pilot"))
+"""The fields that are stored with a UE beside its links."""
 
 
 def array_at(settings: PlanSettings, site: str, ue: str) -> Array:

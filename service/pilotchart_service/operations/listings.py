@@ -101,13 +101,13 @@ def ue_info(
         sharing = [ue for ue in rows.holders(entry.pilot) if ue != ue_id]
     fields = _fields(entry, site)
     if state:
-        fields["covariance"] = _covariance(state, ue_id, site or entry.serving[0])
+        fields["covariance"] = _covariance(state, ue_id, site or entry.home)
     return UEInfo(version=head.version, shares_with=sharing, **fields)
 
 
 def _fields(entry: Entry, site: str | None, estimate_deg: float | None = None) -> dict[str, Any]:
-    """`estimate_deg` is the direction from the first serving site."""
-    first = entry.serving[0]
+    """`estimate_deg` is the direction from the UE's home site."""
+    first = entry.home
     kind, azimuth_deg = entry.links[site or first]
     known = azimuth_deg is not None
     fields = {"id": entry.id, "pilot": entry.pilot, "kind": kind, "azimuth_known": known}
@@ -115,7 +115,7 @@ def _fields(entry: Entry, site: str | None, estimate_deg: float | None = None) -
     if SOLE_SITE not in entry.links:
         links = {site: {"kind": k, "azimuth_deg": a} for site, (k, a) in entry.links.items()}
         fields |= {"serving": entry.serving, "links": links}
-    return fields | entry.said
+    return fields | entry.traits
 
 
 def _covariance(state: State, ue_id: str, site: str) -> dict[str, Any]:

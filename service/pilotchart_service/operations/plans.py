@@ -154,8 +154,8 @@ def _caught_up(step: Step, base: State, now: State) -> Plan | None:
     late, sounded = {}, {}
     for id, ue in now.plan.ues.items():
         pilot, before = now.plan.pilots[id], base.plan.ues.get(id)
-        if not planned_alike(ue, before) or (ue.pinned and pilot != step.plan.pilots[id]):
-            late[id] = replace(ue, pilot=pilot) if ue.pinned else ue
+        if not planned_alike(ue, before) or (ue.keeps_pilot and pilot != step.plan.pilots[id]):
+            late[id] = replace(ue, pilot=pilot) if ue.keeps_pilot else ue
         elif not same_ue(ue, before):
             sounded[id] = ue
     left = base.plan.ues.keys() - now.plan.ues.keys()

@@ -42,16 +42,19 @@ def of_active_set(plans: Repository, key: str, request: QualityRequest) -> Quali
         _check_rates(limits, tried, active, request.realizations)
     errors = tried.quality(active)
     ues = _each(tried, active, errors)
-    for ue, others in _sharers(limits, tried, active).items():
-        ues[ue]["shares_with"] = others
-    totals = figures(errors)
+    sharers = _sharers(limits, tried, active)
+    for ue, fields in ues.items():
+        fields["shares_with"] = sharers[ue]
+    totals = figures(errors if ues else None)
     if isinstance(plan.settings, NetworkSettings):
         by_site = tried.by_site(errors, active).items()
         totals["sites"] = {site: figures(own) | {"ues": len(own.per_ue)} for site, own in by_site}
     if request.realizations:
         link = tried.uplink(active, None, request.realizations)
-        totals |= {"sum_rate": link.sum_rate, "symbol_mse": float(link.symbol_mse.mean())}
-        for fields, rate, mse in zip(ues.values(), link.rate, link.symbol_mse, strict=True):
+        own = [row for row, ue in enumerate(active) if ue in ues]
+        rates, mses = link.rate[own], link.symbol_mse[own]
+        totals |= {"sum_rate": link.sum_rate, "symbol_mse": float(mses.mean()) if own else None}
+        for fields, rate, mse in zip(ues.values(), rates, mses, strict=True):
             fields |= {"rate": float(rate), "symbol_mse": float(mse)}
             for site in map(totals.get("sites", {}).get, fields.get("serving", ())):
                 site["sum_rate"] = site.get("sum_rate", 0) + fields["rate"]
@@ -61,11 +64,12 @@ def of_active_set(plans: Repository, key: str, request: QualityRequest) -> Quali
 
 
 def _each(plan: Plan, ids: Sequence[str], errors: Nmse | None) -> dict[str, dict[str, Any]]:
-    """What both kinds of quality tell of each UE."""
+    """What both kinds of quality tell of each UE. Foreign ones have no error, and are left out."""
     each = {}
-    for id, nmse in zip(ids, errors.per_ue.tolist() if errors else [], strict=True):
-        ue = plan.ues[id]
-        said = {name: value for name in ("activity", "pinned") if (value := getattr(ue, name))}
+    for id, nmse in zip(ids, errors.per_ue.tolist(), strict=True) if errors else ():
+        if (ue := plan.ues[id]).foreign:
+            continue
+        said = ue.traits
         if isinstance(plan.settings, NetworkSettings):
             said["serving"] = plan.serving[id]
         each[id] = {"pilot": plan.pilots[id], "nmse": nmse, **said}
@@ -104,7 +108,9 @@ def expected(plans: Repository, key: str, site: str | None = None) -> ExpectedQu
         state = plans.state(rows)
         rows.head(site)
     plan, ids = state.plan, list(state.plan.ues)
-    errors, random = (plan.expected(), plan.expected_random()) if ids else (None, None)
+    errors, random = (
+        (plan.expected(), plan.expected_random()) if plan.serves_anyone else (None, None)
+    )
     # The figure is for the list of plans. A read must not fail for want of a place to note it.
     with suppress(Outage), plans.noting(key) as rows:
         rows.save_expected(state.head, errors.nmse_db if errors else None)

@@ -51,7 +51,7 @@ def dry_run(
     base = plans.now(key)
     condition.check(base.head.version)
     plan = base.plan.rebuilt(options.method, options.max_moves)
-    expected = ErrorFigures(**figures(plan.expected() if plan.ues else None))
+    expected = ErrorFigures(**figures(plan.expected() if plan.serves_anyone else None))
     return _answer(base, plan, options, base.head.version).model_copy(update={"expected": expected})
 
 
@@ -142,7 +142,7 @@ def refresh(plans: Repository, key: str) -> None:
             chart = draw_chart(plan, previous).to_bytes()
             with plans.noting(key) as rows:
                 rows.save_map(head, chart)
-        nmse_db = plan.expected().nmse_db if plan.ues else None
+        nmse_db = plan.expected().nmse_db if plan.serves_anyone else None
         if not plans.database.shared:
             plan.warm()
     except Exception as error:

@@ -47,12 +47,7 @@ def patch_ue(
     """Set the fields that `patch` names, and leave the links alone."""
     with plans.changing(key) as rows:
         old = _holding(plans, rows, ue_id, condition)
-        known = old.plan.ues[ue_id]
-        ue = replace(known, **patch.model_dump(exclude_unset=True))
-        same_costs = (ue.serving, ue.activity) == (known.serving, known.activity)
-        if same_costs and ue.pilot is None and (ue.pinned or not known.pinned):
-            # A position or a new pin is no reason to look for better pilots.
-            ue = replace(ue, pilot=old.plan.pilots[ue_id])
+        ue = replace(old.plan.ues[ue_id], **patch.model_dump(exclude_unset=True))
         return _joined(_put(plans, rows, old, {ue_id: ue}, []))
 
 
@@ -76,13 +71,15 @@ def _put(
     plans: Repository, rows: PlanRows, old: State, ues: Mapping[str, UE], warnings: list[str]
 ) -> Uploaded:
     plan = old.plan
+    # Lifting a pin that was never set changes nothing.
+    ues = {id: replace(ue, pinned=None) if ue.pinned is False else ue for id, ue in ues.items()}
     written = {id: ue for id, ue in ues.items() if not same_ue(ue, plan.ues.get(id))}
     news = {
         id: ue for id, ue in ues.items() if id in written or ue.pilot not in (None, plan.pilots[id])
     }
     size = checked_size(plans, old, written)
     step = step_to(old, plan.put(news), size, written) if news else None
-    if step and all(ue.pilot is not None for ue in news.values()):
+    if step and step.method and not step.plan.unsettled(plan, news):
         # No method had a say.
         step = replace(step, method=None)
     return commit(plans, rows, old, step, ues, warnings)

@@ -21,7 +21,7 @@ class QualityRequest(Model):
 
 
 class ErrorFigures(Answer):
-    """Channel estimation error. Each is null where there are no UEs."""
+    """Channel estimation error. Each is null where no UE is served."""
 
     nmse: float | None
     """Summed error over summed gain."""
@@ -71,6 +71,7 @@ class Quality(ErrorFigures):
     symbol_mse: float | None = None
     """The mean over the active UEs. Present with `realizations`."""
     ues: dict[str, UEQuality]
+    """Foreign UEs are left out."""
     sites: dict[str, SiteQuality] | None = None
     """In a network, those that serve an active UE."""
     warnings: list[str]
@@ -101,6 +102,7 @@ class ExpectedQuality(_Expected):
     active: int
     """UEs in an active set (K); their mean number once any has its own `activity`."""
     ues: dict[str, UEExpected]
+    """Foreign UEs are left out."""
     sites: dict[str, SiteExpected] | None = None
     """In a network, every site."""
     warnings: list[str]

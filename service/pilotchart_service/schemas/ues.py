@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from pilotchart.formats.json_ues import ComplexValues, PilotUse
-from pilotchart.settings import Array, Position, Site
+from pilotchart.formats.json_ues import ComplexValues, NetworkUse, PilotUse
+from pilotchart.settings import Array, Site
 from pilotchart.support.validation import Model
 from pilotchart_service.schemas.base import Answer, examples
 
@@ -34,15 +34,10 @@ class UEPatch(PilotUse):
     model_config = examples({"activity": 0.5, "pinned": True})
 
 
-class NetworkUEPatch(UEPatch):
+class NetworkUEPatch(NetworkUse, UEPatch):
     """Fields to set. What is left out stays, and null returns a field to its default."""
 
     model_config = examples({"serving": ["mall"], "position_m": [20, 110]})
-
-    serving: tuple[str, ...] | None = Field(default=None, min_length=1)
-    """A handover to these sites, which must hear the UE. With null the network's rule decides."""
-    position_m: Position | None = None
-    """(x, y) or (x, y, z), in the coordinates of the sites."""
 
 
 class UEUse(Answer):
@@ -54,7 +49,7 @@ class UEUse(Answer):
     pinned: bool = False
     """Present if it is."""
     serving: list[str] | None = None
-    """In a network, the sites that serve it now."""
+    """In a network, the sites that serve it now. None serve a foreign UE."""
 
 
 class LinkEntry(Answer):

@@ -15,7 +15,6 @@ from pilotchart_service.keys import noun_of
 from pilotchart_service.store.tables import pilots, serving, traits, ues
 
 _BATCH_BYTES = 16 << 20
-_SHOWN = ("activity", "pinned", "position_m")
 
 
 @dataclass(frozen=True)
@@ -27,8 +26,14 @@ class Entry:
     links: dict[str, tuple[str, float | None]]
     """Each link's kind and true azimuth, by site."""
     serving: list[str]
-    said: dict[str, Any]
-    """Those of `activity`, `pinned` and `position_m` that it has."""
+    """The sites that serve it now. None do in a cell, or if it is foreign."""
+    traits: dict[str, Any]
+    """What else was said of it."""
+
+    @property
+    def home(self) -> str:
+        """Its first serving site, or else the first by id that hears it."""
+        return self.serving[0] if self.serving else min(self.links)
 
 
 def data_row(id: str, ue: UE, version: int) -> dict[str, Any]:
@@ -40,7 +45,9 @@ def data_row(id: str, ue: UE, version: int) -> dict[str, Any]:
 
 def traits_row(id: str, ue: UE) -> dict[str, Any] | None:
     """None for a cell's UE that has only its link."""
-    body = {name: value for name in _SHOWN if (value := getattr(ue, name))}
+    body = ue.traits
+    # Listings show who serves it now, which has a table of its own.
+    body.pop("serving", None)
     if SOLE_SITE not in ue.links:
         body["links"] = {site: (link.kind, link.azimuth_deg) for site, link in ue.links.items()}
     return {"ue": id, "body": json.dumps(body, sort_keys=True)} if body else None
@@ -88,7 +95,7 @@ def entries(connection: Connection, key: str, chosen: Select[Any]) -> list[Entry
     for ue, pilot, kind, azimuth_deg, body in rows:
         said = json.loads(body) if body else {}
         links = said.pop("links", {SOLE_SITE: (kind, azimuth_deg)})
-        listed.append(Entry(ue, pilot, links, served[ue] or [SOLE_SITE], said))
+        listed.append(Entry(ue, pilot, links, served[ue], said))
     return listed
 
 

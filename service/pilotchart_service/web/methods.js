@@ -1,7 +1,7 @@
 // The assignment methods, and trying one without storing anything.
 
 import { call, planPath } from "./api.js";
-import { inNetwork, state } from "./state.js";
+import { inNetwork, isForeign, state } from "./state.js";
 
 const ABOUT = {
   refined: "Searches on the true estimation error",
@@ -49,7 +49,9 @@ export function suits(method) {
   if (method === "exhaustive") return pilots.size <= FEW_UES;
   if (method !== "position" && method !== "aoa") return true;
   const directed = (ue) =>
-    ue.azimuth_known || (ue.position_m && info.sites?.get(ue.serving[0])?.position_m);
+    ue.azimuth_known ||
+    isForeign(ue) ||
+    (ue.position_m && info.sites?.get(ue.serving[0])?.position_m);
   return Boolean(entries) && [...entries.values()].every(directed);
 }
 

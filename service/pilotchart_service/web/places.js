@@ -36,8 +36,8 @@ export function places({ sites: settings, pilots }, entries) {
     sites.set(id, at([middle + column * spacing, top - row * spacing], false));
   });
 
-  for (const [id, { serving, azimuth_deg, pilot }] of entries) {
-    const home = sites.get(serving[0]);
+  for (const [id, { serving, links, azimuth_deg, pilot }] of entries) {
+    const home = sites.get(serving[0] ?? Object.keys(links).sort()[0]);
     if (ues.has(id) || !home) continue;
     const radius = spacing * (RING[0] + ((RING[1] - RING[0]) * (pilot + 0.5)) / pilots);
     const angle = (azimuth_deg * Math.PI) / 180;

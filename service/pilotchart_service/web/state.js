@@ -42,6 +42,9 @@ export const samePlan = (a, b) => a?.noun === b?.noun && a?.id === b?.id;
 
 export const inNetwork = () => state.plan?.noun === "network";
 
+/** Whether a listed UE is another network's, and only heard in this one. */
+export const isForeign = (entry) => entry?.serving?.length === 0;
+
 const watchers = [];
 const due = new Set();
 

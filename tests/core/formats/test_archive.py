@@ -84,7 +84,7 @@ def test_other_files_and_newer_exports_are_refused():
         with pytest.raises(InputError, match="not an exported cell"):
             read_archive(INPUTS / name)
     with pytest.raises(InputError, match="newer Pilotchart"):
-        read_archive(npz(pilotchart_cell=3))
+        read_archive(npz(pilotchart_cell=99))
 
 
 def version_of(archive):

@@ -205,7 +205,7 @@ def test_a_site_can_be_added_without_a_move_but_not_taken_from_its_links():
     [
         ({"serving": "best"}, "serving"),
         ({"serving": np.ones((6, 2))}, r"\(6, 3\) mask"),
-        ({"serving": np.zeros((6, 3))}, "at least one site"),
+        ({"serving": np.zeros((6, 3))}, "no serving site"),
         ({"serving": np.ones((6, 3))}, "no link to its serving site"),
         ({"site_ids": ["a", "a", "b"]}, "site 'a' is listed twice"),
         ({"azimuth_deg": np.zeros(6)}, "for a cell"),

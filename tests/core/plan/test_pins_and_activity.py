@@ -130,6 +130,36 @@ def test_knowing_who_is_busy_lowers_the_error_that_monte_carlo_finds():
     assert told_db < measured_db(blind, busy_tenth) - 2.5
 
 
+def test_floors_weigh_each_ue_by_its_activity():
+    stack, chances = (
+        stack_of(3) * np.reshape([1, 0.1, 0.01], (3, 1, 1, 1)),
+        np.array([1, 50, 9]) / 50,
+    )
+    result = pilotchart.assign(stack, 1, activity=chances, power_control=False)
+    alone = nmse(stack, np.arange(3), result.settings.pilot_noise)
+    for name, weights in ("floor_db", chances * gains(stack)), ("mean_floor_db", chances):
+        floor = np.average(alone, weights=weights)
+        assert getattr(result.expected, name) == pytest.approx(10 * np.log10(floor), abs=0.01)
+
+
+def test_a_site_that_plans_alone_knows_who_is_busy():
+    stack, chances = stack_of(16), np.resize([0.9, 0.01, 0.01, 0.01], 16)
+    by_site = pilotchart.assign(stack[:, None], 3, activity=chances, method="refined_by_site")
+    knowing = pilotchart.assign(stack, 3, activity=chances)
+    assert by_site.pilots.tolist() == knowing.pilots.tolist()
+    blind = pilotchart.assign(stack, 3).pilots
+    scored = pilotchart.assign(stack, 3, activity=chances, pilot=blind, max_moves=0)
+    assert by_site.expected.mean_nmse_db < scored.expected.mean_nmse_db - 0.5
+
+
+def test_a_sites_figures_weigh_each_ue_by_its_activity():
+    chances = np.resize([0.9, 0.02], 12)
+    result = pilotchart.assign(network_stack(12), 2, activity=chances)
+    for site, own in zip(result.site_ids, result.serving.T, strict=True):
+        mean = np.average(result.expected.per_ue[own], weights=chances[own])
+        assert result.expected_by_site[site].mean_nmse_db == pytest.approx(10 * np.log10(mean))
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [

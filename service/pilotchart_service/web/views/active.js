@@ -3,12 +3,13 @@
 import { drawActive, toggleActive } from "../choice.js";
 import { $, h, patch } from "../dom.js";
 import { db, share, toDb, whole } from "../format.js";
-import { set, state, view } from "../state.js";
+import { isForeign, set, state, view } from "../state.js";
 import { awaited, button, caption, fault, meter, pilotTag, table, ueButton } from "./parts.js";
 
 function scored({ ues, nmse_db, floor_db }) {
   const ids = [...state.active];
-  const nmse = (id) => ues.get(id)?.nmse ?? Infinity;
+  const foreign = (id) => isForeign(state.entries?.get(id));
+  const nmse = (id) => ues.get(id)?.nmse ?? (foreign(id) ? 0 : Infinity);
   ids.sort((a, b) => nmse(b) - nmse(a) || 0);
   const colliding = [...ues.values()].filter((ue) => ue.shares_with.length).length;
   const cellsOf = (id) => {
@@ -17,7 +18,7 @@ function scored({ ues, nmse_db, floor_db }) {
       ueButton(id),
       pilotTag(state.pilots.get(id)),
       ues.get(id)?.shares_with.length,
-      ues.has(id) ? meter(db(level), share(level, floor_db, 0)) : "…",
+      ues.has(id) ? meter(db(level), share(level, floor_db, 0)) : !foreign(id) && "…",
       button("×", () => toggleActive(id), { class: "link remove", "aria-label": `Remove ${id}` }),
     ];
   };

@@ -2,7 +2,7 @@
 
 import { $, h, patch } from "../dom.js";
 import { counted, db, share, toDb } from "../format.js";
-import { state, view } from "../state.js";
+import { isForeign, state, view } from "../state.js";
 import { awaited, caption, fault, meter, pilotTag, table, ueButton } from "./parts.js";
 
 const WORST = 5;
@@ -80,10 +80,12 @@ function figures(expected) {
 }
 
 view(["expected", "info", "pilots", "ue", "entries", "faults"], () => {
-  const { expected, info } = state;
+  const { expected, info, entries } = state;
+  const allForeign = entries?.size > 0 && [...entries.values()].every(isForeign);
+  const waiting = allForeign ? "Every UE is foreign." : awaited("expected", "Computing…");
   patch(
     $("#expected"),
     h("h2", null, "Expected NMSE"),
-    expected?.ues.size && info ? figures(expected) : caption(awaited("expected", "Computing…")),
+    expected?.ues.size && info ? figures(expected) : caption(waiting),
   );
 });

@@ -3,7 +3,7 @@
 import { chooseUE, toggleSite } from "../choice.js";
 import { h } from "../dom.js";
 import { percent, whole } from "../format.js";
-import { state } from "../state.js";
+import { isForeign, state } from "../state.js";
 import { colorOf, siteColor } from "./colors.js";
 
 const MOST_ROWS = 100;
@@ -18,13 +18,15 @@ export const pilotTag = (pilot) =>
 export const button = (label, onclick, props) =>
   h("button", { key: label, onclick, ...props }, label);
 
-/** A UE, with marks for a pin and for an activity of its own. */
+/** A UE, with marks for a foreign one, for a pin and for an activity of its own. */
 export function ueButton(id) {
-  const { pinned, activity } = state.entries?.get(id) ?? {};
+  const entry = state.entries?.get(id);
+  const { pinned, activity } = entry ?? {};
   return h(
     "span",
     { class: "ue" },
     h("button", { class: "link", onclick: () => chooseUE(id) }, name(id)),
+    isForeign(entry) && h("span", { class: "flag" }, "foreign"),
     pinned && h("span", { class: "flag" }, "pinned"),
     activity &&
       h("span", { class: "flag", title: "Its chance of being active" }, percent(activity)),
@@ -47,7 +49,8 @@ export function traits(id, shown = siteTag) {
   const more = serving?.length - MOST_SITES_NAMED;
   const sites = serving?.slice(0, MOST_SITES_NAMED).map((site) => [" ", shown(site)]);
   return [
-    serving && ["Served by", sites, more > 0 && ` and ${whole(more)} more`],
+    serving?.length === 0 && "Foreign: only heard",
+    serving?.length > 0 && ["Served by", sites, more > 0 && ` and ${whole(more)} more`],
     pinned && "Pinned",
     activity && `Active ${percent(activity)} of the time`,
   ]

@@ -59,7 +59,7 @@ function sharers(others) {
     const entry = state.entries?.get(id);
     // The answer speaks for the chosen UE, and a row for the other one.
     const { suffers, causes } = costs.get(id) ?? {};
-    const place = entry && (entry.serving ? siteTag(entry.serving[0]) : degrees(entry.azimuth_deg));
+    const place = entry && (entry.serving?.slice(0, 1).map(siteTag) ?? degrees(entry.azimuth_deg));
     return [ueButton(id), place, cost(suffers), cost(causes)];
   };
   others.sort((a, b) => total(b) - total(a));
