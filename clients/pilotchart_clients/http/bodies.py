@@ -85,6 +85,10 @@ def _json_form(fields: Mapping[str, Any]) -> dict[str, Any]:
         if name in form and not isinstance(form[name], Mapping | BaseModel):
             values = numbers(form[name], name)
             form[name] = {"real": values.real, "imag": values.imag}
+    if isinstance(taps := form.get("taps"), Mapping) and "vectors" in taps:
+        form["taps"] = taps = dict(taps)
+        vectors = numbers(taps.pop("vectors"), "vectors")
+        taps |= {"real": vectors.real, "imag": vectors.imag}
     if isinstance(links := form.get("links"), Mapping):
         form["links"] = {
             str(site): _json_form(link if isinstance(link, Mapping) else {"covariance": link})

@@ -174,21 +174,24 @@ class Client:
         snapshots: ArrayLike | None = None,
         geometry: Mapping[str, Any] | None = None,
         paths: Mapping[str, ArrayLike] | None = None,
+        taps: Mapping[str, ArrayLike] | None = None,
         azimuth_deg: float | None = None,
         links: Mapping[str, ArrayLike | Mapping[str, Any]] | None = None,
         site: str | None = None,
         if_match: int | None = None,
         **beside: Unpack[Beside],
     ) -> schemas.Joined:
-        """Join or update from one of: (S, M, M) `covariance`, (T, S, M) `snapshots`, or `geometry`
-        or `paths` with the fields of the JSON form. `azimuth_deg` is the true direction, if known.
+        """Join or update from one of: (S, M, M) `covariance`, (T, S, M) `snapshots`, or `geometry`,
+        `paths` or `taps` with the fields of the JSON form. `taps` may hold complex `vectors` in
+        place of `real` and `imag`. `azimuth_deg` is the true direction, if known.
 
         A network takes `links`: by site, a covariance or a dict of the above. Or it takes one of
         the above with `site`, and changes that link alone. `activity`, `pilot`, `pinned`, `serving`
         and `position_m` are as in `patch_ue`, except that None says nothing.
         """
         forms = given(covariance=covariance, snapshots=snapshots, geometry=geometry, paths=paths)
-        body = bodies.ue_body(forms | given(azimuth_deg=azimuth_deg, links=links, **beside))
+        forms |= given(taps=taps, azimuth_deg=azimuth_deg, links=links, **beside)
+        body = bodies.ue_body(forms)
         options = {"query": {"site": site}, "headers": conditions(if_match)}
         return self._call(schemas.Joined, "PUT", ue_path(cell, ue), body=body, **options)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pilotchart.channel.taps import Taps
 from pilotchart.formats.dataset import Dataset
 from pilotchart.settings import Settings
 from pilotchart.support.arrays import Complexes
@@ -75,8 +76,9 @@ class SimulatedCell(Simulated[str]):
         return self.client.put_ue(
             self.id,
             name,
-            None if isinstance(source, Paths | Geometry) else self._blocks(ue),
+            None if isinstance(source, Paths | Geometry | Taps) else self._blocks(ue),
             paths=vars(source) if isinstance(source, Paths) else None,
+            taps=vars(source) if isinstance(source, Taps) else None,
             geometry=source.model_dump() if isinstance(source, Geometry) else None,
             azimuth_deg=ue.link.azimuth_deg,
         )

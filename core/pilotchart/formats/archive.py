@@ -24,6 +24,7 @@ import numpy as np
 
 from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.estimate import Estimate
+from pilotchart.channel.taps import Taps
 from pilotchart.channel.validity import checked
 from pilotchart.errors import InputError
 from pilotchart.formats.arrays.labels import read_ids
@@ -42,7 +43,7 @@ from pilotchart.settings import (
 )
 from pilotchart.support.validation import validated
 from pilotchart.ues.codec import NEWEST_LAYOUT, decode_ue, encode_ue
-from pilotchart.ues.link import Link, Paths, from_paths
+from pilotchart.ues.link import Link, Paths, from_paths, from_taps
 from pilotchart.ues.ue import UE
 
 MARKER = "pilotchart_cell"
@@ -210,9 +211,14 @@ def _check_link(name: str, link: Link, array: Array) -> None:
         case Covariance():
             _check_covariance(name, source, array)
         case Paths():
-            if any(values.dtype != float for values in vars(source).values()):
+            if any(one is not None and one.dtype != float for one in vars(source).values()):
                 raise TypeError("paths are real")
-            from_paths(name, source.azimuth_deg, source.power, source.zenith_deg)
+            from_paths(name, source.azimuth_deg, source.power, source.zenith_deg, source.delay_s)
+        case Taps():
+            vectors = source.vectors
+            if source.delay_s.dtype != float or vectors.dtype.kind != "c" or vectors.ndim != 3:
+                raise TypeError("taps are real delays and complex vectors")
+            from_taps(name, source.delay_s, vectors)
         case Estimate():
             sample = Covariance(source.sample)
             _check_covariance(name, sample, array)

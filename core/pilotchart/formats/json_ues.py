@@ -24,10 +24,17 @@ from pilotchart.settings import SOLE_SITE, Array, Degrees, PlanSettings, Positio
 from pilotchart.support.arrays import Floats, Numbers
 from pilotchart.support.ids import check_id
 from pilotchart.support.validation import Model
-from pilotchart.ues.link import Geometry, Link, from_geometry, from_paths, from_snapshots
+from pilotchart.ues.link import (
+    Geometry,
+    Link,
+    from_geometry,
+    from_paths,
+    from_snapshots,
+    from_taps,
+)
 from pilotchart.ues.ue import UE, array_at
 
-_FORMS = ("covariance", "snapshots", "geometry", "paths")
+_FORMS = ("covariance", "snapshots", "geometry", "paths", "taps")
 # Stop at a dict's first bad entry. `Field(fail_fast=True)` does that only from pydantic 2.14.
 _FAIL_FAST = GetPydanticSchema(lambda kind, schema_of: {**schema_of(kind), "fail_fast": True})
 
@@ -73,11 +80,22 @@ class PathLists(Model):
     """Linear gains."""
     zenith_deg: Vector | None = None
     """From +z. 90, the horizon, when left out."""
+    delay_s: Vector | None = None
+    """Propagation delays in seconds. Timing advance takes off that of the first strong path."""
 
     def to_link(self, ue: str) -> Link:
-        azimuth, power = (_numbers(getattr(self, k), ue, k) for k in ("azimuth_deg", "power"))
-        zenith = None if self.zenith_deg is None else _numbers(self.zenith_deg, ue, "zenith_deg")
-        return from_paths(ue, azimuth, power, zenith)
+        given = {name: values for name, values in self if values is not None}
+        return from_paths(ue, **{name: _numbers(given[name], ue, name) for name in given})
+
+
+class TapLists(ComplexValues):
+    """Taps that fade independently. `real` and `imag` are taps × sectors × antennas."""
+
+    delay_s: Vector
+    """In seconds, as the receiver sees them after timing advance. They may be negative."""
+
+    def to_link(self, ue: str) -> Link:
+        return from_taps(ue, _numbers(self.delay_s, ue, "delay_s"), self.to_array(ue, "taps"))
 
 
 _GEOMETRY: dict[str, Any] = {"geometry": {"azimuth_deg": 30, "spread_deg": 10, "gain_db": 0}}
@@ -88,7 +106,7 @@ _LINKS: dict[str, Any] = {"links": {"north": _GEOMETRY, "mall": _PATHS}, "servin
 
 
 class LinkBody(Model):
-    """How one site hears a UE, in exactly one of four forms."""
+    """How one site hears a UE, in exactly one of five forms."""
 
     covariance: ComplexValues | None = None
     """Sectors × antennas × antennas, or one matrix over all sectors' antennas."""
@@ -96,6 +114,7 @@ class LinkBody(Model):
     """Channel estimates, snapshots × sectors × antennas, oldest first."""
     geometry: Geometry | None = None
     paths: PathLists | None = None
+    taps: TapLists | None = None
     azimuth_deg: Degrees | None = None
     """The true direction, where known. Only the methods `position` and `aoa` use it."""
 
@@ -130,8 +149,8 @@ class LinkBody(Model):
         """The validated link. Snapshots continue the estimate of `previous`."""
         if self.geometry is not None:
             link = from_geometry(self.geometry)
-        elif self.paths is not None:
-            link = self.paths.to_link(ue)
+        elif (lists := self.paths or self.taps) is not None:
+            link = lists.to_link(ue)
         else:
             # The values are in memory already, and the array is the caller's to limit.
             limits = Limits(max_antennas=array.antennas, max_sectors=array.sectors)
@@ -151,7 +170,7 @@ class LinkBody(Model):
             return matrices.covariance_shape(ue, self.covariance.to_array(ue, "covariance").shape)
         if self.snapshots is not None:
             return matrices.snapshot_shape(ue, self.snapshots.to_array(ue, "snapshots").shape)
-        return None
+        return None if self.taps is None else self.taps.to_link(ue).shape
 
 
 class PilotUse(Model):
@@ -218,7 +237,7 @@ class _Body(PilotUse):
 
 
 class UEBody(_Body, LinkBody):
-    """A cell's UE, in exactly one of four forms."""
+    """A cell's UE, in exactly one of five forms."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [_GEOMETRY, _PATHS]})
 

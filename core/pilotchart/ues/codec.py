@@ -6,7 +6,7 @@ Databases and exported cells hold these bytes, so a layout may be added but neve
 |---|---|
 | 1 | A cell's link: `kind`, `azimuth_deg`, and what that kind needs |
 | 2 | `links`, each as in 1 with its `site` and its number of `arrays`; and what else was said |
-| 3 | As 2, with anything that a reader of 2 would drop, such as an empty `serving` |
+| 3 | As 2, with anything that a reader of 2 would drop, such as delays or an empty `serving` |
 
 From layout 2, `evidence` lists the sites whose links have been sounded. Each has the arrays of its
 `Evidence`, after those of all links.
@@ -24,6 +24,7 @@ import numpy as np
 from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.estimate import Estimate
 from pilotchart.channel.evidence import Evidence
+from pilotchart.channel.taps import Taps
 from pilotchart.settings import SOLE_SITE
 from pilotchart.support.arrays import Numbers
 from pilotchart.ues.link import Geometry, Link, Paths, Source
@@ -58,11 +59,12 @@ def encode_ue(ue: UE) -> bytes:
     """Equal UEs give equal bytes. `pilot` is left out, as it is stored with the assignment."""
     traits, sites = ue.traits, sorted(ue.links)
     newer = any(name not in _IN_LINKS_LAYOUT or value == () for name, value in traits.items())
+    newer |= any(link.has_delays for link in ue.links.values())
     headers, arrays = zip(*(_encode_link(ue.links[site]) for site in sites), strict=True)
     sounded = {site: evidence for site in sites if (evidence := ue.links[site].evidence)}
     if sounded:
         traits["evidence"] = list(sounded)
-    if sites == [SOLE_SITE] and not traits:
+    if sites == [SOLE_SITE] and not traits and not newer:
         return pack(headers[0], *arrays[0])
     links = [
         header | {"site": site, "arrays": len(own)}
@@ -113,7 +115,10 @@ def _encode_link(link: Link) -> tuple[dict[str, Any], list[Numbers]]:
         case Geometry():
             return header | {"geometry": source.model_dump()}, []
         case Paths():
-            return header, [source.azimuth_deg, source.zenith_deg, source.power]
+            delays = [] if source.delay_s is None else [source.delay_s]
+            return header, [source.azimuth_deg, source.zenith_deg, source.power, *delays]
+        case Taps():
+            return header | {"kind": "taps"}, [source.delay_s, source.vectors]
         case Estimate():
             weights = [source.weight, source.squared_weight, source.noise_power]
             return header | {"weights": weights}, [source.sample]
@@ -128,6 +133,8 @@ def _decode_link(header: dict[str, Any], arrays: list[Numbers]) -> Link:
             source = Geometry(**header["geometry"])
         case "paths":
             source = Paths(*arrays)
+        case "taps":
+            source = Taps(*arrays)
         case "snapshots":
             source = Estimate(arrays[0], *header["weights"])
         case unknown:

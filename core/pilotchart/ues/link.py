@@ -11,11 +11,15 @@ from pilotchart.channel import antennas, one_ring
 from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.estimate import FORGETTING, Estimate
 from pilotchart.channel.evidence import Evidence, with_snapshots
+from pilotchart.channel.taps import Taps
 from pilotchart.channel.validity import check_gain, checked
 from pilotchart.errors import InputError
 from pilotchart.settings import SOLE_SITE, Array, Degrees
 from pilotchart.support.arrays import Floats, Numbers
 from pilotchart.support.validation import Model
+
+# 300 km of path. A larger number is a delay in microseconds or nanoseconds.
+_LONGEST_DELAY_S = 1e-3
 
 
 class Geometry(Model):
@@ -41,6 +45,8 @@ class Paths:
     azimuth_deg: Floats
     zenith_deg: Floats
     power: Floats
+    delay_s: Floats | None = None
+    """Propagation delays, before timing advance."""
 
     def covariance(self, array: Array) -> Covariance:
         return antennas.from_paths(
@@ -48,7 +54,7 @@ class Paths:
         )
 
 
-Source = Covariance | Geometry | Paths | Estimate
+Source = Covariance | Geometry | Paths | Taps | Estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +69,8 @@ class Link:
 
     @property
     def kind(self) -> str:
-        names = {Covariance: "covariance", Geometry: "geometry", Paths: "paths"}
+        """As answers name it. Released clients know no other names, so taps are a covariance."""
+        names = {Covariance: "covariance", Taps: "covariance", Geometry: "geometry", Paths: "paths"}
         return names.get(type(self.source), "snapshots")
 
     @property
@@ -71,15 +78,11 @@ class Link:
         """The (sectors, antennas) it was measured with; None when it suits any array."""
         if isinstance(self.source, Estimate):
             return Covariance(self.source.sample).shape
-        return self.source.shape if isinstance(self.source, Covariance) else None
+        return self.source.shape if isinstance(self.source, Covariance | Taps) else None
 
     @property
-    def dense(self) -> bool:
-        """Whether it holds whole matrices."""
-        source = self.source
-        return isinstance(source, Estimate) or (
-            isinstance(source, Covariance) and not source.is_toeplitz
-        )
+    def has_delays(self) -> bool:
+        return isinstance(self.source, Taps | Paths) and self.source.delay_s is not None
 
     def covariance(self, array: Array) -> Covariance:
         if isinstance(self.source, Covariance):
@@ -101,7 +104,11 @@ def from_geometry(geometry: Geometry) -> Link:
 
 
 def from_paths(
-    ue: str, azimuth_deg: ArrayLike, power: ArrayLike, zenith_deg: ArrayLike | None = None
+    ue: str,
+    azimuth_deg: ArrayLike,
+    power: ArrayLike,
+    zenith_deg: ArrayLike | None = None,
+    delay_s: ArrayLike | None = None,
 ) -> Link:
     """A link from its path list. Paths are horizontal unless `zenith_deg` is given."""
     azimuth, gains = np.array(azimuth_deg, float), np.array(power, float)
@@ -116,7 +123,46 @@ def from_paths(
     if (gains < 0).any():
         raise InputError(f"UE {ue!r}: a path's power is negative; give linear gains, not dB")
     check_gain(float(gains.max()), ue)
-    return Link(Paths(azimuth, zenith, gains))
+    delays = None if delay_s is None else checked_delays(ue, delay_s, len(gains), "path")
+    return Link(Paths(azimuth, zenith, gains, delays))
+
+
+def from_taps(ue: str, delay_s: ArrayLike, vectors: Numbers) -> Link:
+    """A link from (P,) delays and (P, S, M) vectors, or (P, M) for one sector."""
+    if vectors.dtype.kind not in "iufc" or vectors.ndim not in (2, 3) or not vectors.size:
+        raise InputError(
+            f"UE {ue!r}: the taps' vectors must be numbers, taps × sectors × antennas, with at "
+            f"least one of each, not {vectors.shape} of {vectors.dtype}"
+        )
+    single = vectors.dtype.newbyteorder("=") in (np.float16, np.float32, np.complex64)
+    with np.errstate(all="ignore"):
+        kept = np.array(vectors, np.complex64 if single else complex, order="C")
+        taps = Taps(
+            checked_delays(ue, delay_s, len(kept), "tap"),
+            kept.reshape(len(kept), -1, kept.shape[-1]),
+        )
+        if not np.isfinite(kept).all():
+            raise InputError(f"UE {ue!r}: a tap holds NaN or infinity; mend it or leave it out")
+        check_gain(float(taps.powers.sum()), ue)
+    return Link(taps)
+
+
+def checked_delays(ue: str, delay_s: ArrayLike, count: int, noun: str) -> Floats:
+    """(count,) delays in seconds, one for each of a link's paths or taps, as `noun` says."""
+    delays = np.array(delay_s, float)
+    if delays.shape != (count,):
+        raise InputError(
+            f"UE {ue!r}: there are {delays.size} delays for {count} {noun}(s); "
+            f"give a flat list with one a {noun}"
+        )
+    if not np.isfinite(delays).all():
+        raise InputError(f"UE {ue!r}: a {noun}'s delay is NaN or infinite; mend it or leave it out")
+    if (longest := np.abs(delays).max()) > _LONGEST_DELAY_S:
+        raise InputError(
+            f"UE {ue!r}: a {noun} has a delay of {longest:.3g} s, which no radio channel has; "
+            "give delays in seconds, not nanoseconds or microseconds"
+        )
+    return delays
 
 
 def from_snapshots(

@@ -1,0 +1,32 @@
+"""A wideband channel as taps that fade independently: h(f) = Σ g·v·exp(−j2πfτ), with E|g|² = 1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pilotchart.channel.covariance import Covariance
+from pilotchart.settings import Array
+from pilotchart.support.arrays import Complexes, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Taps:
+    delay_s: Floats
+    """(P,) delays τ as the receiver sees them, after timing advance. They may be negative."""
+    vectors: Complexes
+    """(P, S, M) array responses v, each times its tap's amplitude."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(sectors, antennas)."""
+        return self.vectors.shape[1], self.vectors.shape[2]
+
+    @property
+    def powers(self) -> Floats:
+        """(P,) mean power per antenna."""
+        return np.mean(np.square(np.abs(self.vectors), dtype=float), axis=(1, 2))
+
+    def covariance(self, array: Array) -> Covariance:
+        """R = Σ v·vᴴ for each sector, which is the same on every subcarrier."""
+        vectors = self.vectors.astype(complex).transpose(1, 2, 0)
+        return Covariance.compact(vectors @ vectors.conj().mT)
