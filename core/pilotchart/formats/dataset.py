@@ -8,6 +8,7 @@ import numpy as np
 
 from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.estimate import Estimate
+from pilotchart.channel.taps import Taps
 from pilotchart.errors import InputError
 from pilotchart.formats.options import Role
 from pilotchart.limits import Limits, Size
@@ -164,6 +165,8 @@ def _forms(ues: Mapping[str, UE]) -> Iterator[str]:
         yield f"{counts[0]:,} to " * (len(counts) > 1) + counted(counts[-1], "sample")
     if paths := sum(np.count_nonzero(s.power) for s in sources if isinstance(s, Paths)):
         yield counted(int(paths), "path")
+    if taps := sum(len(s.delay_s) for s in sources if isinstance(s, Taps)):
+        yield counted(taps, "tap")
     for kind, name in ((Covariance, "covariances"), (Geometry, "directions")):
         if any(isinstance(source, kind) for source in sources):
             yield name

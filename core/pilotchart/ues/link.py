@@ -19,7 +19,7 @@ from pilotchart.support.arrays import Floats, Numbers
 from pilotchart.support.validation import Model
 
 # 300 km of path. A larger number is a delay in microseconds or nanoseconds.
-_LONGEST_DELAY_S = 1e-3
+LONGEST_DELAY_S = 1e-3
 
 
 class Geometry(Model):
@@ -157,7 +157,7 @@ def checked_delays(ue: str, delay_s: ArrayLike, count: int, noun: str) -> Floats
         )
     if not np.isfinite(delays).all():
         raise InputError(f"UE {ue!r}: a {noun}'s delay is NaN or infinite; mend it or leave it out")
-    if (longest := np.abs(delays).max()) > _LONGEST_DELAY_S:
+    if (longest := np.abs(delays).max()) > LONGEST_DELAY_S:
         raise InputError(
             f"UE {ue!r}: a {noun} has a delay of {longest:.3g} s, which no radio channel has; "
             "give delays in seconds, not nanoseconds or microseconds"

@@ -10,9 +10,9 @@ from pilotchart.formats.arrays.axes import (
 )
 from pilotchart.formats.arrays.halves import with_halves_joined
 from pilotchart.formats.arrays.labels import beside
+from pilotchart.formats.arrays.lists import read_list
 from pilotchart.formats.arrays.matrix_axes import hermitian_axes, square_axes
-from pilotchart.formats.arrays.path_rows import PATH_NAMES
-from pilotchart.formats.arrays.paths import read_paths
+from pilotchart.formats.arrays.rows import PATH_NAMES, TAP_NAMES, path_rows, tap_rows
 from pilotchart.formats.arrays.stored import Stored, Unreadable, Variables, field
 from pilotchart.formats.arrays.tensors import read_tensor
 from pilotchart.formats.arrays.tools import TEXTBOOK_GAINS, is_deepmimo
@@ -29,8 +29,9 @@ def read_variables(
         main = _named(variables, renamed.get(chosen, chosen))
     else:
         main = _Search(variables, matlab, reading).main()
-    if field(main) in PATH_NAMES:
-        return read_paths(variables, main, matlab, reading)
+    if field(main) in PATH_NAMES + TAP_NAMES:
+        rows = (path_rows if field(main) in PATH_NAMES else tap_rows)(variables, main, reading)
+        return read_list(rows, variables, main, matlab, reading)
     if halves := [half for half, whole in renamed.items() if whole == main]:
         reading.notes.append(f"{' and '.join(map(quoted, halves))} joined")
     with single_blas:
@@ -68,12 +69,15 @@ class _Search:
 
     def main(self) -> str:
         variables, axes = self._variables, self._reading.axes
-        forms = ["covariances", "snapshots", "path_ue"]
+        forms = ["covariances", "snapshots", "path_ue", "tap_ue"]
         if axes:
             forms = ["covariances" if axes.count("antenna") == 2 else "snapshots"]
         standard = [name for form in forms for name in variables if name.lower() == form]
         if standard and not self._matlab:
             return self._preferred(standard[0], standard)
+        taps = [name for name in variables if field(name) in ("tap_ue", "tap_vector")]
+        if taps and not axes and not any(field(name) in COVARIANCE_NAMES for name in variables):
+            return taps[0]
         # DeepMIMO also saves positions, and the channels between its base stations.
         users = [name for name in self._stored if is_deepmimo(name)]
         if users and not any(field(name) in COVARIANCE_NAMES for name in variables):

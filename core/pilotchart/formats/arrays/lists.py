@@ -1,6 +1,6 @@
-"""A ray tracer's path lists: one row a path, with the UE and perhaps the site it belongs to."""
+"""UEs from a list of paths or of taps: one row each, with its UE and perhaps its site."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,37 +15,38 @@ from pilotchart.formats.arrays.labels import (
     real_values,
     with_labels,
 )
-from pilotchart.formats.arrays.path_rows import PathRows, read_rows
+from pilotchart.formats.arrays.rows import Rows
 from pilotchart.formats.arrays.stored import Variables, needed
 from pilotchart.formats.dataset import Dataset, Reading, at_site, listed
+from pilotchart.formats.gains import Arrays
 from pilotchart.formats.origin import doubt_origin
 from pilotchart.limits import Size
 from pilotchart.settings import SOLE_SITE, Array
 from pilotchart.support.arrays import Floats, Ints
-from pilotchart.ues.link import Link, Paths, from_paths
+from pilotchart.ues.link import Link
 from pilotchart.ues.ue import UE
 
-# Gains within these pass every check of `from_paths`.
-_SURE_GAINS = (1e-90, 1e90)
 
-
-def read_paths(variables: Variables, main: str, matlab: bool, reading: Reading) -> Dataset:
-    """The UEs of the path list that the variable `main` is part of."""
-    rows = read_rows(variables, main, reading)
+def read_list(
+    rows: Rows, variables: Variables, main: str, matlab: bool, reading: Reading
+) -> Dataset:
+    """The UEs of `rows`, with the ids and positions that stand beside the variable `main`."""
     positions = find_positions(variables, main, ("ue_position",), reading)
-    ids, owners = _ue_ids(variables, main, rows.ue, positions, matlab, reading)
+    ids, owners = _ue_ids(variables, main, rows, positions, matlab, reading)
     several = (rows.site != rows.site[:1]).any()
-    if beside(variables, main, "path_site") and (reading.array is None or several):
+    if beside(variables, main, f"{rows.noun}_site") and (reading.array is None or several):
         places = find_positions(variables, main, ("site_position",), reading)
-        site_ids, hearers = _site_ids(variables, main, rows.site, places, matlab, reading)
+        site_ids, hearers = _site_ids(variables, main, rows, places, matlab, reading)
     else:
         places = _station(variables, main, positions, reading)
         site_ids, hearers = [SOLE_SITE], np.zeros_like(owners)
-    rows = rows._replace(ue=owners, site=hearers)
-    array = _array(rows, len(ids), site_ids, reading)
-    ues = _ues(rows, ids, site_ids, positions, places)
+    rows = replace(rows, ue=owners, site=hearers)
+    arrays = _arrays(rows, len(ids), site_ids, reading)
+    ues = _ues(rows, ids, list(zip(site_ids, arrays, strict=True)), positions, places)
     if silent := [repr(ue) for ue in ids if ue not in ues]:
-        reading.warnings.append(f"no path reaches UE {listed(silent)}; left out, with no pilot")
+        reading.warnings.append(
+            f"no {rows.noun} reaches UE {listed(silent)}; left out, with no pilot"
+        )
     placed = offsets = None
     if site_ids != [SOLE_SITE]:
         mask = sites.serving_mask(variables, main, (len(ids), len(site_ids)))
@@ -55,18 +56,18 @@ def read_paths(variables: Variables, main: str, matlab: bool, reading: Reading) 
         from_station = zip(ids, (positions[:, :2] - places[0]).tolist(), strict=True)
         offsets = {ue: (x, y) for ue, (x, y) in from_station if ue in ues} or None
     ues = with_labels(ues, ids, variables, main, matlab, reading)
-    return reading.dataset(ues, array, placed, offsets)
+    return reading.dataset(ues, arrays[0], placed, offsets)
 
 
 def _ue_ids(
     variables: Variables,
     main: str,
-    numbers: Ints,
+    rows: Rows,
     positions: Floats | None,
     matlab: bool,
     reading: Reading,
 ) -> tuple[list[str], Ints]:
-    """Every UE's id, and each path's row among them."""
+    """Every UE's id, and each row's place among them."""
     stored = find_ids(variables, main)
     if not stored and positions is not None:
         stored = likely_ids(variables, main, len(positions), reading)
@@ -74,56 +75,59 @@ def _ue_ids(
     if positions is not None and len(positions) != count:
         raise InputError(f"ue_position has {len(positions)} rows for {count} ids; give one a UE")
     if count is None:
-        named, rows = np.unique(numbers, return_inverse=True)
+        named, numbers = np.unique(rows.ue, return_inverse=True)
         reading.limits.check_network(Size(ues=len(named)))
-        return list(map(str, named.tolist())), rows
+        return list(map(str, named.tolist())), numbers
     reading.limits.check_network(Size(ues=count))
-    return read_ids(stored, count), _from_zero(numbers, count, "UE", matlab, reading)
+    return read_ids(stored, count), _from_zero(rows, count, "UE", matlab, reading)
 
 
 def _site_ids(
     variables: Variables,
     main: str,
-    numbers: Ints,
+    rows: Rows,
     places: Floats | None,
     matlab: bool,
     reading: Reading,
 ) -> tuple[list[str], Ints]:
-    """Every site's id, and each path's row among them."""
+    """Every site's id, and each row's place among them."""
     if reading.array is not None:
-        raise InputError("path_site names several sites, but a cell is one; send it to a network")
+        raise InputError(
+            f"{rows.noun}_site names several sites, but a cell is one; send it to a network"
+        )
     name = beside(variables, main, "site_ids")
     count = needed(variables, name, "iufSU").size if name else None
     if places is not None and count not in (None, len(places)):
         raise InputError(f"site_position has {len(places)} rows for {count} ids; give one a site")
     if count is None and places is None:
-        named, rows = np.unique(numbers, return_inverse=True)
+        named, numbers = np.unique(rows.site, return_inverse=True)
         reading.limits.check("max_sites", len(named), "the number of sites")
         ids = list(map(str, named.tolist()))
         if not reading.arrays or reading.arrays.keys() >= set(ids):
-            return ids, rows
+            return ids, numbers
     count = count or (len(reading.arrays or ()) if places is None else len(places))
     reading.limits.check("max_sites", count, "the number of sites")
     ids = sites.site_ids(variables, main, count, reading)
-    return ids, _from_zero(numbers, count, "site", matlab, reading)
+    return ids, _from_zero(rows, count, "site", matlab, reading)
 
 
-def _from_zero(numbers: Ints, count: int, what: str, matlab: bool, reading: Reading) -> Ints:
-    """`numbers` as rows of a list of `count` UEs or sites, though they may count from 1."""
+def _from_zero(rows: Rows, count: int, what: str, matlab: bool, reading: Reading) -> Ints:
+    """Each row's place in a list of `count` UEs or sites, though the file may count from 1."""
+    numbers = rows.ue if what == "UE" else rows.site
     if not len(numbers):
         return numbers
-    name, least, most = f"path_{what.lower()}", numbers.min(), numbers.max()
+    name, least, most = f"{rows.noun}_{what.lower()}", numbers.min(), numbers.max()
     if least >= 1 and most == count:
         reading.warnings.append(f"{name} runs up to {count}, so it is taken to count from 1")
         return numbers - 1
     if most >= count:
         raise InputError(
             f"{name} holds {most}, but there are {count} {what}s; "
-            f"give each path the row of its {what}, from 0"
+            f"give each {rows.noun} the row of its {what}, from 0"
         )
     if least >= 1:
         doubt = f"{name} runs from {least} to {most} for {count} {what}s"
-        remedy = f"give each {what} that has no path one of power 0"
+        remedy = f"give each {what} that has no {rows.noun} one of power 0"
         if matlab:
             raise InputError(f"{doubt}, so it is ambiguous if it counts from 0 or from 1; {remedy}")
         reading.warnings.append(f"{doubt}, and is taken to count from 0; to be sure, {remedy}")
@@ -149,62 +153,40 @@ def _station(
     return station
 
 
-def _array(rows: PathRows, ues: int, site_ids: list[str], reading: Reading) -> Array:
-    """The array of the first site, once all links are seen to be within the limits."""
+def _arrays(rows: Rows, ues: int, site_ids: list[str], reading: Reading) -> list[Array]:
+    """Each site's array, once all links are seen to be within the limits."""
     if not site_ids:
-        raise InputError("the file has no path and no site; give at least one")
+        raise InputError(f"the file has no {rows.noun} and no site; give at least one")
     if site_ids == [SOLE_SITE]:
-        return reading.assumed_array(ues)
+        return [rows.array(ues, reading)]
     known = reading.arrays or {}
-    array = known.get(site_ids[0]) or reading.assumed_array(0)
+    array = known.get(site_ids[0]) or rows.array(0, reading)
     arrays = [known.get(site, array) for site in site_ids]
     sizes = np.array([16 * each.sectors * each.antennas**2 for each in arrays])
-    hearers = np.unique(rows.ue * len(site_ids) + rows.site) % len(site_ids)
-    reading.limits.check_network(Size(ues, len(hearers), int(sizes[hearers].sum())))
-    return array
+    linked = np.unique(rows.ue * len(site_ids) + rows.site) % len(site_ids)
+    reading.limits.check_network(Size(ues, len(linked), int(sizes[linked].sum())))
+    return arrays
 
 
 def _ues(
-    rows: PathRows,
-    ids: list[str],
-    site_ids: list[str],
-    positions: Floats | None,
-    places: Floats | None,
+    rows: Rows, ids: list[str], arrays: Arrays, positions: Floats | None, places: Floats | None
 ) -> dict[str, UE]:
-    links: dict[str, dict[str, Link]] = {}
-    for row, number, azimuth, paths, sound in _by_link(rows, len(site_ids), positions, places):
-        if not sound:
-            with at_site(site_ids[number]):
-                from_paths(ids[row], paths.azimuth_deg, paths.power, paths.zenith_deg)
-        links.setdefault(ids[row], {})[site_ids[number]] = Link(paths, azimuth)
-    return {ue: UE(found) for ue, found in links.items()}
-
-
-def _by_link(
-    rows: PathRows, site_count: int, positions: Floats | None, places: Floats | None
-) -> Iterator[tuple[int, int, float | None, Paths, bool]]:
-    """Each link that has power: its UE, site, true direction and paths, and if these are sound.
-
-    All links are checked at once, as a network has a great many.
-    """
-    keys = rows.ue * site_count + rows.site
+    """The UEs whose links have power, each link with its true direction if that is known."""
+    keys = rows.ue * len(arrays) + rows.site
     order = np.argsort(keys, kind="stable")
     keys, starts = np.unique(keys[order], return_index=True)
     if not len(keys):
-        return
-    owners, hearers = np.divmod(keys, site_count)
-    azimuth, zenith, power = rows.azimuth[order], rows.zenith[order], rows.power[order]
-    usable = np.isfinite(azimuth) & np.isfinite(zenith) & (power >= 0) & (power < _SURE_GAINS[1])
-    sound = np.logical_and.reduceat(usable, starts)
-    sound &= np.logical_or.reduceat(power > _SURE_GAINS[0], starts)
-    heard = np.logical_or.reduceat(power != 0, starts)
+        return {}
+    owners, hearers = np.divmod(keys, len(arrays))
     directions = [None] * len(keys)
     if positions is not None and places is not None:
         east, north = (positions[owners, :2] - places[hearers, :2]).T
         directions = np.degrees(np.arctan2(north, east)).tolist()
     bounds = [*starts.tolist(), len(order)]
-    for link in np.flatnonzero(heard).tolist():
-        span = slice(bounds[link], bounds[link + 1])
-        # Copies, so that one link that stays does not keep the whole file in memory.
-        paths = Paths(azimuth[span].copy(), zenith[span].copy(), power[span].copy())
-        yield int(owners[link]), int(hearers[link]), directions[link], paths, bool(sound[link])
+    links: dict[str, dict[str, Link]] = {}
+    for at in np.flatnonzero(np.logical_or.reduceat(rows.has_power[order], starts)).tolist():
+        ue, (site, array) = ids[owners[at]], arrays[hearers[at]]
+        with at_site(site):
+            source = rows.link(ue, order[bounds[at] : bounds[at + 1]], array).source
+        links.setdefault(ue, {})[site] = Link(source, directions[at])
+    return {ue: UE(found) for ue, found in links.items()}
