@@ -18,6 +18,10 @@ from pilotchart.support.arrays import Floats, Ints
 _RARE = 1e-4
 # Keeps a certain UE's odds finite.
 _NEARLY_CERTAIN = 1 - 1e-9
+# With these even a seldom active UE's own expected NMSE is within 1 dB.
+_SAMPLES_A_UE = 64
+# Bounds the time of a large cell, whose UEs then get fewer each.
+_MOST_SAMPLES = 64_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +67,10 @@ class FixedCount:
         """What turns a UE's mean pair cost into expected NMSE."""
         return self.overlap
 
+    def samples_for_each(self, count: int) -> int:
+        """How many collisions to sample so that each of `count` UEs is in some."""
+        return count
+
     def strata(self, asked: Question) -> Iterator[Stratum]:
         """One for each size of collision."""
         sizes = np.array([len(group) for group in asked.groups])
@@ -105,6 +113,10 @@ class Independent:
     def pair_weight(self) -> float:
         """Pair costs hold both UEs' chances already."""
         return 1 / self.overlap
+
+    def samples_for_each(self, count: int) -> int:
+        """How many collisions to sample so that each of `count` UEs is in enough of them."""
+        return max(count, min(_SAMPLES_A_UE * count, _MOST_SAMPLES))
 
     def strata(self, asked: Question) -> Iterator[Stratum]:
         """Collisions of two, where the pair errors are exact, and all the larger ones."""
@@ -168,30 +180,40 @@ def _at_least(
             sets += [group[mask] for mask in masks]
             weights.append(np.where(masks, chances[group], 1 - chances[group]).prod(1))
         return sets, np.concatenate(weights)
-    own = np.zeros((max(map(len, groups)), len(groups)))
-    for column, group in enumerate(groups):
-        own[: len(group), column] = chances[group]
-    # enough[k, n, g]: the chance that at least n are active from the k-th UE of group g on.
-    enough = np.zeros((len(own) + 1, least + 1, len(groups)))
-    enough[:, 0] = 1
-    for k in reversed(range(len(own))):
-        enough[k, 1:] = own[k] * enough[k + 1, :-1] + (1 - own[k]) * enough[k + 1, 1:]
-    rng, total = np.random.default_rng(0), enough[0, least]
-    # Where each pilot can have one, none is left to chance.
-    counts = np.bincount(_evenly(total + 1e-300, math.ceil(samples), rng), minlength=len(groups))
-    covered = samples >= len(groups)
-    counts = np.maximum(counts, covered) * (total > 0)
-    chosen = np.repeat(np.arange(len(groups)), counts)
-    missing, masks = np.full(len(chosen), least), np.zeros((len(own), len(chosen)), bool)
-    for k in range(len(own)):
-        with_it = own[k, chosen] * enough[k + 1, (missing - 1).clip(0), chosen]
-        masks[k] = rng.random(len(chosen)) * enough[k, missing, chosen] < with_it
-        missing = (missing - masks[k]).clip(0)
-    drawn = [
-        groups[g][np.flatnonzero(mask)] for g, mask in zip(chosen.tolist(), masks.T, strict=True)
-    ]
-    even = np.full(len(chosen), total.sum() / max(len(chosen), 1))
-    return drawn, total[chosen] / counts[chosen] if covered else even
+    drawn, stand_for = _around_each_ue(groups, chances, math.ceil(samples))
+    kept = [k for k, one in enumerate(drawn) if len(one) >= least]
+    return [drawn[k] for k in kept], stand_for[kept]
+
+
+def _around_each_ue(
+    groups: Sequence[Ints], chances: Floats, number: int
+) -> tuple[list[Ints], Floats]:
+    """`number` collisions by importance sampling, so that a seldom active UE is in some too.
+
+    Each draw makes a UE k active, n_k times in expectation, and with it one of its group, chosen
+    by chance p. The rest are active as usual. A set S then stands for the probability
+    1 / ((|S| − 1) Σ_{k∈S} n_k / (p_k o_k)), where o_k sums the chances of the rest of k's group.
+    """
+    rng, members, sizes = np.random.default_rng(0), np.concatenate(groups), list(map(len, groups))
+    group_of = np.repeat(np.arange(len(groups)), sizes)
+    own = chances[members]
+    others = np.maximum(np.bincount(group_of, own)[group_of] - own, own.min())
+    # Some draws serve the mean over all UEs, and the rest the UEs that would be missed.
+    for_mean, for_quiet = own * others, 1 - own
+    draws = number * (for_mean / for_mean.sum() + 3 * for_quiet / for_quiet.sum()) / 4
+    density, anchors = draws / (own * others), _evenly(draws, number, rng)
+    starts, sets, weights = np.cumsum([0, *sizes]), [], []
+    for g in np.unique(group_of[anchors]):
+        span = slice(starts[g], starts[g + 1])
+        first = anchors[slice(*np.searchsorted(anchors, [span.start, span.stop]))] - span.start
+        rows, shape = np.arange(len(first)), (len(first), sizes[g])
+        waits = rng.exponential(size=shape) / own[span]
+        waits[rows, first] = np.inf
+        active = rng.random(shape) < own[span]
+        active[rows, first] = active[rows, waits.argmin(1)] = True
+        sets += [groups[g][mask] for mask in active]
+        weights.append(1 / ((active.sum(1) - 1) * (active @ density[span])))
+    return sets, np.concatenate(weights)
 
 
 def _evenly(weights: Floats, number: int, rng: np.random.Generator) -> Ints:

@@ -54,18 +54,26 @@ def _excess(
     for stratum in strata:
         bounds = sets.bounds[first : first + len(stratum.sets) + 1]
         span, weights = slice(bounds[0], bounds[-1]), np.repeat(stratum.weights, np.diff(bounds))
-        ratio = _ratio(weights @ true[span], weights @ paired[span]) if len(weights) else 1
-        excess += ratio * stratum.pair_errors
-        excess += summed(sets.members[span], weights * (true[span] - ratio * paired[span]), count)
+        sampled = (summed(sets.members[span], weights * x[span], count) for x in (true, paired))
+        known = stratum.pair_errors
+        excess += _calibrated(known, *sampled) if len(weights) else known
         first += len(stratum.sets)
-    return _without_negatives(excess)
+    return excess.clip(0)
+
+
+def _calibrated(known: Floats, true: Floats, paired: Floats) -> Floats:
+    """Each UE's `known` expectation of pair errors, times its sampled ratio `true` / `paired`.
+
+    All are (N,). Where the samples missed much of a UE's pair errors, the ratio of all UEs stands
+    in. The total is that of the overall ratio, which has less bias than the sum of N small ones.
+    """
+    known, overall = known.astype(float).clip(0), _ratio(true.sum(), paired.sum())
+    tiny = np.finfo(float).tiny
+    missed = (known - paired).clip(0) ** 2 / (known + tiny)
+    # Interference too faint for any pair error, 0 / 0 here, counts as it was sampled.
+    own = (true.clip(0) + overall * missed) * ((known + tiny) / (paired + missed + tiny))
+    return own * _ratio(true.sum() + overall * (known - paired).sum(), own.sum())
 
 
 def _ratio(true: float, proxy: float) -> float:
     return true / proxy if proxy > 0 else 0.0
-
-
-def _without_negatives(excess: Floats) -> Floats:
-    """Sampling can leave a UE's share below zero; move that to the others and keep the total."""
-    clipped = excess.clip(0)
-    return clipped * _ratio(max(excess.sum(), 0), clipped.sum())

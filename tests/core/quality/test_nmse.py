@@ -14,6 +14,7 @@ from tests.core.plain import (
     gaussian,
     holding,
     nmse,
+    pilots_of,
     stack_of,
 )
 from tests.reference import reference_file
@@ -145,3 +146,26 @@ def test_with_own_activities_the_sampled_expectation_matches_monte_carlo():
     sums = [nmse(stack[on], pilots[on], 0.02).sum() for on in rng.random((900, 100)) < chances]
     apart = cell.expected().nmse * chances.sum() - np.mean(sums)
     assert abs(apart) < 4 * np.std(sums) / np.sqrt(len(sums))
+
+
+def over_all_subsets(stack, chances, noise):
+    """Each UE's NMSE on one shared pilot, over every subset of the others by its probability."""
+    on = np.array(list(product([0, 1], repeat=len(stack))))
+    inverses = np.linalg.inv(np.tensordot(on, stack, 1) + noise * np.eye(stack.shape[-1]))
+    known = np.einsum("nsij,tsji->tn", stack @ stack, inverses).real
+    errors = 1 - known / np.einsum("nsii->n", stack).real
+    return np.where(on, chances, 1 - chances).prod(1) @ (on * errors) / chances
+
+
+@pytest.mark.parametrize("levels", [(0.9, 0.1), (1, 0.5, 0.001), (0.3, 0.02)])
+@pytest.mark.parametrize("method", ["refined", "random"])
+def test_the_sampled_expectation_of_every_ue_is_right_however_seldom_it_is_active(levels, method):
+    stack = stack_of(256, antennas=16, sectors=1, spread_deg=5)
+    chances = np.random.default_rng(0).choice(levels, 256)
+    cell = with_activities(cell_of(stack, 22, effort=0.1), chances).rebuilt(method)
+    pilots, reported = pilots_of(cell), cell.expected().per_ue
+    checked = [rows for p in range(22) if (rows := pilots == p).sum() <= 12][:6]
+    assert len(checked) == 6
+    for rows in checked:
+        true = over_all_subsets(stack[rows], chances[rows], cell.settings.pilot_noise)
+        assert np.abs(10 * np.log10(reported[rows] / true)).max() < 1
