@@ -6,7 +6,7 @@ import subprocess
 import zipfile
 from pathlib import Path
 
-COMMITS = {"0.1.0": "ad38c85"}
+COMMITS = {"0.1.0": "ad38c85", "0.2.0": "02e5dca"}
 _PACKAGES = ("core", "service", "clients")
 
 

@@ -1,12 +1,13 @@
 """Programs and files of earlier releases keep working.
 
 Each folder here was written by the release that it is named after. Never write one again.
-That release's database is in tests/service/stored/.
+A database of each schema is in tests/service/stored/.
 """
 
 import copy
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -19,9 +20,11 @@ from tests.calls import covariances, ok
 from tests.release.breaks import api_breaks, surface_breaks
 from tests.release.source import COMMITS, python_path
 from tests.release.surface import surface
+from tests.servers import Server
 
 HERE = Path(__file__).parent
 each_release = pytest.mark.parametrize("release", COMMITS)
+PROGRAMS = {"0.1.0": ["program.py"], "0.2.0": ["program.py", "program_networks.py"]}
 
 
 def recorded(release, name):
@@ -44,20 +47,51 @@ def test_released_routes_and_fields_remain(release, server):
     assert list(api_breaks(recorded(release, "openapi.json"), now)) == []
 
 
-@each_release
-def test_a_released_archive_opens_whole_and_survives_another_export(release, server):
-    http, cell, answers = server.http, f"/v1/cells/from-{release}", recorded(release, "cell.json")
-    archive = (HERE / release / "cell.npz").read_bytes()
+def check_plan(http, path, answers):
+    """The plan at `path` gives a release's recorded `answers`."""
+    assert holds(ok(http.get(path)), answers["settings"])
+    for route, answer in answers["reads"].items():
+        assert holds(ok(http.get(path + route)), answer), route
+    assert holds(ok(http.post(f"{path}/quality", json=answers["active"])), answers["quality"])
+
+
+def check_learning_goes_on(http, path, answers):
+    if learning := answers.get("learning"):
+        ok(http.post(f"{path}/ues/learnt/snapshots", json=learning["sent"]))
+        assert holds(ok(http.get(f"{path}/ues/learnt?covariance=true")), learning["covariance"])
+        return
+    # Learning may improve, so only ask that one more sounding adds to the stored ones.
+    site = {"site": "north"} if "sites" in answers["settings"] else {}
+
+    def covariance():
+        parts = ok(http.get(f"{path}/ues/s1", params=site | {"covariance": True}))["covariance"]
+        return np.array([parts["real"], parts["imag"]])
+
+    before = covariance()
+    ok(http.post(f"{path}/soundings", params=site, json=answers["sounding"]))
+    assert np.linalg.norm(covariance() - before) < 0.5 * np.linalg.norm(before)
+
+
+@pytest.mark.parametrize("file", sorted(HERE.glob("*/*.npz")), ids=lambda p: p.parent.name + p.stem)
+def test_a_released_archive_opens_whole_and_survives_another_export(file, server):
+    http, path = server.http, f"/v1/{file.stem}s/from-{file.parent.name}"
+    answers, archive = json.loads(file.with_suffix(".json").read_text()), file.read_bytes()
     for _ in range(2):
-        assert holds(ok(http.put(f"{cell}/archive", content=archive), 201), answers["settings"])
-        for route, answer in answers["reads"].items():
-            assert holds(ok(http.get(cell + route)), answer), route
-        assert holds(ok(http.post(f"{cell}/quality", json=answers["active"])), answers["quality"])
-        archive = http.get(f"{cell}/archive").content
-        learning = answers["learning"]
-        ok(http.post(f"{cell}/ues/learnt/snapshots", json=learning["sent"]))
-        assert holds(ok(http.get(f"{cell}/ues/learnt?covariance=true")), learning["covariance"])
-        ok(http.delete(cell), 204)
+        ok(http.put(f"{path}/archive", content=archive), 201)
+        check_plan(http, path, answers)
+        archive = http.get(f"{path}/archive").content
+        check_learning_goes_on(http, path, answers)
+        ok(http.delete(path), 204)
+
+
+@pytest.mark.parametrize("file", sorted(HERE.glob("*/*.sqlite")), ids=lambda p: p.parent.name)
+def test_a_released_database_opens_whole(file, tmp_path):
+    with Server(tmp_path, database=f"sqlite:///{shutil.copy(file, tmp_path)}") as server:
+        for noun in ("cell", "network"):
+            path, answers = f"/v1/{noun}s/kept", recorded(file.parent.name, f"{noun}.json")
+            check_plan(server.http, path, answers)
+            assert holds(ok(server.http.get(f"{path}/assignment?since=3")), answers["since_3"])
+            check_learning_goes_on(server.http, path, answers)
 
 
 def holds(answer, earlier):
@@ -69,15 +103,21 @@ def holds(answer, earlier):
     return answer == pytest.approx(earlier)
 
 
-def run_program(server, cell, folder, **variables):
-    command = [sys.executable, "-P", HERE / "program.py", server.url, cell]
-    environment = os.environ | variables
-    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
-    assert done.stdout.startswith(f"404 {folder}"), done.stdout + done.stderr
+def run_programs(release, server, name, folder, **variables):
+    for program in PROGRAMS[release]:
+        command, environment = [sys.executable, "-P", HERE / program], os.environ | variables
+        done = subprocess.run(
+            [*command, server.url, name],
+            env=environment,
+            capture_output=True,
+            text=True,
+            timeout=300,
+        )
+        assert done.stdout.startswith(f"404 {folder}"), done.stdout + done.stderr
 
 
-def test_a_released_program_runs_on_todays_client(server):
-    run_program(server, "today's client", HERE.parents[1])
+def test_the_released_programs_run_on_todays_client(server):
+    run_programs(list(PROGRAMS)[-1], server, "today's client", HERE.parents[1])
 
 
 @each_release
@@ -86,7 +126,7 @@ def test_the_released_client_works_with_todays_service(release, server, tmp_path
         path = python_path(release, tmp_path)
     except LookupError as lack:
         pytest.skip(str(lack))
-    run_program(server, f"client of {release}", tmp_path, PYTHONPATH=path)
+    run_programs(release, server, f"client of {release}", tmp_path, PYTHONPATH=path)
 
 
 @each_release
@@ -104,6 +144,18 @@ def test_the_library_takes_the_released_settings_and_gives_the_documented_attrib
         assert errors.mean_nmse_db == pytest.approx(10 * np.log10(errors.per_ue.mean()))
         assert errors.floor_db < errors.nmse_db
         assert errors.mean_floor_db < errors.mean_nmse_db
+
+
+def test_the_released_learner_keeps_its_calls():
+    heard = np.random.default_rng(0).normal(size=(2, 9, 2, 4, 2)) @ [1, 1j]
+    soundings, array = [(["a", "new"], heard[0]), (["b"], heard[1])], {"sectors": 2, "antennas": 4}
+    learner = pilotchart.Learner(pilots=3, array=array)
+    estimates = learner.hear(soundings, noise_power=0.1, forgetting=0.9)
+    assert [(one.ue, one.sounding) for one in estimates] == [("a", 0), ("new", 0), ("b", 1)]
+    assert learner.covariance("a").shape == (2, 4, 4)
+    learner.rebuild(max_moves=1)
+    learner.remove("new")
+    assert list(learner.pilots) == learner.assignment.ids == ["a", "b"]
 
 
 @pytest.mark.parametrize(
