@@ -19,7 +19,7 @@ with Client(url) as client:
     sites = {"north": {"position_m": [0, 9]}, "south": {}}
     made = client.put_network(net, pilots=3, array=array, sites=sites, srs={}, create_only=True)
     assert client.put_network(net, client.network(net)) == made
-    done = client.put_ues(net, covariances, ids="a b c d e f".split(), site_ids=list(sites))
+    done = client.put_ues(net, covariances, ids=list("abcdef"), site_ids=list(sites))
     assert list(done.pilots) == list("abcdef")
     links = {"north": {"geometry": {"azimuth_deg": 10}}, "south": covariances[0, 1]}
     client.put_ue(net, "g", links=links, activity=0.5, serving=["north"], position_m=[1, 2])

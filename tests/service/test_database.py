@@ -6,6 +6,7 @@ Never write those files again: every later version must open them.
 """
 
 import json
+import random
 import shutil
 import subprocess
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -13,7 +14,9 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
+from alembic import command
 from alembic.autogenerate import compare_metadata
+from alembic.config import Config as AlembicConfig
 from alembic.runtime.migration import MigrationContext
 
 from pilotchart.errors import InputError, PilotchartError
@@ -207,3 +210,40 @@ def test_connections_that_the_server_closed_are_replaced_unseen(postgres):
             ).scalar()
         with database.reading() as connection:
             assert connection.exec_driver_sql("SELECT pg_backend_pid()").scalar() != first
+
+
+def test_the_longest_ids_fit_every_index(empty):
+    # Random characters of four bytes, which PostgreSQL cannot compress.
+    rng = random.Random(0)
+    name, site, ue = (
+        "".join(chr(rng.randrange(1 << 16, 1 << 20)) for _ in range(256)) for _ in "123"
+    )
+    with closing(Database(empty, 5)) as database:
+        migrate(database)
+        repository, key = Repository(database, Config()), key_of("network", name)
+        plans.put_plan(
+            repository,
+            key,
+            NetworkSettings(pilots=2, array={"antennas": 4}, sites={site: {}}),
+            Condition(),
+        )
+        joining = {ue: UE({site: from_geometry(Geometry(azimuth_deg=0))})}
+        ues.put_ues(repository, key, lambda _: (joining, []), Condition())
+        rebuilds.carry_out(repository, key)
+        assert listings.assignment(repository, key, site).pilots == {ue: 0}
+
+
+def test_an_upgrade_on_postgres_keeps_who_serves_whom(postgres):
+    config = AlembicConfig()
+    config.set_main_option("script_location", "pilotchart_service.store:migrations")
+    with closing(Database(postgres.new_database(), 5)) as database:
+        with database.writing() as connection:
+            config.attributes["connection"] = connection
+            command.upgrade(config, "0003")
+            connection.exec_driver_sql(
+                "INSERT INTO serving VALUES ('n','u','b',0), ('n','u','a',1)"
+            )
+        migrate(database)
+        with database.reading() as connection:
+            found = connection.exec_driver_sql("SELECT cell, ue, site FROM serving ORDER BY place")
+            assert found.all() == [("n", "u", "b"), ("n", "u", "a")]

@@ -96,14 +96,15 @@ traits = Table(
 )
 
 # Who serves each UE of a network now, whether it named them or the network's rule chose.
+# No key or index may hold three ids: PostgreSQL allows 2,704 bytes, and an id can have 1,024.
 serving = Table(
     "serving",
     metadata,
     Column("cell", _ID, primary_key=True),
     Column("ue", _ID, primary_key=True),
-    Column("site", _ID, primary_key=True),
-    Column("place", Integer, nullable=False),  # among the UE's sites
-    Index("serving_site", "cell", "site", "ue"),
+    Column("place", Integer, primary_key=True, autoincrement=False),  # among the UE's sites
+    Column("site", _ID, nullable=False),
+    Index("serving_site", "cell", "site"),
     sqlite_with_rowid=False,
 )
 
