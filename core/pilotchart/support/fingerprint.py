@@ -13,7 +13,6 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
-from numba.core.typing.templates import builtin_registry
 
 # These change only with a version, which the cache keys on by itself.
 _LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}
@@ -61,6 +60,9 @@ def _definition(value: Any, seen: list[Any]) -> Iterator[str]:
         parts = ("__wrapped__", "targetoptions", "_fields", "_field_defaults", "_member_map_")
         yield from _facts([getattr(value, part, None) for part in parts], [], seen)
         return
+    # Private to Numba, so imported where the cache catches its absence.
+    from numba.core.typing.templates import builtin_registry
+
     names = sorted(set(_names(value.__code__)))
     used = {name: value.__globals__[name] for name in names if name in value.__globals__}
     enclosed = [cell.cell_contents for cell in value.__closure__ or ()]

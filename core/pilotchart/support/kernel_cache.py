@@ -1,36 +1,64 @@
 """Compiled kernels on disk.
 
 Numba's own cache watches only a kernel's file. It would run stale code after a change to a helper
-or a constant elsewhere, which can corrupt memory, and compile again after a change to a comment.
+or a constant elsewhere, which can corrupt memory. It also ignores a folder that it cannot write to.
+No public interface changes either, so this module replaces private parts of that cache. Should a
+version of Numba lack them, kernels are compiled in each process, and a warning says so.
 """
 
 import hashlib
 import os
 import sys
 import tempfile
-from contextlib import suppress
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 from pilotchart.support.fingerprint import fingerprint
 
 _VERSIONS = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
+_GIVEN_FOLDER = numba.config.CACHE_DIR
 
 
 def keep_on_disk(kernel: Any) -> None:
+    with _optional():
+        from numba.core.caching import FunctionCache
+
+        try:
+            cache = FunctionCache(kernel.py_func)
+        except RuntimeError:
+            # Neither the installation nor the home folder is writable.
+            numba.config.CACHE_DIR = _private_folder()
+            cache = FunctionCache(kernel.py_func)
+        _replace(cache, "_cache_file", _Files(kernel, Path(cache.cache_path)))
+        _replace(kernel, "_cache", cache)
+
+
+def _replace(owner: Any, name: str, value: Any) -> None:
+    """Setting an attribute that Numba no longer has would leave its own cache in charge."""
+    getattr(owner, name)
+    setattr(owner, name, value)
+
+
+@contextmanager
+def _optional() -> Iterator[None]:
+    """A fault of the cache costs time, and nothing else."""
     try:
-        cache = FunctionCache(kernel.py_func)
-    except RuntimeError:
-        # Neither the installation nor the home folder is writable.
-        numba.config.CACHE_DIR = _private_folder()
-        cache = FunctionCache(kernel.py_func)
-    cache._cache_file = _Files(kernel, Path(cache.cache_path))
-    kernel._cache = cache
+        yield
+    except Exception as fault:
+        warnings.warn(
+            f"the cache of compiled code failed with Numba {numba.__version__} "
+            f"({type(fault).__name__}), so this start takes longer; if it recurs, check the disk's "
+            "free space, or install the version of Numba in constraints.txt",
+            RuntimeWarning,
+            stacklevel=1,
+        )
 
 
 class _Files:
@@ -39,29 +67,46 @@ class _Files:
     No name ever stands for two pieces of code, so processes may compile side by side.
     """
 
-    def __init__(self, kernel: Any, folder: Path) -> None:
-        self._kernel, self._folder = kernel, folder
+    def __init__(self, kernel: Any, writable: Path) -> None:
+        self._kernel, self._writable = kernel, writable
 
     def load(self, key: Any) -> Any:
-        return self._file("".join(self._name(key))).load(key[:2])
+        with _optional():
+            name = "".join(self._name(key))
+            for folder in self._folders():
+                if os.access(folder / f"{name}.nbi", os.R_OK):
+                    return _file(folder, name).load(key[:2])
+        return None
 
     def save(self, key: Any, compiled: Any) -> None:
-        variant, state = self._name(key)
-        for path in self._folder.glob(f"{variant}*"):
-            if not path.name.startswith(variant + state):
+        with _optional():
+            variant, state = self._name(key)
+            for path in self._writable.glob(f"{variant}*.nb[ic]"):
                 with suppress(OSError):
                     path.unlink()
-        self._file(variant + state).save(key[:2], compiled)
+            _file(self._writable, variant + state).save(key[:2], compiled)
+
+    def _folders(self) -> Iterator[Path]:
+        """Ours, and then those that were filled before they became read-only, as in an image."""
+        yield self._writable
+        source = Path(self._kernel.py_func.__code__.co_filename)
+        if _GIVEN_FOLDER:
+            yield from Path(_GIVEN_FOLDER).glob(f"{source.parent.name}_*")
+        else:
+            yield source.with_name("__pycache__")
 
     def _name(self, key: Any) -> tuple[str, str]:
-        # Numba's key is the signature, the processor, and a hash that the fingerprint replaces.
-        variant = hashlib.sha256(repr((key[:2], _VERSIONS)).encode()).hexdigest()
+        signature, processor, _replaced_by_the_fingerprint = key
+        variant = hashlib.sha256(repr(((signature, processor), _VERSIONS)).encode()).hexdigest()
         name = f"{self._kernel.__module__.rpartition('.')[2]}.{self._kernel.__name__}"
         # Taken at the first call, as a kernel may name what its module defines further down.
         return f"{name}-{variant[:12]}-", fingerprint(self._kernel)[:20]
 
-    def _file(self, name: str) -> Any:
-        return IndexDataCacheFile(str(self._folder), name, source_stamp=None)
+
+def _file(folder: Path, name: str) -> Any:
+    from numba.core.caching import IndexDataCacheFile
+
+    return IndexDataCacheFile(str(folder), name, source_stamp=None)
 
 
 def _private_folder() -> str:

@@ -2,12 +2,14 @@
 
 import importlib
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import pytest
+from numba.core import caching
 
 from pilotchart.support import kernel_cache
 
@@ -99,3 +101,62 @@ def test_a_system_without_user_ids_gets_a_private_folder(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     folder = Path(kernel_cache._private_folder())
     assert (folder.parent, folder.stat().st_mode & 0o777) == (tmp_path, 0o700)
+
+
+def renamed_attribute(monkeypatch):
+    original = caching.Cache.__init__
+
+    def initialise(self, function):
+        original(self, function)
+        self._files = vars(self).pop("_cache_file")
+
+    monkeypatch.setattr(caching.Cache, "__init__", initialise)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        renamed_attribute,
+        lambda patch: patch.delattr(caching, "FunctionCache"),
+        lambda patch: patch.delattr(caching.IndexDataCacheFile, "save"),
+        lambda patch: patch.setattr(caching.Cache, "_index_key", lambda *_: ("only", "two")),
+    ],
+)
+def test_a_numba_with_other_internals_compiles_anew_and_says_so(run, monkeypatch, change):
+    run()
+    change(monkeypatch)
+    with pytest.warns(RuntimeWarning, match="cache of compiled code failed"):
+        assert run(HELPERS.replace("DEEP = 1", "DEEP = 2")) == (1_112_111, True)
+
+
+def test_a_damaged_cache_is_replaced(run):
+    run()
+    for file in Path(sys.modules["cached_top"].total.stats.cache_path).glob("cached_top.*.nb?"):
+        file.write_bytes(b"cut short")
+    with pytest.warns(RuntimeWarning, match="cache of compiled code failed"):
+        assert run() == (1_111_111, True)
+    assert run() == (1_111_111, False)
+
+
+@pytest.mark.parametrize("given", [True, False], ids=["NUMBA_CACHE_DIR", "beside the source"])
+def test_a_read_only_cache_is_used(tmp_path, given):
+    image = tmp_path / "image"
+    image.mkdir()
+    (image / "cached_helpers.py").write_text(HELPERS)
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "home")}
+    environment["NUMBA_CACHE_DIR"] = str(image / "cache") if given else ""
+    script = "from cached_helpers import other; print(other(), other.stats.cache_misses.total())"
+    # Root writes anywhere, unless it gives up that right.
+    unprivileged = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+    if unprivileged and not shutil.which("setpriv"):
+        pytest.skip("needs setpriv, or a user other than root")
+
+    def start():
+        command = [*unprivileged, sys.executable, "-c", script]
+        return subprocess.check_output(command, cwd=image, env=environment).split()
+
+    assert start() == [b"10000", b"1"]
+    for folder in [image, *filter(Path.is_dir, image.rglob("*"))]:
+        folder.chmod(0o555)
+    assert start() == [b"10000", b"0"]
+    assert (tmp_path / "home").exists(), "Numba did not find the image read-only"
