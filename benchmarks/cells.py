@@ -1,5 +1,6 @@
 """The cells that the benchmarks measure on."""
 
+from collections import deque
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -12,6 +13,7 @@ from pilotchart import Array, Settings
 from pilotchart.plan.plan import Plan
 from pilotchart.ues.ue import UE
 from pilotchart_clients.drops import Spread, drop
+from pilotchart_service.operations.differences import moved
 
 Rows = Iterator[dict[str, str]]
 
@@ -47,6 +49,21 @@ def dense(ues: list[UE], array: Array) -> np.ndarray:
 def unassigned(scenario: str, ues: list[UE], **settings: Any) -> Plan:
     chosen = Settings(**{"pilots": 64, "array": array_of(scenario)} | settings)
     return Plan(chosen).synced({str(row): ue for row, ue in enumerate(ues)})
+
+
+def churned(plan: Plan, spare: list[UE], count: int) -> tuple[Plan, int]:
+    """After `count` random UEs have left and as many joined, and the pilot changes that this took.
+
+    Those that leave queue behind the `spare` ones to come back under new ids.
+    """
+    waiting, moves = deque(spare), 0
+    for leaver in map(str, np.random.default_rng(0).permutation(len(plan.ues))[:count]):
+        waiting.append(plan.ues[leaver])
+        left = plan.remove([leaver])
+        joined = left.put({f"after-{leaver}": waiting.popleft()})
+        moves += len(moved(plan.pilots, left.pilots)) + len(moved(left.pilots, joined.pilots))
+        plan = joined
+    return plan, moves
 
 
 def db(value: float) -> str:

@@ -1,14 +1,11 @@
 """What a live cell loses to churn, and to covariances learnt from snapshots."""
 
-from collections import deque
-
 import numpy as np
 
-from benchmarks.cells import Rows, array_of, db, dense, ues_of, unassigned
+from benchmarks.cells import Rows, array_of, churned, db, dense, ues_of, unassigned
 from pilotchart.plan.plan import Plan
 from pilotchart.ues.link import from_snapshots
 from pilotchart.ues.ue import UE
-from pilotchart_service.operations.differences import moved
 
 UES = 512
 SNAPSHOTS, NOISE_POWER = 16, 0.1
@@ -20,14 +17,7 @@ def churn() -> Rows:
         ues = ues_of(scenario, 2 * UES)
         for budget in (0, 2, 4):
             cell = unassigned(scenario, ues[:UES], move_budget=budget).rebuilt()
-            waiting, moves = deque(ues[UES:]), 0
-            for leaver in map(str, np.random.default_rng(0).permutation(UES)):
-                waiting.append(cell.ues[leaver])
-                left = cell.remove([leaver])
-                joined = left.put({f"after-{leaver}": waiting.popleft()})
-                moves += len(moved(cell.pilots, left.pilots))
-                moves += len(moved(left.pilots, joined.pilots))
-                cell = joined
+            cell, moves = churned(cell, ues[UES:], UES)
             live = cell.expected().nmse_db
             fresh = Plan(cell.settings, cell.population).rebuilt().expected().nmse_db
             yield {

@@ -1,12 +1,11 @@
 """Seven sites of 3×16 antennas with 896 UEs on 32 pilots: one joint plan against a plan a site."""
 
 import time
-from collections import deque
 
 import numpy as np
 
 import pilotchart
-from benchmarks.cells import EXAMPLES, Rows, db
+from benchmarks.cells import EXAMPLES, Rows, churned, db
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import Array, NetworkSettings
 from pilotchart.ues.ue import UE
@@ -50,10 +49,7 @@ def churn() -> Rows:
     """Replace half the UEs, one by one. Munich has 64 to spare, so those that left return later."""
     for scenario in ("hexagon", "Munich"):
         ues = _ues(scenario, UES * 3 // 2, 0)
-        plan, waiting = _unassigned(ues[:UES]).rebuilt(), deque(ues[UES:])
-        for leaver in map(str, np.random.default_rng(0).permutation(UES)[: UES // 2]):
-            waiting.append(plan.ues[leaver])
-            plan = plan.remove([leaver]).put({f"after-{leaver}": waiting.popleft()})
+        plan, _ = churned(_unassigned(ues[:UES]).rebuilt(), ues[UES:], UES // 2)
         live = plan.expected().mean_nmse_db
         fresh = Plan(plan.settings, plan.population).rebuilt().expected().mean_nmse_db
         yield {

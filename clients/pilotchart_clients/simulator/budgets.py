@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -52,12 +54,9 @@ def compare_budgets(
             budgeted = settings.model_copy(update={"move_budget": budget})
             with simulated_cell(client, budgeted, plan) as cell:
                 cell.register(ues)
-                for done, step in enumerate([[], *steps]):
-                    for name, ue in step:
-                        cell.report(name, ue)
-                    if done in marks:
-                        errors.append(_expected_db(cell))
-                    advance(doing, bool(done))
+                for first, last in pairwise([0, *marks]):
+                    cell.churn(steps[first:last], partial(advance, doing))
+                    errors.append(_expected_db(cell))
             runs.append(Run(budget, cell.moves, marks, errors))
         advance("a fresh assignment", 0)
         with simulated_cell(

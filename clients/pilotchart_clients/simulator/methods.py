@@ -34,17 +34,11 @@ def compare_methods(
         advance("registering UEs", 0)
         cell.register(crowd.ues)
         advance("joins and leaves", 2 * _ACTIVE_SETS)
-        seconds = []
-        for step in islice(crowd.steps, replacements):
-            for name, ue in step:
-                started = time.perf_counter()
-                cell.report(name, ue)
-                seconds.append(time.perf_counter() - started)
-            advance("joins and leaves")
+        ms = cell.churn(islice(crowd.steps, replacements), lambda: advance("joins and leaves"))
         churn = (
             f"{replacements} UEs left and {replacements} joined first: {cell.moves} pilot changes "
-            f"for others, {1000 * statistics.median(seconds):.0f} ms each at the median."
-            if seconds
+            f"for others, {ms:.0f} ms each at the median."
+            if ms
             else "No UE left or joined."
         )
         active_sets = _drawn(cell)

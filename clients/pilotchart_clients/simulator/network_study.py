@@ -1,7 +1,5 @@
 """The scenario `network`: one joint plan against each site's own, and then churn."""
 
-import statistics
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -58,15 +56,10 @@ class NetworkStudy:
 
     def churn(self, replacements: int) -> None:
         """Print how far the plan falls behind a fresh one, as UEs are replaced and handed over."""
-        network, seconds = self.network, []
+        network, steps = self.network, islice(self.crowd.steps, replacements)
         first = network.expected()
         with screen.progress(replacements + 1) as advance:
-            for step in islice(self.crowd.steps, replacements):
-                for name, ue in step:
-                    started = time.perf_counter()
-                    network.report(name, ue)
-                    seconds.append(time.perf_counter() - started)
-                advance("churn and handovers")
+            ms = network.churn(steps, lambda: advance("churn and handovers"))
             advance("a fresh plan", 0)
             with simulated_network(network.client, network.settings, self.plan.cell) as new:
                 new.register(network.truth)
@@ -82,7 +75,7 @@ class NetworkStudy:
                     *(_shown(each, 2) for each in (first, last, fresh)),
                 ]
             ],
-            f"A report took {1000 * statistics.median(seconds):.0f} ms at the median.",
+            f"A report took {ms:.0f} ms at the median.",
         )
 
     def _forecasts(

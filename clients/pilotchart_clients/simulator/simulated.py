@@ -1,7 +1,9 @@
 """What the simulator's cells and networks share: a place in a service, and the truth about it."""
 
+import statistics
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
@@ -12,6 +14,7 @@ from pilotchart.ues.ue import UE
 from pilotchart_clients.http.client import Client
 from pilotchart_clients.http.errors import ServiceError
 from pilotchart_clients.http.paths import Network
+from pilotchart_clients.simulator.crowds import Step
 
 Id = TypeVar("Id", str, Network)
 
@@ -36,6 +39,17 @@ class Simulated(ABC, Generic[Id]):
         else:
             self._adopt(self._sent(name, ue))
             self.truth[name] = ue
+
+    def churn(self, steps: Iterable[Step], after_each: Callable[[], object]) -> float | None:
+        """Report all `steps`. Gives the median milliseconds of a report, if there was any."""
+        times_ms = []
+        for step in steps:
+            for name, ue in step:
+                started = time.perf_counter()
+                self.report(name, ue)
+                times_ms.append(1000 * (time.perf_counter() - started))
+            after_each()
+        return statistics.median(times_ms) if times_ms else None
 
     @abstractmethod
     def _sent(self, name: str, ue: UE) -> dict[str, int]:
