@@ -66,10 +66,14 @@ def _site_by_site(population: Population, method: Method, pins: Ints) -> Ints:
         if not one.ue.foreign:
             home = Link(one.home.covariance, population.azimuth_deg(name))
             at_home[one.home_site][name] = replace(one.ue, links=UE.of(home).links, serving=None)
-    pilots = pins.copy()
+    pilots, rng = pins.copy(), population.rng()
     for site, ues in sorted(at_home.items()):
         own = Settings(**shared | {"array": settings.arrays[site], "method": method})
         cell = Population(own).changed(ues)
         rows = population.rows_of(cell.ids)
-        pilots[rows] = relabelled(_afresh(cell, method, pins[rows]), pins[rows], pins[rows])
+        fresh = _afresh(cell, method, pins[rows])
+        if method == "random" and len(cell) < settings.pilots:
+            # Or all sites with few UEs would use the same first pilots.
+            fresh = rng.permutation(settings.pilots)[fresh]
+        pilots[rows] = relabelled(fresh, pins[rows], pins[rows])
     return pilots

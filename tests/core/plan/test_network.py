@@ -149,6 +149,12 @@ def test_a_joint_plan_beats_every_plan_made_site_by_site():
         assert joint < plan.rebuilt(method).expected().mean_nmse_db - 0.3
 
 
+def test_sites_with_few_ues_draw_from_all_pilots_at_random():
+    pilots = pilotchart.assign(network_stack(40, sites=60), 10, method="random").pilots
+    assert len(set(pilots)) >= 8
+    assert np.bincount(pilots).max() < 12
+
+
 def test_a_method_by_site_is_each_cell_alone():
     stack = network_stack(45)
     pilots, home = pilotchart.assign(stack, 4, method="sgps").pilots, traces(stack).argmax(1)
