@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pilotchart.learner import Learner
     from pilotchart.limits import Limits
     from pilotchart.settings import Array, Settings
+    from pilotchart.sizing import Sizing, size
 
 __all__ = [
     "Array",
@@ -24,8 +25,10 @@ __all__ = [
     "Limits",
     "PilotchartError",
     "Settings",
+    "Sizing",
     "assign",
     "read",
+    "size",
 ]
 
 _HOMES = {
@@ -34,7 +37,9 @@ _HOMES = {
     "Learner": "learner",
     "Limits": "limits",
     "Settings": "settings",
+    "Sizing": "sizing",
     "assign": "api",
     "read": "formats.reader",
+    "size": "sizing",
 }
 __getattr__, __dir__ = on_first_use(__name__, _HOMES)

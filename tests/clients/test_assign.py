@@ -11,7 +11,7 @@ import pytest
 import scipy.io
 
 import pilotchart
-from pilotchart_clients.cli import assign_report, main
+from pilotchart_clients.cli import main
 from tests.calls import npz
 from tests.core.formats.samples import CLEAN, INPUTS, LAYOUTS, NUMBERED, random_covariances
 from tests.reference import reference_file
@@ -170,13 +170,6 @@ def test_gains_beside_the_covariances_count_without_power_control(result):
     flags = "--no-power-control", "--snr-db", 20
     found, clean = (result(LAYOUTS / name, *flags) for name in ("R-gain-beside.mat", "ref-cov.npz"))
     assert found["nmse_db"] == pytest.approx(clean["nmse_db"])
-
-
-def test_a_large_array_gets_a_progress_bar(run, monkeypatch):
-    assert "100%" not in run("clean.npz").err
-    monkeypatch.setattr(assign_report, "_BAR_FROM_VALUES", CLEAN.size)
-    done = run("clean.npz")
-    assert ("100%" in done.err, "100%" in done.out) == (True, False)
 
 
 def test_a_cell_is_taken_over_with_its_pins(run, result, tmp_path):

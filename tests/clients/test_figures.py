@@ -158,7 +158,7 @@ def test_two_processes_give_the_numbers_of_one(tmp_path):
     assert [Path(line).name for line in done.stdout.splitlines()] == [
         f"exhaustive.{kind}" for kind in ("png", "pdf", "csv")
     ]
-    assert "4/4" in done.stderr
+    assert "4 trial(s), 100%" in done.stderr
     alone = FIGURES["exhaustive"](study(mode=QUICK.with_drops(2), paper=Scenario()))
     written = [float(row["mean"]) for row in table(tmp_path / "exhaustive.csv")]
     assert written == pytest.approx(means(alone.rows), rel=1e-5)

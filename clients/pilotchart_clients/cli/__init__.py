@@ -12,6 +12,7 @@ from pilotchart_clients.cli.demo import demo
 from pilotchart_clients.cli.figures import figures
 from pilotchart_clients.cli.serve import serve
 from pilotchart_clients.cli.simulate import simulate
+from pilotchart_clients.cli.size import size
 from pilotchart_clients.cli.worker import worker
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -21,6 +22,7 @@ app.command()(simulate)
 app.command()(worker)
 app.command()(copy_database)
 app.command()(assign)
+app.command()(size)
 app.command()(figures)
 
 

@@ -1,38 +1,27 @@
-"""What `pilotchart assign` tells: its progress, how it read the file, and the result."""
+"""What `pilotchart assign` tells: how it read the file, and the result."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+import sys
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
-from rich import progress
-from rich.console import Console
 
 from pilotchart import Assignment
-from pilotchart.formats.dataset import Dataset, Progress, counted, quoted
-from pilotchart.formats.results import Result, Sites
-
-# Fewer values are read in about a second.
-_BAR_FROM_VALUES = 20_000_000
+from pilotchart.formats.dataset import Dataset, counted, quoted
+from pilotchart.formats.results import WRITERS, Result, Sites
+from pilotchart_clients.cli.outputs import OUTPUTS, write
 
 
-@contextmanager
-def progress_bar() -> Iterator[Progress]:
-    """A bar on standard error, which appears only once an array turns out to be large."""
-    bar = progress.Progress(console=Console(stderr=True), redirect_stdout=False)
-    with ExitStack() as stack:
-
-        def tell(done: int, total: int) -> None:
-            if total >= _BAR_FROM_VALUES:
-                if not bar.tasks:
-                    stack.enter_context(bar).add_task("reading", total=total)
-                bar.update(bar.task_ids[0], completed=done)
-
-        yield tell
-
-
-def how_read(dataset: Dataset) -> str:
+def tell_reading(dataset: Dataset, warnings: Sequence[str]) -> None:
     source = f"{dataset.variable} as {dataset.axes}: " if dataset.axes else ""
-    return f"read {source}{dataset.read_as}"
+    print(f"read {source}{dataset.read_as}", file=sys.stderr)
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def save(result: Result, output: Path) -> None:
+    kind = OUTPUTS[output.suffix.lower()]
+    write(output, WRITERS[kind](result), " (its pilots count from 1)" if kind == "mat" else "")
 
 
 def own_rows(dataset: Dataset) -> list[int]:

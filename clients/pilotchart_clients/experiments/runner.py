@@ -9,13 +9,12 @@ from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 import pilotchart
 from pilotchart_clients import drops
 from pilotchart_clients.experiments import own_method, scenario, trial
 from pilotchart_clients.experiments.trial import Contender, Measures, Sampling, Trial, run_trial
+from pilotchart_clients.progress import counted_work
 
 Results = dict[str, dict[str, np.ndarray]]
 """By contender and measure, with one row a drop."""
@@ -47,14 +46,13 @@ class Runner:
         trials = [one for experiment in experiments for one in experiment.trials()]
         done = [self._kept(one) for one in trials]
         pending = [index for index, result in enumerate(done) if result is None]
-        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-        with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as progress:
-            task = progress.add_task(title, total=len(trials), completed=len(done) - len(pending))
+        with counted_work(f"{title}, {len(trials):,} trial(s)", len(trials)) as work:
+            work.done = len(done) - len(pending)
             parallel = Parallel(self.jobs, return_as="generator_unordered", batch_size=1)
             for index, result in parallel(delayed(_numbered)(i, trials[i]) for i in pending):
                 self._keep(trials[index], result)
                 done[index] = result
-                progress.advance(task)
+                work.done += 1
         in_order = iter([result for result in done if result is not None])
         return [_stacked([next(in_order) for _ in each.trials()]) for each in experiments]
 

@@ -7,8 +7,9 @@ from typing import Protocol
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
+
+from pilotchart_clients.progress import counted_work
 
 
 class Advance(Protocol):
@@ -29,12 +30,12 @@ def warn(text: str) -> None:
 
 @contextmanager
 def progress(total: int) -> Iterator[Advance]:
-    columns = TextColumn("{task.description:<24}"), BarColumn(), TaskProgressColumn()
-    console = _console(stderr=True)
-    with Progress(*columns, TimeElapsedColumn(), console=console, redirect_stdout=False) as bar:
-        task = bar.add_task("", total=total)
-        yield lambda doing, done=1: bar.update(task, description=doing, advance=done)
-        bar.update(task, description="done", completed=total)
+    with counted_work("", total) as work:
+
+        def advance(doing: str, done: int = 1, /) -> None:
+            work.doing, work.done = doing, work.done + done
+
+        yield advance
 
 
 def print_table(

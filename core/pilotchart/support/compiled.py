@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, ContextDecorator, suppress
+from contextlib import AbstractContextManager, ContextDecorator, ExitStack, suppress
 from functools import cache
 from threading import Lock
 from typing import Any, TypeVar, cast
@@ -12,9 +12,11 @@ from weakref import proxy
 
 import numba
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
+from numba.core import event
 from threadpoolctl import ThreadpoolController
 
 from pilotchart.support.kernel_cache import keep_on_disk
+from pilotchart.support.progress import stage
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -51,6 +53,23 @@ def _compiled(function: F, **options: bool) -> F:
 def inlined(function: F) -> F:
     """Make `function` a part of the kernels that call it."""
     return cast(F, numba.njit(inline="always")(function))
+
+
+class _CompileStage(event.Listener):  # type: ignore[misc]
+    """Numba compiles under one lock, so its events nest."""
+
+    def __init__(self) -> None:
+        self._open: list[ExitStack] = []
+
+    def on_start(self, _: object) -> None:
+        self._open.append(opened := ExitStack())
+        opened.enter_context(stage("compiling, once after installing"))
+
+    def on_end(self, _: object) -> None:
+        self._open.pop().close()
+
+
+event.register("numba:compile", _CompileStage())
 
 
 def compilations() -> int:
