@@ -16,7 +16,7 @@ STACK = stack_of(48)
     [
         (STACK, -12, {}),
         (STACK, -9, {"method": "sgps", "pilot_length": 8, "activity": 0.5}),
-        (network_stack(30), -12, {"seed": 3}),
+        (network_stack(30), -19, {"seed": 3}),
     ],
 )
 def test_assign_reaches_the_target_with_the_count_and_not_with_one_fewer(stack, target_db, options):
