@@ -17,6 +17,7 @@ from pilotchart_service.http.app import create_app
 from pilotchart_service.jobs.local_runner import LocalRunner
 from pilotchart_service.operations import listings, plans, rebuilds, ues
 from pilotchart_service.operations.conditions import Condition
+from pilotchart_service.operations.edits import Edit, edit_ues
 from pilotchart_service.operations.repository import Repository
 from pilotchart_service.schemas import CellSettings, RebuildRequest, UEPatch
 from pilotchart_service.server import Server
@@ -75,8 +76,8 @@ def test_a_rebuild_holds_although_its_plan_left_the_cache(filled, monkeypatch):
 def test_new_settings_take_in_what_happened_while_they_were_applied(filled, monkeypatch):
     def churn():
         join(filled, "a", late=3, u1=200)
-        ues.remove_ue(filled, "a", "u2", ALWAYS)
-        ues.patch_ue(filled, "a", "u3", UEPatch(pilot=2, pinned=True), ALWAYS)
+        edit_ues(filled, "a", [Edit("u2", ALWAYS, None)])
+        edit_ues(filled, "a", [Edit("u3", ALWAYS, UEPatch(pilot=2, pinned=True))])
 
     meanwhile(monkeypatch, "with_settings", churn)
     head, _ = plans.put_plan(filled, "a", SETTINGS.model_copy(update={"pilots": 3}), ALWAYS)
@@ -88,7 +89,9 @@ def test_new_settings_take_in_what_happened_while_they_were_applied(filled, monk
 
 def test_a_pin_made_meanwhile_can_still_refuse_them(filled, monkeypatch):
     pin = UEPatch(pilot=5, pinned=True)
-    meanwhile(monkeypatch, "with_settings", lambda: ues.patch_ue(filled, "a", "u3", pin, ALWAYS))
+    meanwhile(
+        monkeypatch, "with_settings", lambda: edit_ues(filled, "a", [Edit("u3", ALWAYS, pin)])
+    )
     with pytest.raises(Conflict, match="'u3'"):
         plans.put_plan(filled, "a", SETTINGS.model_copy(update={"pilots": 3}), ALWAYS)
     assert listings.head_of(filled, "a").settings == SETTINGS

@@ -16,6 +16,7 @@ from pilotchart_service.config import Config
 from pilotchart_service.keys import key_of
 from pilotchart_service.operations import charts, listings, plans, quality, rebuilds, ues
 from pilotchart_service.operations.conditions import Condition
+from pilotchart_service.operations.edits import Edit, edit_ues
 from pilotchart_service.operations.repository import Repository
 from pilotchart_service.schemas import CellSettings, NetworkSettings, RebuildRequest
 from pilotchart_service.store import overview, redraws
@@ -55,7 +56,7 @@ class Served:
 
     def remove(self, id):
         del self.azimuths[id]
-        ues.remove_ue(self.replica, self.key, str(id), Condition())
+        edit_ues(self.replica, self.key, [Edit(str(id), Condition(), None)])
 
     def wait(self, seconds):
         """Whether the chart was redrawn meanwhile."""

@@ -19,10 +19,11 @@ from pilotchart.settings import SOLE_SITE
 from pilotchart.ues.link import Geometry, from_geometry
 from pilotchart.ues.ue import UE
 from pilotchart_service.config import Config
-from pilotchart_service.errors import Conflict, Forgotten
+from pilotchart_service.errors import Conflict, Forgotten, NotFound
 from pilotchart_service.keys import key_of
 from pilotchart_service.operations import charts, listings, plans, rebuilds, ues
 from pilotchart_service.operations.conditions import Condition
+from pilotchart_service.operations.edits import Edit, edit_ues
 from pilotchart_service.operations.repository import Repository
 from pilotchart_service.schemas import CellSettings, NetworkSettings, NetworkUEPatch, RebuildRequest
 from pilotchart_service.store.database import Database
@@ -69,6 +70,10 @@ class LivePlan(RuleBasedStateMachine):
             for site, gain in zip(sites, gains, strict=False)
         }
 
+    def edit(self, replica, name, change):
+        [done] = edit_ues(self.on(replica), self.key, [Edit(name, ALWAYS, change)])
+        return done.answer
+
     def moved(self, exempt=()):
         now = listings.assignment(self.replicas[0], self.key).pilots
         return {u: p for u, p in now.items() if self.pilots.get(u, p) != p and u not in exempt}
@@ -110,7 +115,7 @@ class LivePlan(RuleBasedStateMachine):
     def take_over_pinned(self, replica, name, azimuth, pilot):
         pilot %= self.settings.pilots
         ue = UE(self.links(azimuth), pinned=True, pilot=pilot)
-        answer, _ = ues.put_ue(self.on(replica), self.key, name, lambda _: (ue, []), ALWAYS)
+        answer = self.edit(replica, name, lambda _: (ue, []))
         assert not answer.changes or name in self.ues
         self.ues[name], self.pins[name] = azimuth, pilot
         if self.handed_over.get(name) not in ue.links:
@@ -120,9 +125,7 @@ class LivePlan(RuleBasedStateMachine):
     @rule(replica=replicas, data=st.data(), pinned=st.booleans())
     def pin_or_release(self, replica, data, pinned):
         name = data.draw(st.sampled_from(sorted(self.ues)))
-        answer = ues.patch_ue(
-            self.on(replica), self.key, name, NetworkUEPatch(pinned=pinned), ALWAYS
-        )
+        answer = self.edit(replica, name, NetworkUEPatch(pinned=pinned))
         self.check_change(answer, pinned != (name in self.pins), [name])
         self.pins.pop(name, None)
         if pinned:
@@ -134,7 +137,7 @@ class LivePlan(RuleBasedStateMachine):
         name = data.draw(st.sampled_from(sorted(self.ues)))
         site = data.draw(st.sampled_from(list(self.links(self.ues[name]))))
         patch = NetworkUEPatch(serving=[site])
-        answer = ues.patch_ue(self.on(replica), self.key, name, patch, ALWAYS)
+        answer = self.edit(replica, name, patch)
         self.check_change(answer, self.handed_over.get(name) != site, [name])
         self.handed_over[name] = site
 
@@ -142,9 +145,37 @@ class LivePlan(RuleBasedStateMachine):
     @rule(replica=replicas, data=st.data())
     def leave(self, replica, data):
         name = data.draw(st.sampled_from(sorted(self.ues)))
-        self.check_change(ues.remove_ue(self.on(replica), self.key, name, ALWAYS), 1, ())
+        self.check_change(self.edit(replica, name, None), 1, ())
         for known in (self.ues, self.pins, self.handed_over):
             known.pop(name, None)
+
+    @rule(replica=replicas, sent=st.dictionaries(names, st.none() | azimuths, min_size=2))
+    def come_and_go_together(self, replica, sent):
+        def report(azimuth):
+            return None if azimuth is None else lambda _: (UE(self.links(azimuth)), [])
+
+        edits = [Edit(name, ALWAYS, report(azimuth)) for name, azimuth in sent.items()]
+        outcomes = edit_ues(self.on(replica), self.key, edits)
+        told, version, budget = dict(self.pilots), self.version, self.settings.move_budget
+        for (name, azimuth), done in zip(sent.items(), outcomes, strict=True):
+            if azimuth is None and name not in self.ues:
+                assert isinstance(done, NotFound)
+            elif azimuth == self.ues.get(name):
+                assert (done.answer.version, done.answer.pilot) == (self.version, self.pilots[name])
+            else:
+                version += 1
+                assert done.answer.version == version
+                assert done.created == (name not in self.ues)
+                assert budget is None or len(done.answer.changes) <= budget
+                told |= done.answer.changes
+                if azimuth is None:
+                    for known in (told, self.ues, self.pins, self.handed_over):
+                        known.pop(name, None)
+                else:
+                    self.ues[name], told[name] = azimuth, done.answer.pilot
+                    if self.handed_over.get(name) not in self.links(azimuth):
+                        self.handed_over.pop(name, None)
+        assert told == listings.assignment(self.replicas[0], self.key).pilots
 
     @rule(
         replica=replicas,

@@ -81,19 +81,27 @@ class Plan:
         return self.synced(plain, told)
 
     @single_blas
-    def put(self, ues: Mapping[str, UE]) -> "Plan":
-        """Join or update `ues`, moving at most `move_budget` others.
+    def put(
+        self, ues: Mapping[str, UE], left: Sequence[str] = (), budget_each: bool = False
+    ) -> "Plan":
+        """Join or update `ues`, and let those that `left` go, moving at most `move_budget` others.
 
-        Those that say which `pilot` they have keep it. Nobody moves unless one is `unsettled`.
+        Those that say which `pilot` they have keep it. Nobody moves unless one left or is
+        `unsettled`. With `budget_each` each such UE adds a budget, and the rest of `ues` stay put.
         """
-        grown, told = self.registered(ues), [id for id, ue in ues.items() if ue.pilot is not None]
-        if self.settings.method in ("position", "aoa"):
-            grown.population.azimuths_deg(self.settings.method)
-        if unsettled := grown.unsettled(self, ues):
-            budget, changed = self.settings.move_budget if self.pilots else None, unsettled + told
-            sites = self._sites_of(changed) | grown._sites_of(changed)
-            grown = grown._repaired(budget, sites, changed, told)
-        return grown._kept_up(self)
+        plan = (self.synced(removed=left) if left else self).registered(ues)
+        if ues and self.settings.method in ("position", "aoa"):
+            plan.population.azimuths_deg(self.settings.method)
+        if (unsettled := plan.unsettled(self, ues)) or left:
+            budget = self.settings.move_budget if self.pilots else None
+            staying = [id for id, ue in ues.items() if ue.pilot is not None]
+            changed = unsettled + staying
+            if budget_each:
+                budget = budget and budget * (len(unsettled) + len(left))
+                staying = [id for id in ues if id not in unsettled]
+            sites = self._sites_of([*changed, *left]) | plan._sites_of(changed)
+            plan = plan._repaired(budget, sites, changed, staying)
+        return plan._kept_up(self)
 
     def unsettled(self, earlier: "Plan", reports: Mapping[str, UE]) -> list[str]:
         """Of the `reports` that led here from `earlier`, those that call for better pilots.
@@ -116,11 +124,9 @@ class Plan:
             and (name not in earlier.pilots or changed(before[name], after[name]))
         ]
 
-    @single_blas
     def remove(self, ids: Iterable[str]) -> "Plan":
         """Let `ids` leave, moving at most `move_budget` others."""
-        shrunk = self.synced(removed=(ids := list(ids)))
-        return shrunk._repaired(self.settings.move_budget, self._sites_of(ids))._kept_up(self)
+        return self.put({}, list(ids))
 
     @single_blas
     def with_settings(self, settings: PlanSettings) -> "Plan":

@@ -1,9 +1,9 @@
 """Bounded queues in front of the threads, so that no kind of work can crowd out another."""
 
 import asyncio
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import anyio.to_thread
 
@@ -12,6 +12,11 @@ from pilotchart_service.http.problems import Problem
 from pilotchart_service.operations.cache import PerKey
 
 T = TypeVar("T")
+Item = TypeVar("Item")
+_Waiting = list[tuple[Any, asyncio.Future[Any]]]
+
+# Bounds how long the first of a batch waits for the work on the others.
+_LARGEST_BATCH = 64
 
 
 class WorkQueue:
@@ -26,6 +31,7 @@ class WorkQueue:
         )
         self._taken = 0
         self._turns = PerKey(asyncio.Lock)
+        self._batches: dict[str, tuple[_Waiting, asyncio.Task[None]]] = {}
         metrics.QUEUE_DEPTH.labels(name).set_function(lambda: self._taken)
 
     @contextmanager
@@ -49,3 +55,38 @@ class WorkQueue:
     async def queue(self, work: Callable[[], T], key: str | None = None) -> T:
         with self.place():
             return await self.run(work, key)
+
+    async def run_batched(
+        self, work: Callable[[list[Item]], Sequence[T | Exception]], item: Item, key: str
+    ) -> T:
+        """Like `run`, together with the other items that wait under `key` for the same `work`.
+
+        That gives the outcomes of one or more of the first items, and must not raise.
+        """
+        if key not in self._batches:
+            waiting: _Waiting = []
+            self._batches[key] = waiting, asyncio.create_task(self._drain(work, waiting, key))
+        outcome = asyncio.get_running_loop().create_future()
+        self._batches[key][0].append((item, outcome))
+        return await outcome
+
+    async def _drain(
+        self, work: Callable[[list[Any]], Sequence[Any]], waiting: _Waiting, key: str
+    ) -> None:
+        try:
+            while waiting:
+                # The event loop only appends meanwhile, so the batch is taken at its turn.
+                outcomes = await self.run(
+                    lambda: work([item for item, _ in waiting[:_LARGEST_BATCH]]), key
+                )
+                for outcome in outcomes:
+                    if (future := waiting.pop(0)[1]).cancelled():
+                        continue
+                    if isinstance(outcome, Exception):
+                        future.set_exception(outcome)
+                    else:
+                        future.set_result(outcome)
+        finally:
+            del self._batches[key]
+            for _, future in waiting:
+                future.cancel()

@@ -19,6 +19,10 @@ class Condition:
     one_of: frozenset[str] | None = None
     none_of: frozenset[str] | None = None
 
+    @property
+    def names_versions(self) -> bool:
+        return not {self.one_of, self.none_of} <= {None, ANY}
+
     def check_match(self, version: int | str | None) -> None:
         if self.one_of is not None and not _among(self.one_of, version):
             found = "there is no such version" if version is None else f"the version is {version}"

@@ -1,7 +1,7 @@
 """How one plan differs from another. A join asks, so no step here visits every UE in Python."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from itertools import compress, filterfalse
 from operator import ne
 from typing import TypeVar
@@ -49,6 +49,21 @@ def handovers(old: Plan, new: Plan, written: Collection[str]) -> dict[str, tuple
         return differing(old.serving, new.serving)[0]
     # Under the other rules, only a UE's own data decides.
     return {ue: new.serving[ue] for ue in written if new.serving[ue] != old.serving.get(ue)}
+
+
+def divided(
+    moves: Moves, handed_over: Collection[str], groups: Sequence[Collection[str]]
+) -> list[tuple[Moves, list[str]]]:
+    """The moves and handovers of each group of UEs. Those of no group count to the last."""
+    parts: list[tuple[Moves, list[str]]] = [(Moves(), []) for _ in groups]
+    part_of = {ue: part for part, group in zip(parts, groups, strict=True) for ue in group}
+    for ue, pilot in moves.pilots.items():
+        part_of.get(ue, parts[-1])[0].pilots[ue] = pilot
+    for ue in moves.removed:
+        part_of.get(ue, parts[-1])[0].removed.append(ue)
+    for ue in handed_over:
+        part_of.get(ue, parts[-1])[1].append(ue)
+    return parts
 
 
 def by_site(old: Plan, new: Plan, moves: Moves, handed_over: Collection[str]) -> dict[str, Moves]:

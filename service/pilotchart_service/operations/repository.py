@@ -1,6 +1,6 @@
 """Plans as they are now: loading them into memory, and storing their next version."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import wraps
@@ -18,6 +18,7 @@ from pilotchart_service.operations.cache import Cache, PerKey
 from pilotchart_service.operations.differences import (
     by_site,
     differing,
+    divided,
     handovers,
     on_other_resources,
 )
@@ -44,7 +45,7 @@ class State:
 
 @dataclass(frozen=True)
 class Step:
-    """What is to become a plan's next version."""
+    """What is to become a plan's next version, or its next few."""
 
     settings: ServedSettings
     plan: Plan
@@ -55,6 +56,8 @@ class Step:
     """Given if it reassigned all UEs."""
     same_covariances: bool = False
     """Whether `written` differ only by soundings that renewed nothing, so that the chart holds."""
+    versions: Sequence[Collection[str]] = ((),)
+    """The UEs that each new version is to record. The last also records all that are not named."""
 
 
 def core_settings(settings: ServedSettings) -> PlanSettings:
@@ -154,10 +157,12 @@ class Repository:
         if old:
             moves.pilots.update(on_other_resources(old.head.settings, step.settings, plan))
         serving: dict[str, tuple[str, ...]] = {}
-        sites: dict[str, Moves] = {}
-        if isinstance(step.settings, NetworkSettings):
+        if network := isinstance(step.settings, NetworkSettings):
             serving = handovers(before, plan, step.written)
-            sites = by_site(before, plan, moves, serving)
+        records = [
+            (own, by_site(before, plan, own, handed_over) if network else {})
+            for own, handed_over in divided(moves, serving, step.versions)
+        ]
         changed = [] if step.same_covariances else [*step.written, *moves.removed]
         # Other causes are rare, and get their redraw whatever they did.
         drifted = drift(before, plan, changed) if cause == "churn" else len(changed)
@@ -167,8 +172,11 @@ class Repository:
                 previous = old.head if old else rows.create(step.settings)
                 head = self._next(previous, step, bool(changed), drifted)
                 urgency = _urgency(head, cause, len(moved), came_or_went)
-                change = Change(head.version, head.method, moves, sites)
-                rows.advance(previous, head, change, step.written, serving, urgency)
+                history = [
+                    Change(version, head.method, *record)
+                    for version, record in enumerate(records, previous.version + 1)
+                ]
+                rows.advance(previous, head, history, step.written, serving, urgency)
                 yield head, moved
                 # Others see a commit before it returns, and would load a second copy of the plan.
                 until_cached.enter_context(self._loading[rows.key])
@@ -176,7 +184,8 @@ class Repository:
         metrics.PILOTS_MOVED.labels(cause).inc(len(moved))
 
     def _next(self, old: Head, step: Step, other_ues: bool, drifted: float) -> Head:
-        head = replace(old, settings=step.settings, version=old.version + 1, size=step.size)
+        version = old.version + len(step.versions)
+        head = replace(old, settings=step.settings, version=version, size=step.size)
         head = replace(head, method=step.method or old.method, drift=old.drift + drifted)
         if _voids_the_chart(old.settings, step.settings):
             head = replace(head, chart_version=head.version, content_version=head.version)

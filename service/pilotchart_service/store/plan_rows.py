@@ -210,12 +210,12 @@ class PlanRows:
         self,
         old: Head,
         new: Head,
-        change: Change,
+        history: Sequence[Change],
         written: Mapping[str, UE],
         served: Mapping[str, Sequence[str]],
         urgency: redraws.Urgency,
     ) -> None:
-        """Store the version after `old`, with the UEs whose data or serving sites are new."""
+        """Store the versions after `old`, with the UEs whose data or serving sites are new."""
         before = _columns(old)
         values = {name: value for name, value in _columns(new).items() if value != before[name]}
         if new.settings is not old.settings:
@@ -227,7 +227,7 @@ class PlanRows:
         if not self._run(_ADVANCE, previous=old.version, **values).rowcount:
             # A second service on the same SQLite file got in between.
             raise locked()
-        moves = change.everywhere
+        moves = summed(change.everywhere for change in history)
         for table in _FORGET:
             self._forget(table, moves.removed)
         self._upsert(pilots, [{"ue": ue, "pilot": pilot} for ue, pilot in moves.pilots.items()])
@@ -236,9 +236,8 @@ class PlanRows:
         self._forget(serving, list(served))
         places = ((ue, *each) for ue, own in served.items() for each in enumerate(own))
         self._upsert(serving, ({"ue": ue, "place": n, "site": site} for ue, n, site in places))
-        self.connection.execute(
-            _RECORD, {"cell": self.key, "version": new.version, "body": change.to_json()}
-        )
+        records = [{"cell": self.key, "version": c.version, "body": c.to_json()} for c in history]
+        self.connection.execute(_RECORD, records)
         if new.oldest > old.oldest:
             self._run(
                 changes.delete().where(changes.c.cell == _KEY, changes.c.version <= new.oldest)

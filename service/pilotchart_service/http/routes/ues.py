@@ -9,7 +9,9 @@ from fastapi import Query, Request, Response
 from pilotchart.formats.json_ues import NetworkUEBatch, NetworkUEBody, UEBatch, UEBody
 from pilotchart.formats.options import RawType
 from pilotchart.formats.reader import read
+from pilotchart.plan.plan import Plan
 from pilotchart.settings import SOLE_SITE
+from pilotchart.ues.ue import UE
 from pilotchart_service.http import reports
 from pilotchart_service.http.answers import answer, stored, versioned
 from pilotchart_service.http.bodies import parsed, received, spooling
@@ -34,6 +36,7 @@ from pilotchart_service.http.openapi import header, takes
 from pilotchart_service.http.plan_router import PlanRouter
 from pilotchart_service.keys import noun_of
 from pilotchart_service.operations import listings, ues
+from pilotchart_service.operations.edits import Edit, Edited, Report, edit_ues
 from pilotchart_service.schemas import (
     Changed,
     Joined,
@@ -49,18 +52,24 @@ router = PlanRouter("/{key}/ues", "UEs")
 _NPY, _FILE = "application/x-npy", "application/octet-stream"
 
 
+async def _edited(request: Request, key: str, ue: str, change: Report | UEPatch | None) -> Edited:
+    service, edit = service_of(request), Edit(ue, condition_of(request), change)
+    work = partial(edit_ues, service.plans, key)
+    return await service.change(key, service.changes.run_batched(work, edit, key))
+
+
 async def _join(
-    request: Request, key: str, ue: str, reader: Callable[[bytes], ues.Report], location: str
+    request: Request, key: str, ue: str, reader: Callable[[bytes], Report], location: str
 ) -> Response:
     service = service_of(request)
 
-    def work() -> Response:
-        report = reader(body.read())
-        return stored(*ues.put_ue(service.plans, key, ue, report, condition_of(request)), location)
+    def report(plan: Plan) -> tuple[UE, list[str]]:
+        body.seek(0)
+        return reader(body.read())(plan)
 
     with service.changes.place():
         async with received(request, service.config, "max_ue_bytes") as body:
-            return await service.change(key, service.changes.run(work, key))
+            return stored(*await _edited(request, key, ue, report), location)
 
 
 @router.put(
@@ -129,15 +138,11 @@ async def add_snapshots(
 )
 async def patch_ue(request: Request, key: str, ue: UEId) -> Response:
     """Change what stands beside a UE's channel, which stays as it is. The answer is a join's."""
-    service = service_of(request)
-
-    def work() -> Response:
-        patch = parsed(UEPatch if noun_of(key) == "cell" else NetworkUEPatch, body, service.config)
-        return answer(ues.patch_ue(service.plans, key, ue, patch, condition_of(request)))
-
+    service, model = service_of(request), UEPatch if noun_of(key) == "cell" else NetworkUEPatch
     with service.changes.place():
         async with received(request, service.config, "max_json_bytes") as body:
-            return await service.change(key, service.changes.run(work, key))
+            patch = await service.changes.run(lambda: parsed(model, body, service.config))
+        return answer((await _edited(request, key, ue, patch)).answer)
 
 
 @router.delete(
@@ -148,15 +153,11 @@ async def patch_ue(request: Request, key: str, ue: UEId) -> Response:
 )
 async def delete_ue(request: Request, key: str, ue: UEId) -> Response:
     """Leave. Up to `move_budget` others may move; the ETag is the new version."""
-    service = service_of(request)
-
-    def work() -> Response:
-        left = ues.remove_ue(service.plans, key, ue, condition_of(request))
-        if prefers(request, "return=representation"):
-            return answer(left)
-        return Response(None, 204, versioned(left.version))
-
-    return await service.change(key, service.changes.queue(work, key))
+    with service_of(request).changes.place():
+        left = (await _edited(request, key, ue, None)).answer
+    if prefers(request, "return=representation"):
+        return answer(left)
+    return Response(None, 204, versioned(left.version))
 
 
 @router.get("/{ue}", response_model=UEInfo)
