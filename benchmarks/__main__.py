@@ -2,7 +2,8 @@
 
     python -m benchmarks [TABLE ...]
 
-`largest`, `largest_network` and `page` run only when they are named. The service runs on loopback.
+Those that start with `largest`, and `page`, run only when they are named.
+The service runs on loopback.
 """
 
 import argparse
@@ -11,6 +12,7 @@ from benchmarks import (
     bound,
     cell_free,
     files,
+    growth,
     live,
     loop,
     multi_cell,
@@ -42,10 +44,14 @@ TABLES = {
     "stalls": speed.stalls,
     "scale": speed.scale,
     "served_network": served_network.changes,
+    "network_joins": growth.joins,
+    "first_run": growth.first_run,
+    "many_ues": growth.many_ues,
     "tensors": files.tensors,
     "path_lists": files.path_lists,
     "largest": speed.largest,
     "largest_network": served_network.largest,
+    "largest_joins": growth.largest_joins,
     "page": page.frames,
 }
 

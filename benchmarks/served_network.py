@@ -25,11 +25,11 @@ def site_positions(count):
     return SPACING_M * np.array([divmod(site, side) for site in range(count)], float)
 
 
-def drawn_ue(rng, sites, home):
+def drawn_ue(rng, sites, home, heard_by=HEARD_BY):
     offsets = sites[home] + rng.uniform(-0.5, 0.5, 2) * SPACING_M - sites
     distances = np.hypot(np.hypot(*offsets.T), 30)
     links = {}
-    for site in np.argsort(distances)[:HEARD_BY]:
+    for site in np.argsort(distances)[:heard_by]:
         azimuth_deg = math.degrees(math.atan2(*offsets[site, ::-1]))
         gain_db = -10 * PATH_LOSS_EXPONENT * math.log10(distances[site])
         links[str(site)] = {"geometry": {"azimuth_deg": azimuth_deg, "gain_db": gain_db}}

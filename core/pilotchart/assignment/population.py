@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -21,32 +21,35 @@ from pilotchart.quality.activity import Activity, FixedCount, Independent
 from pilotchart.quality.expected import expected_errors
 from pilotchart.quality.nmse import Nmse
 from pilotchart.settings import PlanSettings
+from pilotchart.support import overlay
 from pilotchart.support.arrays import Bools, Floats, Ints
 from pilotchart.support.lazy import lazy
 from pilotchart.support.sizes import DENSE_UP_TO
 from pilotchart.ues.prepared import Prepared, each
 from pilotchart.ues.ue import UE
 
+# Among fewer UEs, picking out those around a change takes as long as going through all.
+_LOCAL_FROM = 2048
+
 
 class Population:
     """What an assignment method works on. A UE's row follows its id, not its arrival.
 
-    It is immutable. A change visits only the UEs and sites that it touches, and copies the rest.
+    It is immutable. A change visits only the UEs and sites that it touches, and shares the rest.
     """
 
     def __init__(self, settings: PlanSettings) -> None:
         """With no UEs."""
         self.settings = settings
-        self.ues: dict[str, UE] = {}
-        self.by_id: dict[str, Prepared] = {}
-        self.ids: list[str] = []
+        self.ues: Mapping[str, UE] = {}
+        self.by_id: Mapping[str, Prepared] = {}
         self.sites: dict[str, Site] = {}
         """Those that hear any UE."""
         self.pinned: frozenset[str] = frozenset()
         """Those that no method may move, the foreign ones among them."""
-        self._activities: dict[str, float] = {}
-        self._serving: dict[str, tuple[str, ...]] = {}
-        """Of the UEs for which it was known before."""
+        self._activities: Mapping[str, float] = {}
+        self._earlier_order: tuple[list[str], set[str]] | None = None
+        """The `ids` of an earlier population, and the few UEs that have changed since."""
 
     def __len__(self) -> int:
         return len(self.by_id)
@@ -64,25 +67,47 @@ class Population:
         for name in touched:
             for site in self.ues[name].links if name in self.ues else ():
                 del heard_at(site)[name]
-            new._activities.pop(name, None)
-            new._serving.pop(name, None)
-        for name in removed:
-            new.ues.pop(name, None)
-            new.by_id.pop(name, None)
-        for name, ue in ues.items():
-            new.ues[name] = ue
-            new.by_id[name] = one = Prepared(ue, self.settings, self.by_id.get(name))
-            for site in ue.links:
+        prepared = {id: Prepared(ue, self.settings, self.by_id.get(id)) for id, ue in ues.items()}
+        for name, one in prepared.items():
+            for site in one.ue.links:
                 heard_at(site)[name] = one
-            if ue.activity:
-                new._activities[name] = ue.activity
+        new.ues = overlay.changed(self.ues, ues, removed)
+        new.by_id = overlay.changed(self.by_id, prepared, removed)
+        activities = {name: ue.activity for name, ue in ues.items() if ue.activity}
+        new._activities = overlay.changed(self._activities, activities, touched)
         for site, by_id in heard.items():
             new.sites[site] = Site(site, by_id, self.sites.get(site), touched)
             if not by_id:
                 del new.sites[site]
-        new.pinned = (self.pinned - touched) | {name for name, ue in ues.items() if ue.keeps_pilot}
-        new.ids = self._reordered(new.by_id, touched)
+        if (pins := {name for name, ue in ues.items() if ue.keeps_pilot}) != self.pinned & touched:
+            new.pinned = (self.pinned - touched) | pins
+        if (order := new._earlier_order) is not None:
+            since = order[1] | touched
+            new._earlier_order = (order[0], since) if len(since) <= FEW_CHANGES else None
         return new
+
+    def around(self, sites: Iterable[str], ids: Iterable[str]) -> "Population":
+        """All that the costs of `ids` and of the UEs that `sites` serve depend on, for a repair.
+
+        That is every site that hears one of them, with all the UEs that it hears. In a large
+        network this keeps the work of a change from growing with the whole.
+        """
+        local = self.settings.objective == "nmse" and self.settings.serving != "clusters"
+        if not local or len(self.sites) == 1 or len(self) <= _LOCAL_FROM:
+            return self
+        served = [self.by_id[name] for name in ids]
+        for site in (self.sites[id] for id in sites if id in self.sites):
+            served += site.members[: site.served]
+        part = Population(self.settings)
+        part.sites = {id: self.sites[id] for id in sorted({s for u in served for s in u.ue.links})}
+        by_id: dict[str, Prepared] = {}
+        for site in part.sites.values():
+            by_id.update(zip(site.heard.ids, site.members, strict=True))
+        part.ues, part.by_id = self.ues, by_id
+        part.pinned = self.pinned and self.pinned.intersection(by_id)
+        own = self._activities and {id: a for id, u in by_id.items() if (a := u.ue.activity)}
+        vars(part).update(ids=list(by_id), members=list(by_id.values()), _activities=own)
+        return part
 
     def under(self, settings: PlanSettings) -> "Population":
         """The same UEs, with all preparation that still holds."""
@@ -94,12 +119,23 @@ class Population:
         return Population(settings).changed(self.ues)
 
     @lazy
+    def ids(self) -> list[str]:
+        if self._earlier_order is None:
+            return in_order(self.by_id)
+        ids, touched = list(self._earlier_order[0]), self._earlier_order[1]
+        for name in touched:
+            place = place_of(name, ids, 0, len(ids))
+            listed = ids[place : place + 1] == [name]
+            ids[place : place + listed] = [name] * (name in self.by_id)
+        return ids
+
+    @lazy
     def rows(self) -> dict[str, int]:
         return dict(zip(self.ids, range(len(self)), strict=True))
 
     @lazy
     def members(self) -> list[Prepared]:
-        return list(map(self.by_id.__getitem__, self.ids))
+        return list(overlay.picked(self.by_id, self.ids))
 
     @lazy
     def activity(self) -> Activity:
@@ -174,12 +210,10 @@ class Population:
             sites[row].append(coverage.sites[site].id)
         return {name: tuple(sites[row]) for row, name in enumerate(self.ids)}
 
-    @lazy
+    @property
     def fixed_serving(self) -> Mapping[str, tuple[str, ...]]:
         """Each UE's serving sites, or under `clusters` those that may serve it."""
-        unknown = list(self.by_id.keys() - self._serving.keys())
-        found = each([self.by_id[name] for name in unknown], "serving")
-        return {**self._serving, **dict(zip(unknown, found, strict=True))}
+        return _Serving(self.by_id)
 
     def expected(self, pilots: Ints, samples: int) -> Nmse:
         """Errors in expectation over active sets, from about `samples` collisions at most."""
@@ -225,19 +259,24 @@ class Population:
 
     def _copy(self, settings: PlanSettings) -> "Population":
         new = Population(settings)
-        new.ues, new.by_id, new.sites = dict(self.ues), dict(self.by_id), dict(self.sites)
-        new.ids, new.pinned, new._activities = self.ids, self.pinned, dict(self._activities)
-        new._serving = dict(vars(self).get("fixed_serving", self._serving))
+        new.ues, new.by_id, new.sites = self.ues, self.by_id, dict(self.sites)
+        new.pinned, new._activities = self.pinned, self._activities
+        new._earlier_order = (self.ids, set()) if "ids" in vars(self) else self._earlier_order
         return new
 
-    def _reordered(self, by_id: Mapping[str, Prepared], touched: Collection[str]) -> list[str]:
-        if len(touched) > FEW_CHANGES:
-            return in_order(by_id)
-        ids = list(self.ids)
-        for name in touched:
-            place = place_of(name, ids, 0, len(ids))
-            if name not in self.by_id and name in by_id:
-                ids.insert(place, name)
-            elif name in self.by_id and name not in by_id:
-                del ids[place]
-        return ids
+
+class _Serving(Mapping[str, tuple[str, ...]]):
+    """Each UE's serving sites. A look-up prepares that UE alone."""
+
+    def __init__(self, by_id: Mapping[str, Prepared]) -> None:
+        self._by_id = by_id
+
+    def __len__(self) -> int:
+        return len(self._by_id)
+
+    def __getitem__(self, name: str) -> tuple[str, ...]:
+        return self._by_id[name].serving
+
+    def __iter__(self) -> Iterator[str]:
+        each(list(self._by_id.values()), "serving")
+        return iter(self._by_id)

@@ -28,9 +28,10 @@ def held_bytes(population: Population) -> int:
         return 0
     by_id, sites = population.by_id, list(population.sites.values())
     links = sum(len(site.by_id) for site in sites)
-    ues = [by_id[id] for id in sample(population.ids, 1 + _SAMPLED * len(by_id) // links)]
-    a_link = sum(map(_ue_bytes, ues)) / sum(len(one.ue.links) for one in ues)
     some = sample(sites, _SAMPLED)
+    a_site = 1 + _SAMPLED * len(by_id) // (links * len(some))
+    ues = [one for site in some for one in sample(list(site.by_id.values()), a_site)]
+    a_link = sum(map(_ue_bytes, ues)) / sum(len(one.ue.links) for one in ues)
     at_sites = sum(_site_bytes(site, a_link) for site in some) / sum(len(s.by_id) for s in some)
     whole = sum(_bytes_in(part) for part in map(vars(population).get, _OF_ALL_UES))
     return round(_UE_BYTES * len(by_id) + links * (a_link + at_sites) + whole)

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import repeat
 from typing import get_args
 
 import numpy as np
@@ -23,6 +22,7 @@ from pilotchart.plan.warnings import doubts
 from pilotchart.quality.nmse import Nmse, exact_errors, some_of
 from pilotchart.quality.uplink import Uplink, heard_from, simulate_uplink
 from pilotchart.settings import NetworkMethod, PlanSettings
+from pilotchart.support import overlay
 from pilotchart.support.arrays import Complexes, Floats, Ints
 from pilotchart.support.compiled import single_blas
 from pilotchart.support.lazy import lazy
@@ -59,13 +59,10 @@ class Plan:
         removed: Iterable[str] = (),
     ) -> "Plan":
         """Adopt UEs and pilots that were decided elsewhere. Removals come first."""
-        population, held = self.population, dict(self.pilots)
+        population = self.population
         if (removed := list(removed)) or ues:
             population = population.changed(ues or {}, removed)
-        for name in removed:
-            held.pop(name, None)
-        held.update(pilots or {})
-        return Plan(self.settings, population, held)
+        return Plan(self.settings, population, overlay.changed(self.pilots, pilots or {}, removed))
 
     def registered(self, ues: Mapping[str, UE]) -> "Plan":
         """With `ues` checked and added, on the pilots that they say they have or else on none."""
@@ -296,17 +293,18 @@ class Plan:
         told: Collection[str] = (),
     ) -> "Plan":
         """After `changed` came or went at `sites`. They move for free, but for the `told`."""
-        population, current, pins = self.population, self._array(), self._pins(told)
         if budget is None:
-            return self._holding(reassigned(population, self.settings.method, current, pins, None))
-        return self._holding(
-            repair(population, current, pins, budget, population.mask(changed), sites)
-        )
+            method, pins = self.settings.method, self._pins(told)
+            return self._holding(reassigned(self.population, method, self._array(), pins, None))
+        near = Plan(self.settings, self.population.around(sites, [*changed, *told]), self.pilots)
+        free = near.population.mask(changed)
+        repaired = repair(near.population, near._array(), near._pins(told), budget, free, sites)
+        return self.synced(pilots=near._moves(repaired))
 
     def _kept_up(self, earlier: "Plan | None") -> "Plan":
         """Spread the work of a growing plan over its changes, so that none of them stalls."""
         for id, site in self.population.sites.items():
-            if earlier is None or (site.live and site is not earlier.population.sites.get(id)):
+            if earlier is None or (site is not earlier.population.sites.get(id) and site.live):
                 site.keep_up()
         return self
 
@@ -318,8 +316,11 @@ class Plan:
         return some_of(errors, self.population.rows_of(self.ues))
 
     def _holding(self, pilots: Ints) -> "Plan":
-        rows, ids = np.flatnonzero(pilots != self._array()), self.population.ids
-        return self.synced(pilots={ids[row]: int(pilots[row]) for row in rows.tolist()})
+        return self.synced(pilots=self._moves(pilots))
+
+    def _moves(self, pilots: Ints) -> dict[str, int]:
+        rows, ids = np.flatnonzero(pilots != self._held), self.population.ids
+        return {ids[row]: int(pilots[row]) for row in rows.tolist()}
 
     def _array(self) -> Ints:
         """Pilots in the population's order, −1 where there is none yet."""
@@ -328,7 +329,7 @@ class Plan:
     @lazy
     def _held(self) -> Ints:
         ids = self.population.ids
-        return np.fromiter(map(self.pilots.get, ids, repeat(-1)), np.int64, len(ids))
+        return np.fromiter(overlay.picked(self.pilots, ids, -1), np.int64, len(ids))
 
     def _pins(self, also: Collection[str] = ()) -> Ints:
         """The same for the pinned UEs and those `also` named, and −1 for the rest."""

@@ -2,28 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from itertools import compress, filterfalse
-from operator import ne
-from typing import TypeVar
 
 from pilotchart.plan.plan import Plan
+from pilotchart.support.overlay import differing
 from pilotchart_service.operations import srs
 from pilotchart_service.schemas import ServedSettings
 from pilotchart_service.store.history import Moves
-
-T = TypeVar("T")
-
-
-def differing(before: Mapping[str, T], after: Mapping[str, T]) -> tuple[dict[str, T], list[str]]:
-    """The entries that are new or other in `after`, and the ids that it lacks."""
-    if before is after:
-        return {}, []
-    changed = {
-        ue: after[ue] for ue in compress(after, map(ne, after.values(), map(before.get, after)))
-    }
-    added = sum(ue not in before for ue in changed)
-    someone_left = len(before) + added > len(after)
-    return changed, list(filterfalse(after.__contains__, before)) if someone_left else []
 
 
 def moved(before: Mapping[str, int], after: Mapping[str, int]) -> dict[str, int]:

@@ -11,13 +11,13 @@ from pilotchart.limits import Size
 from pilotchart.plan.drift import drift
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import NetworkMethod, NetworkSettings, PlanSettings, Settings
+from pilotchart.support.overlay import differing
 from pilotchart.ues.ue import UE
 from pilotchart_service import metrics
 from pilotchart_service.config import Config
 from pilotchart_service.operations.cache import Cache, PerKey
 from pilotchart_service.operations.differences import (
     by_site,
-    differing,
     divided,
     handovers,
     on_other_resources,

@@ -7,7 +7,7 @@ import scipy.io
 
 import pilotchart
 from pilotchart import InputError
-from pilotchart.assignment import search
+from pilotchart.assignment import population, search
 from pilotchart.chart import landmarks
 from pilotchart.plan.charting import draw_chart
 from pilotchart.plan.plan import Plan
@@ -227,3 +227,16 @@ def test_a_cell_refuses_what_only_a_network_has():
     for options in ({"serving": "all"}, {"objective": "rate"}, {"method": "least_heard"}):
         with pytest.raises(InputError, match=next(iter(options))):
             pilotchart.assign(stack_of(4), 2, **options)
+
+
+@pytest.mark.parametrize("fields", [{}, {"activity": 0.5}, {"pinned": True}])
+def test_a_change_in_a_large_network_is_repaired_from_its_surroundings_alone(monkeypatch, fields):
+    whole = network_of(row_of_sites(12), 4, activity=1).rebuilt("random")
+    whole = whole.put({id: replace(whole.ues[id], **fields) for id in list(whole.ues)[::3]})
+    monkeypatch.setattr(population, "_LOCAL_FROM", 0)
+    local = [whole.put({"new": whole.ues["70"]}), whole.remove(["70"])]
+    assert not any({"ids", "members", "costs"} & vars(plan.population).keys() for plan in local)
+    monkeypatch.undo()
+    plain = [whole.put({"new": whole.ues["70"]}), whole.remove(["70"])]
+    assert [plan.pilots for plan in local] == [plan.pilots for plan in plain]
+    assert all(movers(whole, plan) for plan in plain)
