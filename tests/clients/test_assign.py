@@ -141,7 +141,7 @@ def test_positions_allow_the_position_method_and_a_second_panel(run, tmp_path):
         (["clean.npz", "--sectors", 0], "sectors"),
         (["clean.npz", "--snr-db", "nan"], "snr_db"),
         (["clean.npz", "--method", "position"], "azimuth"),
-        (["clean.npz", "--output", "out.xlsx"], ".csv, .json"),
+        (["clean.npz", "--output", "out.docx"], ".csv, .xlsx"),
         (["clean.npz", "--plot", "absent/chart.png"], "no folder"),
         (["ues.csv", "--rows", 3], "rows"),
         (["clean.npz", "--axes", "ue,time"], "'time' is no axis"),

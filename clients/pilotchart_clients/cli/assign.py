@@ -27,7 +27,7 @@ def assign(
     ] = None,
     output: Annotated[
         Path | None,
-        option("Output", "Write .csv, .json, .npz, or .mat (there pilots count from 1)."),
+        option("Output", "Write .csv, .xlsx, .json, .npz, or .mat (there pilots count from 1)."),
     ] = None,
     plot: Annotated[Path | None, option("Output", "Draw the chart to .png, .pdf or .svg.")] = None,
 ) -> None:

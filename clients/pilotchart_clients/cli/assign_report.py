@@ -8,7 +8,7 @@ import numpy as np
 
 from pilotchart import Assignment
 from pilotchart.formats.dataset import Dataset, counted, quoted
-from pilotchart.formats.results import WRITERS, Result, Sites
+from pilotchart.formats.results import WRITERS, Result, Sites, altered_by_spreadsheets
 from pilotchart_clients.cli.outputs import OUTPUTS, write
 
 
@@ -22,6 +22,12 @@ def tell_reading(dataset: Dataset, warnings: Sequence[str]) -> None:
 def save(result: Result, output: Path) -> None:
     kind = OUTPUTS[output.suffix.lower()]
     write(output, WRITERS[kind](result), " (its pilots count from 1)" if kind == "mat" else "")
+    if kind == "csv" and (altered := altered_by_spreadsheets(result.ids)):
+        print(
+            f"note: a spreadsheet would change ids such as {quoted(altered[0])}; "
+            "--output FILE.xlsx keeps them as text",
+            file=sys.stderr,
+        )
 
 
 def own_rows(dataset: Dataset) -> list[int]:

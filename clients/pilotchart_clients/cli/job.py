@@ -39,7 +39,8 @@ class Job:
         Path,
         typer.Argument(
             metavar="FILE",
-            help="The UEs: .npz, .npy, .mat, HDF5, CSV, a workbook or JSON. - is standard input.",
+            help="The UEs: .npz, .npy, .mat, HDF5, CSV, a workbook, JSON or a DeepMIMO scenario's "
+            "folder. - is standard input.",
         ),
     ]
     variable: Annotated[
@@ -50,21 +51,35 @@ class Job:
         str | None,
         option(
             "Input",
-            "The array's axes in file order, from ue, site, sector, antenna, sample and iq. "
-            "ue and sample may repeat, and antenna twice means covariances.",
+            "The array's axes in file order, from ue, site, sector, row, antenna, sample and iq. "
+            "antenna twice means covariances, and site,ue gains. Or a tool: deepmimo, sionna.",
             metavar="ue,antenna,…",
         ),
     ] = None
     origin: Annotated[
         str | None,
-        option("Input", "Where the base station stands in the file's coordinates.", metavar="X,Y"),
+        option(
+            "Input",
+            "Where the base station stands in the file's coordinates, or LAT,LON.",
+            metavar="X,Y",
+        ),
+    ] = None
+    columns: Annotated[
+        str | None,
+        option(
+            "Input",
+            "Which of a table's columns is what, as id=imsi,site=pci,rsrp=rx_dbm. * is any text.",
+            metavar="id=…,site=…",
+        ),
     ] = None
     sectors: Annotated[
-        int | None, option("Input", "Sectors. From the file where it can be, else 3.")
+        int | None, option("Input", "Sectors. From the file where it can be, else 3; for gains, 1.")
     ] = None
     antennas: Annotated[
         int | None,
-        option("Input", "Antennas in a sector. From the file where it can be, else 64."),
+        option(
+            "Input", "Antennas in a sector. From the file where it can be, else 64; for gains, 1."
+        ),
     ] = None
     rows: Annotated[int | None, option("Input", "Rows of a planar array.")] = None
     spacing: Annotated[
@@ -128,6 +143,7 @@ class Job:
                 variable=self.variable,
                 axes=self.axes,
                 origin=self.origin,
+                columns=self.columns,
                 limits=limits,
                 progress=tell,
             )

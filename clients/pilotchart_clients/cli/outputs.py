@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pilotchart.errors import InputError
 
-OUTPUTS = {".csv": "csv", ".json": "json", ".mat": "mat", ".npz": "npz", ".txt": "table"}
+OUTPUTS = {f".{kind}": kind for kind in ("csv", "xlsx", "json", "mat", "npz")} | {".txt": "table"}
 PLOTS = (".png", ".pdf", ".svg")
 
 

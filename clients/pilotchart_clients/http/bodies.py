@@ -36,6 +36,24 @@ def commas(values: str | Iterable[object] | None) -> str | None:
     return values if values is None or isinstance(values, str) else ",".join(map(str, values))
 
 
+def file_options(
+    variable: str | None,
+    axes: str | Iterable[str] | None,
+    origin: str | Iterable[float] | None,
+    columns: str | Mapping[str, str] | None,
+) -> dict[str, Any]:
+    """The query that says how to read a file."""
+    if isinstance(columns, Mapping):
+        # Headings are matched without their punctuation, so a comma in one can go.
+        columns = commas(f"{name}={text.replace(',', ' ')}" for name, text in columns.items())
+    return {
+        "variable": variable,
+        "axes": commas(axes),
+        "origin": commas(origin),
+        "columns": columns,
+    }
+
+
 def given(**fields: Any) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
 

@@ -175,6 +175,7 @@ class Client:
         geometry: Mapping[str, Any] | None = None,
         paths: Mapping[str, ArrayLike] | None = None,
         taps: Mapping[str, ArrayLike] | None = None,
+        gain_db: float | None = None,
         azimuth_deg: float | None = None,
         links: Mapping[str, ArrayLike | Mapping[str, Any]] | None = None,
         site: str | None = None,
@@ -182,7 +183,7 @@ class Client:
         **beside: Unpack[Beside],
     ) -> schemas.Joined:
         """Join or update from one of: (S, M, M) `covariance`, (T, S, M) `snapshots`, or `geometry`,
-        `paths` or `taps` with the fields of the JSON form. `taps` may hold complex `vectors` in
+        `paths`, `taps` or `gain_db` as in the JSON form. `taps` may hold complex `vectors` in
         place of `real` and `imag`. `azimuth_deg` is the true direction, if known.
 
         A network takes `links`: by site, a covariance or a dict of the above. Or it takes one of
@@ -190,7 +191,7 @@ class Client:
         and `position_m` are as in `patch_ue`, except that None says nothing.
         """
         forms = given(covariance=covariance, snapshots=snapshots, geometry=geometry, paths=paths)
-        forms |= given(taps=taps, azimuth_deg=azimuth_deg, links=links, **beside)
+        forms |= given(taps=taps, gain_db=gain_db, azimuth_deg=azimuth_deg, links=links, **beside)
         body = bodies.ue_body(forms)
         options = {"query": {"site": site}, "headers": conditions(if_match)}
         return self._call(schemas.Joined, "PUT", ue_path(cell, ue), body=body, **options)
@@ -298,13 +299,14 @@ class Client:
         variable: str | None = None,
         axes: str | Sequence[str] | None = None,
         origin: str | Sequence[float] | None = None,
+        columns: str | Mapping[str, str] | None = None,
         if_match: int | None = None,
     ) -> schemas.Uploaded:
         """Like `put_ues`, from a file in any input format: bytes, a path or a binary file.
 
-        `variable`, `axes` and `origin` are those of `pilotchart.read`.
+        `variable`, `axes`, `origin` and `columns` are those of `pilotchart.read`.
         """
-        query = {"variable": variable, "axes": bodies.commas(axes), "origin": bodies.commas(origin)}
+        query = bodies.file_options(variable, axes, origin, columns)
         options = {"query": query, "headers": conditions(if_match)}
         with opened(file) as content:
             body = Body(content, FILE)
@@ -317,11 +319,12 @@ class Client:
         variable: str | None = None,
         axes: str | Sequence[str] | None = None,
         origin: str | Sequence[float] | None = None,
+        columns: str | Mapping[str, str] | None = None,
         sectors: int | None = None,
         antennas: int | None = None,
     ) -> schemas.Inspected:
         """Learn how a file of UEs is read, and which `array` it needs. Nothing is stored."""
-        named = {"variable": variable, "axes": bodies.commas(axes), "origin": bodies.commas(origin)}
+        named = bodies.file_options(variable, axes, origin, columns)
         with opened(file) as content:
             body, query = Body(content, FILE), named | {"sectors": sectors, "antennas": antennas}
             return self._call(schemas.Inspected, "POST", "/v1/inspect", body=body, query=query)

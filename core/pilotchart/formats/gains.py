@@ -1,5 +1,6 @@
 """Links of which only the large-scale gain β is known: R = β·I, as for uncorrelated antennas."""
 
+import re
 from collections.abc import Sequence
 from typing import Literal
 
@@ -15,6 +16,7 @@ from pilotchart.support.arrays import Floats, Ints
 from pilotchart.ues.link import Link
 
 Unit = Literal["gain", "gain_db", "loss_db"]
+UNIT_NAMES = {"gain": "linear gains", "gain_db": "gains in dB", "loss_db": "losses in dB"}
 Links = dict[tuple[int, int], Link]
 """By the numbers of the UE and of the site."""
 Arrays = list[tuple[str, Array]]
@@ -35,6 +37,11 @@ def uncorrelated(gain: float, array: Array) -> Link:
     first_columns = np.zeros((array.sectors, array.antennas), complex)
     first_columns[:, 0] = gain
     return Link(Covariance(first_columns))
+
+
+def check_links(count: int, reading: Reading) -> None:
+    what = "the number of links so far (leave out those too weak to matter)"
+    reading.limits.check("max_links", count, what)
 
 
 def gain_links(
@@ -58,6 +65,27 @@ def gain_links(
     means = np.bincount(link, gains[heard]) / counts
     found = zip(ues.tolist(), sites.tolist(), means.tolist(), strict=True)
     return {(ue, site): uncorrelated(gain, arrays[site][1]) for ue, site, gain in found}
+
+
+def unit_of(name: str, values: Floats, what: str, warnings: list[str]) -> Unit:
+    """The unit that a variable's or a column's `name` states, or else that its values suggest."""
+    name, values = name.lower(), values[np.isfinite(values)]
+    loss = re.search(r"loss|^pl(_|db|$)", name)
+    if "db" in name or "channelgainovernoise" in name:
+        return "loss_db" if loss else "gain_db"
+    negative, large = values.min(initial=0) < -1, values.max(initial=0) > 1
+    if "rsrp" in name and large and not negative:
+        raise InputError(
+            f"{what} runs up to {values.max():g}, like the numbers of RSRP report ranges; "
+            "convert them to dBm, which in NR is the number less 156"
+        )
+    unit: Unit = "gain_db" if negative else "loss_db" if loss and large else "gain"
+    if unit != "gain" and "rsrp" not in name:
+        warnings.append(
+            f"{what} names no unit, and is taken for {UNIT_NAMES[unit]}; "
+            f"call it {unit} to confirm that"
+        )
+    return unit
 
 
 def linear_gains(values: Floats, unit: Unit, what: str, warnings: list[str]) -> Floats:

@@ -18,7 +18,7 @@ def read_json(data: bytes, reading: Reading) -> Dataset:
     if not isinstance(document, dict) or not isinstance(document.get("ues"), dict):
         raise InputError(
             'the JSON has no object "ues"; write {"ues": {"an id": {"geometry": …}, …}}, '
-            "each UE with one of covariance, snapshots, geometry, paths"
+            "each UE with one of covariance, snapshots, geometry, paths, taps, gain_db"
         )
     linked = any(isinstance(ue, dict) and "links" in ue for ue in document["ues"].values())
     network = reading.arrays is not None or (linked and reading.array is None)
@@ -60,5 +60,8 @@ def _arrays(bodies: Bodies, cell_ues: int, reading: Reading) -> dict[str, Array]
         if site not in found and (shape := link.measured_shape(ue)):
             with at_site(site):
                 found[site] = reading.measured_array(cell_ues, shape, f"UE {ue!r}")
-    usual = next(iter(found.values()), None) or reading.assumed_array(cell_ues)
+    usual = next(iter(found.values()), None)
+    if links and all(link.gain_db is not None for *_, link in links):
+        usual = reading.uncorrelated_array()
+    usual = usual or reading.assumed_array(cell_ues)
     return {site: found.get(site, usual) for _, site, _ in links} or {SOLE_SITE: usual}

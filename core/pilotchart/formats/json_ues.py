@@ -19,6 +19,7 @@ from pydantic import (
 from pilotchart.errors import InputError
 from pilotchart.formats.arrays import matrices
 from pilotchart.formats.dataset import Reading, at_site, checked_ids
+from pilotchart.formats.gains import uncorrelated
 from pilotchart.limits import Limits
 from pilotchart.settings import SOLE_SITE, Array, Degrees, PlanSettings, Position
 from pilotchart.support.arrays import Floats, Numbers
@@ -34,7 +35,7 @@ from pilotchart.ues.link import (
 )
 from pilotchart.ues.ue import UE, array_at
 
-_FORMS = ("covariance", "snapshots", "geometry", "paths", "taps")
+_FORMS = ("covariance", "snapshots", "geometry", "paths", "taps", "gain_db")
 # Stop at a dict's first bad entry. `Field(fail_fast=True)` does that only from pydantic 2.14.
 _FAIL_FAST = GetPydanticSchema(lambda kind, schema_of: {**schema_of(kind), "fail_fast": True})
 
@@ -106,7 +107,7 @@ _LINKS: dict[str, Any] = {"links": {"north": _GEOMETRY, "mall": _PATHS}, "servin
 
 
 class LinkBody(Model):
-    """How one site hears a UE, in exactly one of five forms."""
+    """How one site hears a UE, in exactly one of six forms."""
 
     covariance: ComplexValues | None = None
     """Sectors × antennas × antennas, or one matrix over all sectors' antennas."""
@@ -115,6 +116,8 @@ class LinkBody(Model):
     geometry: Geometry | None = None
     paths: PathLists | None = None
     taps: TapLists | None = None
+    gain_db: float | None = Field(default=None, ge=-400, le=400, strict=True)
+    """The large-scale gain alone, at antennas that are taken to be uncorrelated."""
     azimuth_deg: Degrees | None = None
     """The true direction, where known. Only the methods `position` and `aoa` use it."""
 
@@ -143,12 +146,16 @@ class LinkBody(Model):
                 f"a UE needs exactly one of {', '.join(_FORMS)}, "
                 f"but has {' and '.join(given) or 'none'}"
             )
+        if self.gain_db is not None and self.azimuth_deg is not None:
+            raise ValueError("`gain_db` alone has no direction; put both inside `geometry`")
         return self
 
     def to_link(self, ue: str, array: Array, previous: Link | None, warnings: list[str]) -> Link:
         """The validated link. Snapshots continue the estimate of `previous`."""
         if self.geometry is not None:
             link = from_geometry(self.geometry)
+        elif self.gain_db is not None:
+            link = uncorrelated(10 ** (self.gain_db / 10), array)
         elif (lists := self.paths or self.taps) is not None:
             link = lists.to_link(ue)
         else:
@@ -182,6 +189,12 @@ class PilotUse(Model):
     """The pilot that it has now, counted from 0."""
     pinned: bool | None = Field(default=None, strict=True)
     """Whether it keeps its pilot under every method, repair and rebuild."""
+
+    @field_validator("pilot", mode="before")
+    @classmethod
+    def _whole(cls, pilot: Any) -> Any:
+        """pandas writes a column of whole numbers with gaps as floats."""
+        return int(pilot) if isinstance(pilot, float) and pilot.is_integer() else pilot
 
 
 class NetworkUse(PilotUse):
@@ -237,7 +250,7 @@ class _Body(PilotUse):
 
 
 class UEBody(_Body, LinkBody):
-    """A cell's UE, in exactly one of five forms."""
+    """A cell's UE, in exactly one of six forms."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [_GEOMETRY, _PATHS]})
 

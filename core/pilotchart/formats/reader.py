@@ -10,14 +10,16 @@ from typing import IO
 from pilotchart.errors import InputError
 from pilotchart.formats import archive
 from pilotchart.formats.arrays.npy import NPY_MAGIC, ZIP_MAGIC, Workbook, open_npy, open_npz
-from pilotchart.formats.arrays.stored import needed
+from pilotchart.formats.arrays.stored import in_memory, needed
 from pilotchart.formats.arrays.variables import read_variables
 from pilotchart.formats.dataset import Dataset, Progress, Reading
 from pilotchart.formats.isolated.parent import open_parsed, parser_for
 from pilotchart.formats.json_file import read_json
-from pilotchart.formats.options import parsed_axes, parsed_origin
-from pilotchart.formats.source import GZIP_MAGIC, Source, gunzipped, opened
+from pilotchart.formats.options import TOOL_NAMES, parsed_axes, parsed_columns, parsed_origin
+from pilotchart.formats.scenario import scenario_paths
+from pilotchart.formats.source import GZIP_MAGIC, Source, gunzipped, opened, start_of
 from pilotchart.formats.text.decoding import encoding_of
+from pilotchart.formats.text.numbers import bare_matrix, is_bare_numbers
 from pilotchart.formats.text.sheets import read_sheets
 from pilotchart.formats.text.table import read_csv
 from pilotchart.limits import DEFAULT_LIMITS, Limits
@@ -48,21 +50,24 @@ def read(
     variable: str | None = None,
     axes: str | Sequence[str] | None = None,
     origin: str | Sequence[float] | None = None,
+    columns: str | Mapping[str, str] | None = None,
     limits: Limits = DEFAULT_LIMITS,
     progress: Progress | None = None,
 ) -> Dataset:
     """Read the UEs of a cell or a network from a file. The result's `read_as` says how.
 
     Args:
-        source: Bytes, a path or a binary file object.
+        source: Bytes, a path, a binary file object, or the folder of a DeepMIMO scenario.
         array: The array that the UEs must fit.
         arrays: For a network that exists, each site's array by its id, as in its settings.
         sectors, antennas: In place of `array`. What is not given comes from the file.
         variable: The array or sheet to read, where several could be meant.
         axes: What its axes are, in the file's order, such as "ue,antenna,sample": each of `ue`,
-            `site`, `sector`, `antenna`, `sample` and `iq`. `ue` and `sample` may repeat, and
-            `antenna` twice means covariances.
-        origin: (x, y) of the base station, in the file's coordinates.
+            `site`, `sector`, `row`, `antenna`, `sample` and `iq`. `ue` and `sample` may repeat.
+            `antenna` twice means covariances, and "site,ue" or "ue,site" large-scale gains.
+            "deepmimo" and "sionna" stand for those tools' orders.
+        origin: (x, y) of the base station, or its latitude and longitude, as the file has them.
+        columns: Which of a table's columns is what, such as "id=imsi,site=pci,rsrp=rx_dbm".
         limits: How large the file and its contents may be.
         progress: Called with the values read so far, and their total, as an array is reduced.
 
@@ -77,33 +82,32 @@ def read(
         given = {"sectors": sectors, "antennas": antennas}
         validated(Array, {key: 1 if value is None else value for key, value in given.items()})
         reading = Reading(limits, None, sectors, antennas)
+    tool = str(axes).strip().lower() if str(axes).strip().lower() in TOOL_NAMES else None
     reading = replace(
         reading,
-        axes=None if axes is None else parsed_axes(axes),
+        tool=tool,
+        axes=None if axes is None or tool else parsed_axes(axes),
         origin=None if origin is None else parsed_origin(origin),
+        columns={} if columns is None else parsed_columns(columns),
         progress=progress or reading.progress,
     )
     with ExitStack() as stack:
         file = stack.enter_context(opened(source))
-        if _start(file).startswith(GZIP_MAGIC):
+        if start_of(file).startswith(GZIP_MAGIC):
             file = stack.enter_context(gunzipped(file, limits))
         dataset = _read(file, variable, reading)
-    if reading.axes and not dataset.axes:
+    if axes is not None and not dataset.axes:
         dataset.warnings.append("--axes is ignored: the UEs do not come from one array")
+    if reading.columns and dataset.axes:
+        dataset.warnings.append("--columns is ignored: the UEs do not come from a table")
     if reading.origin and not dataset.positions_m:
         dataset.warnings.append("--origin is for a cell whose UEs all have positions, unlike these")
     return dataset
 
 
-def _start(file: IO[bytes]) -> bytes:
-    start = file.read(4096)
-    file.seek(0)
-    return start
-
-
 def _read(file: IO[bytes], variable: str | None, reading: Reading) -> Dataset:
-    start, limits = _start(file), reading.limits
-    parser = parser_for(start)
+    start, limits = start_of(file), reading.limits
+    parser = parser_for(file)
     if start.startswith(ZIP_MAGIC):
         try:
             variables = open_npz(file, limits)
@@ -112,6 +116,8 @@ def _read(file: IO[bytes], variable: str | None, reading: Reading) -> Dataset:
         else:
             if archive.MARKER in variables:
                 return archive.archived_ues(variables, reading)
+            if paths := scenario_paths(file, variable, reading):
+                return read_variables(paths, None, reading)
             return read_variables(variables, variable, reading)
     if parser:
         with open_parsed(file, parser, limits) as variables:
@@ -132,4 +138,7 @@ def _read(file: IO[bytes], variable: str | None, reading: Reading) -> Dataset:
         raise InputError(f"the file is {cause}; give {_FORMATS}")
     limits.check("max_unpacked_bytes", file.seek(0, io.SEEK_END), "the file's size in bytes")
     file.seek(0)
+    if reading.axes and "antenna" not in reading.axes and is_bare_numbers(text):
+        gains = in_memory("array", bare_matrix(file.read(), limits))
+        return read_variables({"array": gains}, "array", reading)
     return (read_json if _JSON.match(text) else read_csv)(file.read(), reading)

@@ -1,11 +1,14 @@
-"""An assignment as a table, CSV, JSON, a MATLAB file or a NumPy archive."""
+"""An assignment as a table, CSV, a workbook, JSON, a MATLAB file or a NumPy archive."""
 
 import io
 import json
+import re
 import unicodedata
+import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
+from xml.sax.saxutils import escape
 
 import numpy as np
 
@@ -14,6 +17,26 @@ from pilotchart.support.arrays import Bools, Floats, Ints, Numbers
 # A spreadsheet runs a cell that starts with one of these. The apostrophe is here so that
 # taking one off always gives the id back.
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
+# A spreadsheet opens these as numbers or dates, and shows them changed: 007, 1E5, 3-4, an IMSI.
+_ALTERED_ID = re.compile(r"0\d+|\d{12,}|\d+[eE][+-]?\d+|\d*\.\d*0|\d{1,4}([-/:]\d{1,4}){1,2}")
+_OOXML = "http://schemas.openxmlformats.org"
+_RELATION = (
+    f'<Relationships xmlns="{_OOXML}/package/2006/relationships"><Relationship Id="r1" '
+    f'Type="{_OOXML}/officeDocument/2006/relationships/{{}}" Target="{{}}"/></Relationships>'
+)
+_PART = "application/vnd.openxmlformats-officedocument.spreadsheetml"
+# All of a workbook but its one sheet.
+_WORKBOOK = {
+    "[Content_Types].xml": f'<Types xmlns="{_OOXML}/package/2006/content-types"><Default '
+    'Extension="rels" ContentType="application/vnd.openxmlformats-package.relationships+xml"/>'
+    f'<Override PartName="/xl/workbook.xml" ContentType="{_PART}.sheet.main+xml"/>'
+    f'<Override PartName="/xl/sheet.xml" ContentType="{_PART}.worksheet+xml"/></Types>',
+    "_rels/.rels": _RELATION.format("officeDocument", "xl/workbook.xml"),
+    "xl/_rels/workbook.xml.rels": _RELATION.format("worksheet", "sheet.xml"),
+    "xl/workbook.xml": f'<workbook xmlns="{_OOXML}/spreadsheetml/2006/main" '
+    f'xmlns:r="{_OOXML}/officeDocument/2006/relationships"><sheets>'
+    '<sheet name="pilots" sheetId="1" r:id="r1"/></sheets></workbook>',
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +98,34 @@ def as_csv(result: Result) -> bytes:
     return "".join(f"{line}\n" for line in lines).encode()
 
 
+def altered_by_spreadsheets(ids: Sequence[str]) -> list[str]:
+    """The ids that do not survive a CSV file's opening in a spreadsheet."""
+    return list(filter(_ALTERED_ID.fullmatch, ids))
+
+
+def as_xlsx(result: Result) -> bytes:
+    """The CSV's columns, with ids as text cells, which are neither converted nor run."""
+    rows: list[tuple[str | float, ...]] = [("id", "pilot", "nmse_db")]
+    rows += [(ue, pilot, round(db, 3)) for ue, pilot, db in result.rows()]
+    if result.network:
+        served = ["serving", *map("|".join, result.network.of_each_ue())]
+        rows = [(*row, sites) for row, sites in zip(rows, served, strict=True)]
+    cells = "".join(f"<row>{''.join(map(_xml_cell, row))}</row>" for row in rows)
+    sheet = f'<worksheet xmlns="{_OOXML}/spreadsheetml/2006/main"><sheetData>{cells}</sheetData>'
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as book:
+        for name, text in (_WORKBOOK | {"xl/sheet.xml": f"{sheet}</worksheet>"}).items():
+            book.writestr(name, text)
+    return file.getvalue()
+
+
+def _xml_cell(value: str | float) -> str:
+    if not isinstance(value, str):
+        return f"<c><v>{value}</v></c>"
+    # The format spells a character as _xHHHH_, which XML needs for two and that spelling for "_".
+    text = re.sub("_(?=x[0-9A-Fa-f]{4}_)|[\ufffe\uffff]", lambda c: f"_x{ord(c[0]):04X}_", value)
+    return f'<c t="inlineStr"><is><t xml:space="preserve">{escape(text)}</t></is></c>'
+
+
 def as_json(result: Result) -> bytes:
     document: dict[str, Any] = {
         "method": result.method,
@@ -116,6 +167,7 @@ def as_mat(result: Result) -> bytes:
 WRITERS: dict[str, Callable[[Result], bytes]] = {
     "table": as_table,
     "csv": as_csv,
+    "xlsx": as_xlsx,
     "json": as_json,
     "mat": as_mat,
     "npz": as_npz,

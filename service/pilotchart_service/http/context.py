@@ -169,12 +169,17 @@ Variable = Annotated[str | None, Query(description="The array or sheet to read i
 Axes = Annotated[
     str | None,
     Query(
-        description="The array's axes in order, from `ue`, `site`, `sector`, `antenna`, `sample` "
-        "and `iq`, such as `ue,antenna,sample`. `antenna` twice means covariances."
+        description="The array's axes in order, from `ue`, `site`, `sector`, `row`, `antenna`, "
+        "`sample` and `iq`, such as `ue,antenna,sample`. `antenna` twice means covariances, and "
+        "`site,ue` gains. A file of many UEs also takes a tool's name: `deepmimo` or `sionna`."
     ),
 ]
 Origin = Annotated[
     str | None, Query(description="`X,Y` of the base station, in the file's coordinates.")
+]
+Columns = Annotated[
+    str | None,
+    Query(description="Which of a table's columns is what, such as `id=imsi,site=pci,rsrp=rx`."),
 ]
 Format = Annotated[
     Literal["fapi", "iq16"] | None,

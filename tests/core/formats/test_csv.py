@@ -7,6 +7,7 @@ import scipy.io
 
 from pilotchart.errors import InputError
 from pilotchart.formats.reader import read
+from pilotchart.settings import Array
 from tests.core.formats.samples import INPUTS
 
 PLAIN = "id,azimuth_deg,spread_deg\nmüller,173.1,8.7\n007,-113.5,14\n"
@@ -142,8 +143,9 @@ def test_the_base_station_may_be_placed_in_three_ways():
     assert read(rows).positions_m == {"site 7": (30, 40)}
     assert read(rows, origin=(40, 0)).positions_m == {"site 7": (0, 60)}
     assert read(b"x,y,BS x,BS y\n4,6,1,2\n2,2,,\n").positions_m == {"0": (3, 4), "1": (1, 0)}
+    assert list(read(rows + b"BS 2,0,0\n").sites) == ["gNB", "BS 2"]
     with pytest.raises(InputError, match=r"lines 2 and 4.*--origin"):
-        read(rows + b"BS 2,0,0\n")
+        read(rows + b"BS 2,0,0\n", array=Array(antennas=8))
 
 
 @pytest.mark.parametrize(("corner", "warned"), [(0, True), (-500, False), (48_000, True)])

@@ -61,9 +61,10 @@ def assert_same(found, expected, tolerance=1e-6):
         ("paths-nan-padded.npz", {}, "paths"),
     ],
 )
-def test_read_as_the_clean_file_and_without_a_warning(name, options, reference):
+def test_read_as_the_clean_file_and_with_a_warning_only_of_a_guess(name, options, reference):
     dataset, clean = layout(name, **options), layout(REFERENCES[reference])
-    assert dataset.warnings == []
+    guessed = name.startswith("H")
+    assert ["--axes" in warning for warning in dataset.warnings] == [True] * guessed
     assert dataset.read_as.startswith(clean.read_as)
     # The map coordinates are written to a tenth of a millimetre.
     assert_same(dense(dataset), dense(clean), 1e-4 if "utm" in name else 1e-6)

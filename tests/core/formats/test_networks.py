@@ -65,7 +65,7 @@ def test_a_network_that_exists_takes_each_sites_own_array_from_the_padding():
 
 
 def test_sites_without_ids_go_by_number_or_else_by_order():
-    assert read(npy(R), arrays=dict.fromkeys("2103", ARRAY)).warnings == []
+    assert read(npz(R=R), arrays=dict.fromkeys("2103", ARRAY)).warnings == []
     dataset = read(npy(R), arrays=dict.fromkeys(SITES, ARRAY))
     assert list(dataset.ues["0"].links) == ["north", "east"]
     assert "in the network's order" in dataset.warnings[0]

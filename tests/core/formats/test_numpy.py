@@ -58,7 +58,7 @@ def test_sectors_before_ues_need_a_word_from_the_caller_or_the_ids():
         read(npy(swapped))
     for dataset in (read(npy(swapped), sectors=3), read(npz(covariances=swapped, ids=NUMBERED))):
         np.testing.assert_array_equal(dense(dataset), CLEAN)
-        assert "read as 12 UE(s) of 3 sector(s)" in dataset.warnings[0]
+        assert "read as sector,ue,antenna,antenna (12 UEs, 3×8 antennas)" in dataset.warnings[0]
     assert len(read(npy(swapped), sectors=12).ues) == 3
 
 

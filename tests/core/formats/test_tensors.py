@@ -59,8 +59,9 @@ def test_no_order_or_size_is_misread_in_silence():
             correct, said = False, str(error)
         assert correct or "--axes" in said, case
         if list(order) == sorted(order):
-            assert (correct, said) == (True, ""), case
+            assert (correct, bool(said)) == (True, name == "H"), case
         if name == "H":
+            assert "--axes" in said, case
             right.append(correct)
     assert np.mean(right) > 0.9
 
@@ -124,8 +125,7 @@ def test_halves_under_their_usual_names(names):
     real, imag = names.split()
     data = npz(**{real: H.real, imag: H.imag})
     for variable in (None, real):
-        dataset = read(data, variable=variable)
-        assert (is_read_as(dataset, H), dataset.warnings) == (True, [])
+        assert is_read_as(read(data, variable=variable), H)
 
 
 def test_a_loop_variable_or_an_identity_is_no_imaginary_part():
@@ -261,5 +261,5 @@ def test_faulty_options(options, message):
 
 
 def test_options_that_do_not_apply_are_not_passed_over_in_silence():
-    assert "--origin" in read(npy(H), origin=(1, 2)).warnings[0]
+    assert "--origin" in read(npz(snapshots=H), origin=(1, 2)).warnings[0]
     assert "--axes" in read(b"azimuth_deg\n1\n", axes="ue,antenna").warnings[-1]

@@ -18,13 +18,15 @@ _FADING_DB = 5.6
 _EVEN_GAINS_DB = 2.0
 # A three-sector pattern spreads a UE's gains by about 12 dB, well beyond fading.
 _SECTOR_SPREAD_DB = 8.0
+# Shadowing alone spreads a UE's gains over the sites by this much.
+SITE_SPREAD_DB = 4.0
 # Steering runs from 0 to 1. A linear array gives 0.5 or more, and chance stays under these.
 _STEERING_MARGIN, _CLEAR_STEERING = 0.1, 0.2
 _COLUMN_LENGTHS = (2, 4, 8)
 USUAL_SECTORS, MOST_LIKELY_SECTORS = 3, 6
 
 Bounds = tuple[float, float]
-"""A statistic less what unrelated values could give by chance, and the statistic itself."""
+"""A statistic less the most that independent values would give it, and the statistic itself."""
 
 
 class Guess(NamedTuple):
@@ -36,7 +38,7 @@ class Guess(NamedTuple):
 
 
 class Clues:
-    """Statistics of a corner of the tensor."""
+    """Statistics of the tensor's first entries along each axis."""
 
     def __init__(self, values: Numbers) -> None:
         with np.errstate(all="ignore"):
@@ -55,7 +57,7 @@ class Clues:
             return self._steers_better(guess, other)
         if guess.ue in (other.ue, other.sector):
             return False
-        by_chance = _EVEN_GAINS_DB + 1.5 * _FADING_DB / math.sqrt(self._heard(other.ue))
+        by_chance = _EVEN_GAINS_DB + 1.5 * _FADING_DB / math.sqrt(self._nonzero_slices(other.ue))
         return self._gain_spread(guess.ue) > max(by_chance, 2 * self._gain_spread(other.ue))
 
     def support(self, guess: Guess) -> bool:
@@ -64,13 +66,17 @@ class Clues:
 
     def show_sectors(self, ue: int, axis: int) -> bool:
         """Whether each UE's gains along `axis` differ as those of sectors do."""
+        return self.spread_db(ue, axis) > _SECTOR_SPREAD_DB
+
+    def spread_db(self, ue: int, axis: int) -> float:
+        """The standard deviation of one UE's gains along `axis`, as the RMS over the UEs."""
         gains = np.moveaxis(self._power, (ue, axis), (0, 1))
         gains = gains.sum(tuple(range(2, gains.ndim)))
         gains = gains[gains.any(1)]
         if not len(gains) or gains.shape[1] < 2:
-            return False
+            return 0.0
         db = 10 * np.log10(np.maximum(gains / gains.max(1, keepdims=True), 1e-6))
-        return bool(np.sqrt(db.var(1, ddof=1).mean()) > _SECTOR_SPREAD_DB)
+        return float(np.sqrt(db.var(1, ddof=1).mean()))
 
     def _steers_better(self, guess: Guess, other: Guess) -> bool:
         return self._steering(guess)[0] > 1.5 * self._steering(other)[1] + _STEERING_MARGIN
@@ -80,7 +86,7 @@ class Clues:
             self._steerings[axes] = _steering(np.moveaxis(self._values, axes, (0, 1)))
         return self._steerings[axes]
 
-    def _heard(self, axis: int) -> int:
+    def _nonzero_slices(self, axis: int) -> int:
         """How many slices along `axis` are not zero; at least one."""
         rest = tuple(other for other in range(self._power.ndim) if other != axis)
         return max(1, int(self._power.any(rest).sum()))
@@ -101,7 +107,7 @@ def _steering(values: Complexes) -> Bounds:
     """How much the phase step along axis 1 differs between the UEs of axis 0.
 
     That is the variance over UEs of ρ = Σ h[m+1]·h[m]* / Σ |h[m]|². A planar array may show it only
-    between elements a column apart, and an uncalibrated one only once each pair is turned back.
+    between elements a column apart, and an uncalibrated one only without its phase offsets.
     """
     values = values.reshape(*values.shape[:2], math.prod(values.shape[2:]))
     values = values[np.abs(values).max((1, 2), initial=0) > 1e-100]
@@ -117,17 +123,19 @@ def _steering(values: Complexes) -> Bounds:
 
     def bounds(terms: Complexes, fitted: bool = False) -> Bounds:
         pairs, variance = terms.shape[1], float(terms.sum(1).var())
-        # Turns fitted to unrelated values reach the edge of the Marchenko–Pastur law.
+        # Offsets fitted to independent values reach the edge of the Marchenko–Pastur law.
         chance = (ues**-0.5 + pairs**-0.5) ** 2 if fitted else (1 + 2 * ues**-0.5) / pairs
         return variance - chance, variance
 
-    def alike(lag: int) -> float:
+    def correlation(lag: int) -> float:
         return float(np.abs(turns(lag).sum(1)).mean())
 
     neighbours = turns(1)
     offsets = np.angle(np.linalg.svd(neighbours, full_matrices=False)[2][0])
     others = [bounds(neighbours * np.exp(-1j * offsets), fitted=True)]
-    # Along subcarriers or times, likeness only falls with distance.
+    # Along subcarriers or times, correlation only falls with distance.
     columns = [lag for lag in _COLUMN_LENGTHS if 2 * lag <= antennas]
-    others += [bounds(turns(lag)) for lag in columns if alike(lag) > 1.1 * alike(lag - 1)]
+    others += [
+        bounds(turns(lag)) for lag in columns if correlation(lag) > 1.1 * correlation(lag - 1)
+    ]
     return max([bounds(neighbours), *(each for each in others if each[0] > _CLEAR_STEERING)])

@@ -1,4 +1,4 @@
-"""Gains in dB that stand beside covariances of unit gain, as the textbooks keep them."""
+"""Arrays of large-scale gains: alone, or in dB beside covariances of unit gain."""
 
 import numpy as np
 
@@ -8,16 +8,41 @@ from pilotchart.errors import InputError
 from pilotchart.formats.arrays.labels import beside, real_values, scalar
 from pilotchart.formats.arrays.layout import Layout
 from pilotchart.formats.arrays.stored import Stored, Variables, field
-from pilotchart.formats.arrays.tools import TEXTBOOK_GAINS
+from pilotchart.formats.arrays.textbooks import TEXTBOOK_GAINS
 from pilotchart.formats.dataset import Reading, quoted
+from pilotchart.formats.gains import (
+    UNIT_NAMES,
+    Arrays,
+    Links,
+    check_links,
+    gain_links,
+    linear_gains,
+    unit_of,
+)
 from pilotchart.ues.link import Link
 
 _NAMES = (*TEXTBOOK_GAINS, "gain_db", "gains_db", "gaindb", "beta_db", "path_gain_db")
 # Gains this close, in dB, are one and the same but for rounding.
 _SAME_DB = 0.1
 
-Links = dict[tuple[int, int], Link]
-"""By the numbers of the UE and of the site."""
+
+def gain_matrix_links(
+    layout: Layout, ids: list[str], arrays: Arrays, reading: Reading
+) -> tuple[Links, str]:
+    """A link for each gain, and their unit in words. NaN, −∞ dB and a linear 0 are no link."""
+    name, what = field(layout.stored.name), f"variable {quoted(layout.stored.name)}"
+    parts, count = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))], 0
+    for rows, sites, part in layout.parts():
+        values = part[..., 0, 0].astype(float)
+        present = (values > -np.inf) & ((values != 0) | ("db" in name))
+        count += int(present.any(2).sum())
+        check_links(count, reading)
+        ue, site, _ = present.nonzero()
+        parts.append((rows[ue], sites.start + site, values[present]))
+    ues, site_numbers, values = map(np.concatenate, zip(*parts, strict=True))
+    unit = unit_of(name, values, what, reading.warnings)
+    gains = linear_gains(values, unit, what, reading.warnings)
+    return gain_links(ues, site_numbers, gains, ids, arrays, reading), UNIT_NAMES[unit]
 
 
 def with_gains(

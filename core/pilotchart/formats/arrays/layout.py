@@ -8,10 +8,15 @@ import numpy as np
 
 from pilotchart.errors import InputError
 from pilotchart.formats.arrays.stored import Stored, joined
+from pilotchart.formats.dataset import counted
 from pilotchart.formats.options import Role
-from pilotchart.support.arrays import Ints, Numbers
+from pilotchart.support.arrays import Floats, Ints, Numbers
 
-_ORDER: tuple[Role, ...] = ("ue", "site", "sample", "sector", "antenna")
+_ORDER: tuple[Role, ...] = ("ue", "site", "sample", "sector", "row", "antenna")
+PLANAR_REMEDY = (
+    "for a planar array, name its rows `row` and its columns `antenna`, or reshape its rows and "
+    "columns into one axis"
+)
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,10 @@ class Layout:
     roles: tuple[Role, ...]
     matlab: bool = False
     """Whether UEs along several axes are numbered as MATLAB does, the first axis fastest."""
+    path_axis: int | None = None
+    """In an impulse response, the `sample` axis that counts paths, whose powers add up."""
+    delays: Floats | None = None
+    """The paths' delays in seconds, in a shape that broadcasts to the array's."""
 
     def axes(self, *roles: Role) -> list[int]:
         return [axis for axis, role in enumerate(self.roles) if role in roles]
@@ -30,7 +39,25 @@ class Layout:
         return [self.stored.shape[axis] for axis in self.axes(*roles)]
 
     def count(self, role: Role) -> int:
-        return self.lengths(role)[0] if role == "antenna" else math.prod(self.lengths(role))
+        if role == "antenna":
+            return math.prod(self.lengths("row") + self.lengths("antenna")[:1])
+        return math.prod(self.lengths(role))
+
+    @property
+    def gains(self) -> bool:
+        """Whether the values are large-scale gains: real, and one for all of a site's antennas."""
+        return self.stored.dtype.kind != "c" and not self.axes("antenna", "iq")
+
+    @property
+    def description(self) -> str:
+        """For a message: "ue,sample,antenna (20 UEs, 8 antennas)"."""
+        sizes = [counted(self.count("ue"), "UE")]
+        if self.axes("site"):
+            sizes.append(counted(self.count("site"), "site"))
+        if not self.gains:
+            sectors = f"{self.count('sector')}×" * (self.count("sector") > 1)
+            sizes.append(sectors + counted(self.count("antenna"), "antenna"))
+        return f"{','.join(self.roles)} ({', '.join(sizes)})"
 
     @property
     def covariances(self) -> bool:
@@ -78,8 +105,9 @@ def ordered(values: Numbers, roles: Sequence[Role]) -> Numbers:
         values = joined(*np.moveaxis(values, roles.index("iq"), 0))
         roles = [role for role in roles if role != "iq"]
     groups = [[axis for axis, found in enumerate(roles) if found == role] for role in _ORDER]
-    shape = [math.prod(values.shape[axis] for axis in group) for group in groups[:-1]]
-    shape += [values.shape[axis] for axis in groups[-1]]
+    shape = [math.prod(values.shape[axis] for axis in group) for group in groups[:-2]]
+    antennas = [values.shape[axis] for axis in groups[-2] + groups[-1]]
+    shape += antennas if roles.count("antenna") == 2 else [math.prod(antennas)]
     return values.transpose([axis for group in groups for axis in group]).reshape(shape)
 
 
@@ -102,6 +130,15 @@ def given_roles(
     if len({length for length, role in zip(shape, roles, strict=True) if role == "antenna"}) > 1:
         raise InputError(
             f"--axes: `antenna` twice means square covariance matrices, which {label} does not "
-            "have there; for a planar array, reshape its rows and columns into one axis"
+            f"have there; {PLANAR_REMEDY}"
         )
     return roles
+
+
+def guess_warning(chosen: Layout, others: Sequence[Layout], verb: str = "could also be") -> str:
+    """What every reading says whose order of axes is not certain."""
+    start = f"variable {chosen.stored.label} was read as {chosen.description}"
+    rivals = dict.fromkeys(each.description for each in others if each.roles != chosen.roles)
+    if not rivals:
+        return f"{start}, which is a guess; confirm or correct it with --axes"
+    return f"{start}, but {verb} {' or '.join(rivals)}; say which with --axes"

@@ -8,11 +8,13 @@ import numpy as np
 
 from pilotchart.errors import InputError
 from pilotchart.formats.arrays.clues import MOST_LIKELY_SECTORS, USUAL_SECTORS
-from pilotchart.formats.arrays.stored import Stored
+from pilotchart.formats.arrays.layout import Layout, guess_warning
+from pilotchart.formats.arrays.stored import Stored, field
 from pilotchart.formats.dataset import Reading
 from pilotchart.formats.options import Role
 from pilotchart.support.arrays import Complexes
 
+COVARIANCE_NAMES = ("covariances", "covariance", "cov", "r")
 _SAMPLED_VALUES, _SAMPLED_ROWS, _SAMPLED_MATRICES = 1 << 16, 64, 8
 # These only tell matrices from other slices; what counts as a covariance is decided elsewhere.
 # They are shares of the largest entry, by which unrelated values differ from their mirror images.
@@ -62,7 +64,7 @@ def hermitian_axes(stored: Stored, matlab: bool, sign: int = 1) -> MatrixAxes | 
 
 
 def resembles_covariances(stored: Stored, matlab: bool) -> bool:
-    """Whether the array holds covariances, or a failed attempt at them that no channel is like."""
+    """Whether the array holds covariances, even faulty ones: a positive diagonal, or symmetry."""
     for pair in square_axes(stored, matlab):
         matrices = _matrices(stored, pair)
         diagonals = matrices.diagonal(0, 1, 2)[:, None]
@@ -77,20 +79,21 @@ def resembles_covariances(stored: Stored, matlab: bool) -> bool:
     return found is not None and found.iq is not None
 
 
-def matrix_roles(
+def matrix_layout(
     stored: Stored, matlab: bool, reading: Reading, ids: int | None, sited: bool
-) -> tuple[Role, ...]:
+) -> Layout:
     """Decide from the shape, the values, the number of `ids` and the caller's array.
 
-    `sited` says that the file's other variables speak of sites.
+    `sited` says that the file's other variables mention sites. A guessed order gets a warning.
     """
     pair, iq = _matrix_axes(stored, matlab)
     shape, sited = stored.shape, sited or reading.arrays is not None
     others = [axis for axis in range(len(shape)) if axis not in (*pair, iq)]
-    others = _outward(_kept(others, shape, 3), pair, matlab)
+    others = _ue_axis_first(_without_singletons(others, shape, 3), pair, matlab)
     named: tuple[Role, ...] = ("ue", "site", "sector")
+    swap = False
     if len(others) == 3 and not sited and _is_one_cell(others, pair, shape, reading):
-        others = _outward(_kept(sorted(others), shape, 2), pair, matlab)
+        others = _ue_axis_first(_without_singletons(sorted(others), shape, 2), pair, matlab)
     if len(others) < 3 and not sited:
         lengths = [shape[axis] for axis in others]
         swap = _sectors_come_first(stored, lengths, pair, matlab, reading, ids)
@@ -99,7 +102,27 @@ def matrix_roles(
         raise InputError(f"variable {stored.label} has too many axes to guess; give --axes")
     roles: dict[int | None, Role] = dict(zip(others, named, strict=False))
     roles |= {pair[0]: "antenna", pair[1]: "antenna", iq: "iq"}
-    return tuple(roles.get(axis, "sample") for axis in range(len(shape)))
+    layout = Layout(stored, tuple(roles.get(axis, "sample") for axis in range(len(shape))), matlab)
+    long = [axis for axis in others if shape[axis] > 1]
+    if swap or (len(long) > 1 and not _is_documented(layout, pair, reading)):
+        orders: list[tuple[Role, Role]] = [("site", "ue"), ("ue", "site"), ("ue", "ue")]
+        if len(long) > 2:
+            orders = orders[:2]
+        rivals = [roles | dict(zip(long, order, strict=False)) for order in orders]
+        spelt = (tuple(each.get(axis, "sample") for axis in range(len(shape))) for each in rivals)
+        offered = [Layout(stored, each) for each in spelt] if len(long) > 1 else []
+        reading.warnings.append(guess_warning(layout, offered))
+    return layout
+
+
+def _is_documented(layout: Layout, pair: Pair, reading: Reading) -> bool:
+    """Whether the caller's sectors, or a documented name and a usual shape, vouch for the order."""
+    sectors, name = layout.count("sector"), field(layout.stored.name)
+    if layout.axes("site"):
+        return name in COVARIANCE_NAMES or len(reading.arrays or ()) == layout.count("site")
+    # MATLAB's M×M×K×L may be K UEs in each of L cells.
+    usual = sectors <= USUAL_SECTORS or (pair != (0, 1) and sectors <= layout.count("ue"))
+    return reading.sectors == sectors or (usual and name in COVARIANCE_NAMES)
 
 
 def _matrix_axes(stored: Stored, matlab: bool) -> MatrixAxes:
@@ -114,14 +137,14 @@ def _matrix_axes(stored: Stored, matlab: bool) -> MatrixAxes:
     return (hermitian_axes(stored, matlab) if in_doubt else None) or MatrixAxes(pairs[0])
 
 
-def _kept(axes: list[int], shape: tuple[int, ...], most: int) -> list[int]:
+def _without_singletons(axes: list[int], shape: tuple[int, ...], most: int) -> list[int]:
     """Without the first axes of length one, as long as there are more than `most`."""
     spare = [axis for axis in axes if shape[axis] == 1][: max(0, len(axes) - most)]
     return [axis for axis in axes if axis not in spare]
 
 
-def _outward(axes: list[int], pair: Pair, matlab: bool) -> list[int]:
-    """From the UE axis on: the one farthest from the matrices, or else the format's own."""
+def _ue_axis_first(axes: list[int], pair: Pair, matlab: bool) -> list[int]:
+    """`axes` from the UEs' on, which is the farthest from the matrices, or in MATLAB the last."""
     after = [axis > pair[1] for axis in axes]
     before = [axis < pair[0] for axis in axes]
     return axes[::-1] if all(after) or (matlab and not all(before)) else axes
@@ -130,47 +153,34 @@ def _outward(axes: list[int], pair: Pair, matlab: bool) -> list[int]:
 def _is_one_cell(axes: list[int], pair: Pair, shape: tuple[int, ...], reading: Reading) -> bool:
     """Whether what has the shape of UEs × sites × sectors is a cell with an axis to spare."""
     ues, sites, sectors = (shape[axis] for axis in axes)
-    astray = min(axes) < pair[1] and max(axes) > pair[0]
-    return 1 in (ues, sites) or (sectors == 1 and (astray or reading.sectors == sites))
+    on_both_sides = min(axes) < pair[1] and max(axes) > pair[0]
+    return 1 in (ues, sites) or (sectors == 1 and (on_both_sides or reading.sectors == sites))
 
 
 def _sectors_come_first(
     stored: Stored, lengths: list[int], pair: Pair, matlab: bool, reading: Reading, ids: int | None
 ) -> bool:
-    """Whether what convention takes for so many UEs and sectors is the reverse."""
+    """Whether the axis that convention takes for the UEs holds the sectors, and the reverse."""
     count, sectors = [*lengths, 1, 1][:2]
     antennas = stored.shape[pair[0]]
-    others = "--axes antenna,antenna,site,ue reads access points, and …,ue,ue the UEs of many cells"
     if len(lengths) < 2:
         # MATLAB drops a last axis of length one, so its M×M×S may be a single UE.
         holds_all_sectors = count > 0 and antennas % count == 0 and reading.antennas != antennas
-        swap = matlab and 1 < count == reading.sectors and not holds_all_sectors
-    elif not 0 < count < sectors or ids == count:
-        swap = False
-        if pair == (0, 1) and sectors > USUAL_SECTORS and not reading.sectors:
-            doubt = f"variable {stored.label} was read as {count} UEs of {sectors} sectors"
-            reading.warnings.append(f"{doubt}; confirm that with --sectors, or else {others}")
-    elif ids == sectors or reading.sectors:
-        swap = ids == sectors or reading.sectors == count
-    else:
-        swap = sectors > reading.limits.max_sectors
-        doubt = f"{count} UE(s) of {sectors} sectors, or {sectors} UEs of {count}"
-        cell_free = pair == (0, 1) and antennas <= _ACCESS_POINT_ANTENNAS
-        unlikely = count > (USUAL_SECTORS if cell_free else MOST_LIKELY_SECTORS)
-        if sectors > MOST_LIKELY_SECTORS and (unlikely or not swap):
-            raise InputError(
-                f"variable {stored.label} could be {doubt}, or a network; say which with --sectors "
-                f"or --axes{f' ({others})' if pair == (0, 1) else ''}"
-            )
-        if sectors > USUAL_SECTORS and not swap:
-            reading.warnings.append(
-                f"variable {stored.label} could be {doubt}; the first is assumed, as neither "
-                "--sectors nor --axes is set"
-            )
-    if swap:
-        reading.warnings.append(
-            f"variable {stored.label} was read as {sectors} UE(s) of {count} sector(s); "
-            "--axes says otherwise, or confirms it"
+        return matlab and 1 < count == reading.sectors and not holds_all_sectors
+    if not 0 < count < sectors or ids == count:
+        return False
+    if ids == sectors or reading.sectors:
+        return ids == sectors or reading.sectors == count
+    swap = sectors > reading.limits.max_sectors
+    cell_free = pair == (0, 1) and antennas <= _ACCESS_POINT_ANTENNAS
+    unlikely = count > (USUAL_SECTORS if cell_free else MOST_LIKELY_SECTORS)
+    if sectors > MOST_LIKELY_SECTORS and (unlikely or not swap):
+        network = "antenna,antenna,{}" if pair == (0, 1) else "{},antenna,antenna"
+        raise InputError(
+            f"variable {stored.label} could be {count} UE(s) of {sectors} sectors, or {sectors} "
+            f"UEs of {count}, or a network; say which with --sectors or --axes "
+            f"({network.format('site,ue')} and {network.format('ue,site')} read access points, "
+            f"and {network.format('ue,ue')} the UEs of many cells)"
         )
     return swap
 
@@ -197,8 +207,8 @@ def _matrices(stored: Stored, pair: Pair, iq: int | None = None, half: int = 0) 
     with np.errstate(all="ignore"):
         matrices = values.reshape(-1, *values.shape[-2:]).astype(complex)
         peaks = np.abs(matrices).max((1, 2))
-        telling = (peaks > np.finfo(float).tiny) & (peaks < np.inf)
-        return matrices[telling] / peaks[telling, None, None]
+        usable = (peaks > np.finfo(float).tiny) & (peaks < np.inf)
+        return matrices[usable] / peaks[usable, None, None]
 
 
 def _most_match(matrices: Complexes, others: Complexes, share: float = _SYMMETRY) -> bool:

@@ -45,7 +45,7 @@ def open_npy(file: IO[bytes], limits: Limits, name: str = "array") -> Stored:
 
 def open_npz(file: IO[bytes], limits: Limits) -> Variables:
     """Every array of a .npz file, by name. Only the headers are read."""
-    with _zip_faults():
+    with zip_faults():
         archive = zipfile.ZipFile(file)
     members = archive.infolist()
     limits.check("max_variables", len(members), "the number of arrays in the archive")
@@ -122,12 +122,12 @@ def _rewound(file: IO[bytes]) -> Iterator[IO[bytes]]:
 
 @contextmanager
 def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
-    with _zip_faults(), archive.open(member) as file:
+    with zip_faults(), archive.open(member) as file:
         yield file
 
 
 @contextmanager
-def _zip_faults() -> Iterator[None]:
+def zip_faults() -> Iterator[None]:
     try:
         yield
     except InputError:

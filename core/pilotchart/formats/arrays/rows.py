@@ -75,17 +75,18 @@ class TapRows:
         return reading.measured_array(ues, (sectors, antennas), "the taps' vectors")
 
     def link(self, ue: str, rows: Ints, array: Array) -> Link:
-        vectors = self.vectors[rows]
-        if vectors.shape[1:] == (1, array.sectors * array.antennas):
-            vectors = vectors.reshape(-1, array.sectors, array.antennas)
-        # Zeros pad a smaller site's vectors to the size of the largest.
-        if np.count_nonzero(cut := vectors[:, : array.sectors, : array.antennas]) == (
-            np.count_nonzero(vectors)
-        ):
-            vectors = cut
-        link = from_taps(ue, self.delay_s[rows], vectors)
-        link.check_fit(ue, array)
-        return link
+        return fitted_taps(ue, self.delay_s[rows], self.vectors[rows], array)
+
+
+def fitted_taps(ue: str, delay_s: Floats, vectors: Numbers, array: Array) -> Link:
+    """A link from (P, S, M) vectors, whose sectors may lie end to end or be padded with zeros."""
+    if vectors.shape[1:] == (1, array.sectors * array.antennas):
+        vectors = vectors.reshape(-1, array.sectors, array.antennas)
+    cut = vectors[:, : array.sectors, : array.antennas]
+    padded = np.count_nonzero(cut) == np.count_nonzero(vectors)
+    link = from_taps(ue, delay_s, cut if padded else vectors)
+    link.check_fit(ue, array)
+    return link
 
 
 Rows = PathRows | TapRows

@@ -3,7 +3,14 @@
 from itertools import permutations
 
 from pilotchart.errors import InputError
-from pilotchart.formats.arrays.clues import MOST_LIKELY_SECTORS, USUAL_SECTORS, Clues, Guess
+from pilotchart.formats.arrays.clues import (
+    MOST_LIKELY_SECTORS,
+    SITE_SPREAD_DB,
+    USUAL_SECTORS,
+    Clues,
+    Guess,
+)
+from pilotchart.formats.arrays.layout import Layout, guess_warning
 from pilotchart.formats.arrays.stored import Stored, field, joined
 from pilotchart.formats.dataset import Reading
 from pilotchart.formats.options import Role
@@ -12,12 +19,13 @@ _SAMPLED_VALUES = 1 << 17
 _MOST_AXES = 8
 
 
-def sample_roles(
-    stored: Stored, matlab: bool, reading: Reading, ids: int | None
-) -> tuple[Role, ...]:
+def sample_layout(
+    stored: Stored, matlab: bool, reading: Reading, ids: int | None, tools: list[Layout]
+) -> Layout:
     """The likeliest reading that fits the caller's array and the number of `ids`.
 
-    Warns where another could be meant, and refuses where the values speak for another array.
+    It is a guess, and warned of, unless it is the documented order of `snapshots`. The warning
+    offers the layouts of the `tools` whose arrays have as many axes.
     """
     if len(stored.shape) > _MOST_AXES:
         raise InputError(f"variable {stored.label} has too many axes to guess; give --axes")
@@ -31,34 +39,33 @@ def sample_roles(
     only_antennas_move = reading.antennas and best.ue == usual.ue
     if named and (fitting[0] == usual or not (clues.support(best) or only_antennas_move)):
         chosen = usual
-    if named and chosen == usual:
+    layout, documented = tensor.layout(chosen), named and chosen == usual
+    if named and only_antennas_move and not documented and clues.support(chosen):
+        # The name places the UEs, and the caller's number of antennas the antennas.
+        documented, rivals = True, [g for g in fitting if g.ue == usual.ue]
+        rivals = [guess for guess in rivals if not clues.favour(chosen, guess)]
+    elif documented:
         alike = [g for g in fitting if g.ue == usual.ue and clues.support(g)]
         rivals = [best, *(g for g in alike if not clues.favour(usual, g))]
         if stored.shape[usual.antenna] == 1 and not reading.antennas:
             rivals += fitting
     else:
-        if better := next((g for g in guesses if clues.favour(g, chosen)), None):
+        better = next((g for g in guesses if clues.favour(g, chosen)), None)
+        # Delays turn the phase along a tool's subcarriers much as directions do along antennas.
+        if better and not any(layout.roles == tool.roles for tool in tools):
             raise InputError(
-                f"variable {stored.label} looks like {tensor.described(better)}, which does not "
-                "fit the array (--sectors, --antennas), the ids or the limits; change those, or "
-                "give --axes"
+                f"variable {stored.label} looks like {tensor.layout(better).description}, which "
+                "does not fit the array (--sectors, --antennas), the ids or the limits; change "
+                "those, or give --axes"
             )
-        rivals = [g for g in fitting if g.ue != chosen.sector and not clues.favour(chosen, g)]
-        if reading.antennas:
-            # Another array's file may have an axis of that length by chance.
-            doubtful = chosen.antenna != usual.antenna and not clues.support(chosen)
-        else:
-            # Delays turn the phase along subcarriers much as directions do along antennas.
-            doubtful = usual in fitting and chosen.antenna not in (tensor.long[0], tensor.long[-1])
-        rivals += [usual] if doubtful else []
-    rivals = [guess for guess in rivals if guess[:2] != chosen[:2]]
-    if rival := next(iter(rivals), None) or tensor.other_sectors(chosen, named):
-        verb = "looks more like" if clues.favour(rival, chosen) else "could also be"
-        reading.warnings.append(
-            f"variable {stored.label} was read as {tensor.described(chosen)}, but {verb} "
-            f"{tensor.described(rival)}; say which with --axes"
-        )
-    return tensor.roles(chosen)
+        rivals = sorted(fitting, key=lambda g: (g.ue == chosen.sector, clues.favour(chosen, g)))
+    rivals = [guess for guess in rivals if guess[:2] != chosen[:2]][:1]
+    rivals += filter(None, [tensor.other_sectors(chosen, named)])
+    if rivals or not documented:
+        verb = "looks more like" if rivals and clues.favour(rivals[0], chosen) else "could also be"
+        offered = [*map(tensor.layout, rivals), *tools, *tensor.networks(chosen)]
+        reading.warnings.append(guess_warning(layout, offered, verb))
+    return layout
 
 
 class _Tensor:
@@ -70,7 +77,7 @@ class _Tensor:
         self._iq = paired and (reading.antennas != 2 or 2 in shape[1:-1])
         self._shape = shape[:-1] if self._iq else shape
         self._reversed = matlab and field(stored.name) != "snapshots"
-        self._reading = reading
+        self._stored, self._matlab, self._reading = stored, matlab, reading
         values = stored.corner(_SAMPLED_VALUES, [len(shape) - 1] if self._iq else [])
         self.clues = Clues(joined(values[..., 0], values[..., 1]) if self._iq else values)
         axes = list(range(len(self._shape)))
@@ -79,7 +86,7 @@ class _Tensor:
         self._named = field(stored.name) == "snapshots"
 
     def guesses(self) -> list[Guess]:
-        """From the usual on: UEs first and antennas last, or in MATLAB the reverse."""
+        """Every reading, first the usual: UEs first and antennas last, or in MATLAB the reverse."""
         step = -1 if self._reversed else 1
         order, long = self._documented[::step], self.long[::step]
         if not self._named and len(long) > 2:
@@ -95,7 +102,7 @@ class _Tensor:
         return [usual, *(Guess(*pair, self._sector(*pair)) for pair in others)]
 
     def fitting(self, guesses: list[Guess], ids: int | None) -> list[Guess]:
-        """Those that agree with all that is known; last, those that cut one axis into sectors."""
+        """The guesses that fit the caller's array and the ids, exactly or cut into sectors."""
         reading, shape = self._reading, self._shape
         exact: list[Guess] = []
         cut: list[Guess] = []
@@ -107,7 +114,7 @@ class _Tensor:
             if (sectors, antennas) == wanted:
                 exact += [guess] if antennas <= reading.limits.max_antennas else []
             elif sectors == 1 and reading.split(antennas):
-                # Alone, a number of antennas divides many a number of subcarriers.
+                # --antennas alone is weak evidence: it may divide the subcarriers by chance.
                 (exact if reading.sectors and reading.antennas else cut).append(guess)
         if not exact:
             return cut
@@ -133,15 +140,26 @@ class _Tensor:
         sure = named or shown or sectors == 1
         return None if sure and sectors <= MOST_LIKELY_SECTORS else guess._replace(sector=None)
 
-    def roles(self, guess: Guess) -> tuple[Role, ...]:
-        named: dict[int | None, Role] = {guess.sector: "sector", len(self._shape): "iq"}
-        named |= {guess.ue: "ue", guess.antenna: "antenna"}
-        return tuple(named.get(axis, "sample") for axis in range(len(self._shape) + self._iq))
+    def networks(self, guess: Guess) -> list[Layout]:
+        """Where a second axis differs in gain, as sites do: the readings with `site`, both ways."""
+        spreads = {a: self.clues.spread_db(guess.ue, a) for a in self.long if a != guess.ue}
+        site = max(spreads, key=spreads.__getitem__, default=guess.ue)
+        if spreads.get(site, 0) < SITE_SPREAD_DB or self._reading.array:
+            return []
+        # If the sites were taken for the antennas, those are the last axis left, or there are none.
+        rest = [a for a in (guess.antenna, *self.long[::-1]) if a not in (guess.ue, site)]
+        antennas: dict[int | None, Role] = {}
+        if rest and (site != guess.antenna or len(rest) > 1):
+            antennas = {rest[0]: "antenna"}
+        orders = permutations((guess.ue, site))
+        return [self._layout(antennas | {ue: "ue", other: "site"}) for ue, other in orders]
 
-    def described(self, guess: Guess) -> str:
-        sectors, antennas = self._array(guess)
-        array = f"{sectors}×{antennas}" if sectors > 1 else antennas
-        return f"{','.join(self.roles(guess))} ({self._shape[guess.ue]:,} UEs, {array} antennas)"
+    def layout(self, guess: Guess) -> Layout:
+        return self._layout({guess.sector: "sector", guess.ue: "ue", guess.antenna: "antenna"})
+
+    def _layout(self, roles: dict[int | None, Role]) -> Layout:
+        named = tuple(roles.get(axis, "sample") for axis in range(len(self._shape)))
+        return Layout(self._stored, (*named, "iq") if self._iq else named, self._matlab)
 
     def _array(self, guess: Guess) -> tuple[int, int]:
         return 1 if guess.sector is None else self._shape[guess.sector], self._shape[guess.antenna]

@@ -160,6 +160,12 @@ class _Cursor:
 Variables = dict[str, Stored | Unreadable]
 
 
+def in_memory(name: str, values: Numbers) -> Stored:
+    """An array that a reader has made, to be read as if it were in the file."""
+    data = values.tobytes()
+    return Stored(name, values.shape, values.dtype, False, lambda: io.BytesIO(data), 0)
+
+
 def needed(variables: Variables, name: str, kinds: str = "iufc") -> Stored:
     """The variable `name`, which must be there and hold one of NumPy's `kinds` of value."""
     variable = variables.get(name)

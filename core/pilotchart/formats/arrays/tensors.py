@@ -1,15 +1,19 @@
-"""UEs from one array of covariances or channel samples, read in parts."""
+"""UEs from one array of covariances, channel samples, impulse responses or gains."""
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
+from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.estimate import Estimate, folded
 from pilotchart.channel.validity import check_gain
 from pilotchart.errors import InputError, LimitError
 from pilotchart.formats.arrays import sites
-from pilotchart.formats.arrays.gains import Links, with_gains
+from pilotchart.formats.arrays.axes import axes_remedy
+from pilotchart.formats.arrays.gains import gain_matrix_links, with_gains
+from pilotchart.formats.arrays.impulse_responses import tap_links
 from pilotchart.formats.arrays.labels import (
     beside,
     find_ids,
@@ -18,19 +22,17 @@ from pilotchart.formats.arrays.labels import (
     real_values,
     with_labels,
 )
-from pilotchart.formats.arrays.layout import Layout
+from pilotchart.formats.arrays.layout import PLANAR_REMEDY, Layout
 from pilotchart.formats.arrays.matrices import Dropped, covariance_links, warn_of_dropped
 from pilotchart.formats.arrays.stored import Variables, needed
-from pilotchart.formats.arrays.tools import textbook_flags
+from pilotchart.formats.arrays.textbooks import textbook_flags
 from pilotchart.formats.dataset import Dataset, Reading, at_site, listed, quoted
+from pilotchart.formats.gains import Arrays, Links
 from pilotchart.limits import Size
 from pilotchart.settings import SOLE_SITE, Array
 from pilotchart.support.arrays import Floats, Ints, Numbers
 from pilotchart.ues.link import Link
 from pilotchart.ues.ue import UE
-
-Arrays = list[tuple[str, Array]]
-"""Each site's id and array, in the file's order."""
 
 
 def read_tensor(variables: Variables, layout: Layout, reading: Reading) -> Dataset:
@@ -39,17 +41,16 @@ def read_tensor(variables: Variables, layout: Layout, reading: Reading) -> Datas
     stored_ids = find_ids(variables, main) or likely_ids(variables, main, count, reading)
     ids = read_ids(stored_ids, count)
     try:
-        if layout.covariances:
-            links = _covariances(layout, ids, arrays, reading)
-            links = with_gains(links, ids, variables, layout, reading)
-        else:
-            links = _estimates(layout, ids, arrays, _noise(variables, main, count), reading)
+        links, form = _links(variables, layout, ids, arrays, reading)
         ues = _ues(links, ids, arrays, layout, reading)
     except InputError as error:
-        if not layout.matlab:
-            raise
-        numbering = "" if stored_ids else ", with UEs counted from 0"
-        raise type(error)(f"{error} (in variable {quoted(main)}{numbering})") from None
+        message = str(error)
+        if layout.matlab:
+            numbering = "" if stored_ids else ", with UEs counted from 0"
+            message += f" (in variable {quoted(main)}{numbering})"
+        if "not Hermitian" in message and (reading.axes or len(layout.stored.shape) == 2):
+            message += f"; {PLANAR_REMEDY if reading.axes else axes_remedy(layout.stored)}"
+        raise type(error)(message) from None
     placed, site_ids = None, [site for site, _ in arrays]
     if site_ids != [SOLE_SITE]:
         where = sites.positions_beside(variables, main, sites.SITE_POSITIONS, len(arrays), reading)
@@ -63,14 +64,37 @@ def read_tensor(variables: Variables, layout: Layout, reading: Reading) -> Datas
     samples = layout.count("sample")
     if layout.covariances and samples > 1:
         reading.notes.append(f"each the mean of {samples:,}")
-    dataset = reading.dataset(ues, arrays[0][1], placed)
+    dataset = reading.dataset(ues, arrays[0][1], placed, form=form)
     return replace(dataset, variable=layout.stored.label, axes=",".join(layout.roles))
+
+
+def _links(
+    variables: Variables, layout: Layout, ids: list[str], arrays: Arrays, reading: Reading
+) -> tuple[Links, str | None]:
+    """The links, and what they were made from where their own form does not say it."""
+    if layout.gains:
+        return gain_matrix_links(layout, ids, arrays, reading)
+    if layout.covariances:
+        links = _covariances(layout, ids, arrays, reading)
+        return with_gains(links, ids, variables, layout, reading), None
+    noise = _noise(variables, layout.stored.name, len(ids))
+    if layout.path_axis is None:
+        return _estimates(layout, ids, arrays, noise, reading), None
+    if taps := tap_links(layout, ids, arrays, reading):
+        return taps, None
+    # Paths fade independently, so R = Σ h·hᴴ over them is exact, and no estimate.
+    paths = layout.stored.shape[layout.path_axis]
+    means = _estimates(layout, ids, arrays, 0 * noise, reading)
+    sums = {key: paths * cast(Estimate, link.source).sample for key, link in means.items()}
+    return {key: Link(Covariance(each)) for key, each in sums.items()}, f"up to {paths:,} paths"
 
 
 def _arrays(variables: Variables, layout: Layout, reading: Reading) -> Arrays:
     """The sites, once their arrays are seen to fit the caller's and the limits."""
     count, length = layout.count("ue"), layout.count("site")
     shape = layout.count("sector"), layout.count("antenna")
+    if layout.gains:
+        shape = reading.sectors or 1, reading.antennas or 1
     what = f"variable {layout.stored.label}, read as {','.join(layout.roles)}"
     if reading.array is not None and length > 1:
         raise InputError(
@@ -92,11 +116,12 @@ def _arrays(variables: Variables, layout: Layout, reading: Reading) -> Arrays:
     arrays = [(site, array or (reading.arrays or {})[site]) for site in ids]
     single = layout.covariances and layout.stored.dtype.char in "fF"
     entries = count * sum(each.sectors * each.antennas**2 for _, each in arrays)
-    reading.check_held(entries * (8 if single else 16))
+    if not layout.gains:
+        reading.check_held(entries * (8 if single else 16))
     return arrays
 
 
-def _heard(
+def _parts_by_site(
     layout: Layout, ids: list[str], arrays: Arrays, reading: Reading
 ) -> Iterator[tuple[Ints, int, Numbers]]:
     """Parts at one site: the UEs' numbers, the site's, and values cut to the site's array."""
@@ -104,14 +129,14 @@ def _heard(
     for rows, numbers, part in layout.parts():
         for column, number in enumerate(numbers):
             site, array = arrays[number]
-            heard, values = rows, part[:, column]
+            ues, values = rows, part[:, column]
             if layout.covariances and site != SOLE_SITE:
                 linked = values.any((1, 2, 3))
-                heard, values = rows[linked], values[linked]
-            if len(heard):
+                ues, values = rows[linked], values[linked]
+            if len(ues):
                 with at_site(site):
-                    values = _unpadded(values, array, layout, ids[heard[0]])
-                yield heard, number, values
+                    values = _unpadded(values, array, layout, ids[ues[0]])
+                yield ues, number, values
         done += part.size * (layout.count("sample") if layout.covariances else 1)
         reading.progress(done, total)
 
@@ -144,7 +169,7 @@ def _unpadded(values: Numbers, array: Array, layout: Layout, ue: str) -> Numbers
 def _covariances(layout: Layout, ids: list[str], arrays: Arrays, reading: Reading) -> Links:
     links: Links = {}
     dropped: Dropped = []
-    for rows, number, values in _heard(layout, ids, arrays, reading):
+    for rows, number, values in _parts_by_site(layout, ids, arrays, reading):
         site, array = arrays[number]
         with at_site(site):
             found = covariance_links([ids[row] for row in rows], values, array, dropped)
@@ -159,7 +184,7 @@ def _estimates(
     """Each link's mean of h·hᴴ over all of its samples. Those that are all zero are no links."""
     sums: dict[tuple[int, int], Estimate] = {}
     with np.errstate(all="ignore"):
-        for rows, number, values in _heard(layout, ids, arrays, reading):
+        for rows, number, values in _parts_by_site(layout, ids, arrays, reading):
             array = arrays[number][1]
             for row, samples in zip(rows.tolist(), values, strict=True):
                 samples = samples.reshape(-1, array.sectors, array.antennas).astype(complex)

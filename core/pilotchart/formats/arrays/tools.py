@@ -1,104 +1,191 @@
-"""The layouts of well-known tools, told by their variables' names.
+"""The layouts of well-known tools, as one table. A tool's own variable names make a row certain."""
 
-Sionna and DeepMIMO give channels. The code of the textbooks Massive MIMO Networks (Björnson, Hoydis
-and Sanguinetti) and Foundations of User-Centric Cell-Free Massive MIMO (Demir, Björnson and
-Sanguinetti) leaves workspaces of covariances.
-"""
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
-import math
+import numpy as np
 
-from pilotchart.errors import InputError
-from pilotchart.formats.arrays.labels import beside, is_mask, scalar
-from pilotchart.formats.arrays.matrix_axes import MatrixAxes, hermitian_axes
-from pilotchart.formats.arrays.stored import Stored, Variables, field
+from pilotchart.formats.arrays.labels import beside, real_values
+from pilotchart.formats.arrays.layout import Layout
+from pilotchart.formats.arrays.stored import Stored, Variables
 from pilotchart.formats.dataset import Reading
 from pilotchart.formats.options import Role
-
-_MULTI_CELL_GAINS = ("channelgainovernoise", "channelgaindb")
-_CELL_FREE_GAINS = ("gainovernoisedb",)
-TEXTBOOK_GAINS = _MULTI_CELL_GAINS + _CELL_FREE_GAINS
-_SIONNA_NAMES = ("h_freq", "h_time", "cfr")
+from pilotchart.support.arrays import Floats
 
 
-def tracer_roles(stored: Stored, reading: Reading) -> tuple[Role, ...] | None:
-    """The axes of Sionna's or DeepMIMO's channels, if that is what these are."""
-    shape, name = stored.shape, stored.name.lower()
-    if stored.dtype.kind != "c" and shape[-1] == 2:
-        return None
-    if len(shape) == 7 or (len(shape) == 6 and field(name) in _SIONNA_NAMES):
-        return _sionna(stored, reading)
-    if not is_deepmimo(name):
-        return None
-    # Each user has its own antennas × the station's × subcarriers, and MATLAB drops a last one.
-    stations = len(shape) == 5 or (len(shape) == 4 and name.startswith("deepmimo_dataset"))
-    users: tuple[Role, ...] = ("ue", _stations(shape[-1], reading)) if stations else ("ue",)
-    each: tuple[Role, ...] = ("sample", "antenna", "sample")
-    return each[: len(shape) - len(users)] + users if len(shape) <= 5 else None
+class Tool(NamedTuple):
+    name: str
+    variable: str
+    """A pattern for the end of the variable's name. Empty for the tool's bare array."""
+    axes: str
+    """Those marked `?` may be absent together, and `|` parts alternatives. Of `rx` and `tx`, the
+    end with more antennas is the station. Axes with none of `_ROLES`' names are samples."""
+    beside: str = ""
+    """"name: axes" of a variable that must be there too. With a `path` axis, it is the delays."""
+    unless: str = ""
+    """A pattern that no variable's name may match."""
+    certain: bool = True
 
 
-def is_deepmimo(name: str) -> bool:
-    return f".{name.lower()}".endswith(".user.channel")
+_SIONNA, _USER = "batch? rx rx_ant tx tx_ant", r"user\.channel"
+_TAU, _LOC = "tau: batch rx rx_ant? tx tx_ant? path", "loc: 3 ue station"
+_QUADRIGA = "ue station other snapshot path tx_ant rx_ant"
+TOOLS = (
+    Tool("sionna", "h_freq|h_time|cfr", f"{_SIONNA} time tone"),
+    Tool("sionna", "a", f"{_SIONNA} path time | rx rx_ant tx tx_ant path", _TAU),
+    Tool("sionna", "", f"{_SIONNA} time tone", certain=False),
+    # Python, versions 2 to 4.
+    Tool("deepmimo", _USER, "ue port antenna path station?", "paths.toa: path ue station"),
+    Tool("deepmimo", _USER, "ue port antenna tone station?", "location: ue 3 station"),
+    Tool("deepmimo", "channels?", "ue port antenna tone time?", "rx_pos: ue 3"),
+    # MATLAB, which drops a user's last axis if it has one subcarrier. The third row is version 1.
+    Tool("deepmimo", _USER, "port antenna path ue station?", "path_params.toa: path ue station"),
+    Tool("deepmimo", _USER, "port antenna path ue station?", "channel_paths: ue station"),
+    Tool("deepmimo", _USER, "antenna tone ue station?", _LOC, r"basestation|user\.(?!channel|loc)"),
+    Tool("deepmimo", _USER, "port antenna tone ue station? | port antenna ue station?", _LOC),
+    Tool("deepmimo", f"deepmimo_dataset.{_USER}", "port antenna tone? ue station", certain=False),
+    Tool("deepmimo", _USER, "port antenna tone ue station? | port antenna ue", certain=False),
+    Tool(
+        "deepmimo", "", "station? ue port antenna tone | ue port antenna tone time", certain=False
+    ),
+    # As `quadriga.py` stacks its channels.
+    Tool("quadriga", "channel_n.coeff", _QUADRIGA, "delay: ue station other snapshot path"),
+    Tool("quadriga", "channel_n.coeff", _QUADRIGA),
+    Tool("pyaerial", "ch_est", "ue tone antenna port", certain=False),
+    # Large-scale gains: Demir, Björnson and Sanguinetti's textbook, and the code of Ngo et al.
+    Tool("textbook", "gainovernoisedb", "site ue"),
+    Tool("ngo", "betaa", "site ue", certain=False),
+)
+_ROLES: dict[str, Role] = {"ue": "ue", "site": "site", "antenna": "antenna", "iq": "iq"}
+# What netCDF files, such as xarray's, call their dimensions.
+_DIMENSIONS = {
+    "ue": "ue|user",
+    "station": "ap|bs|site|cell|gnb|station",
+    "antenna": "ant|antenna",
+    "rx_ant": "rx_?ant(enna)?",
+    "tx_ant": "tx_?ant(enna)?",
+    "tone": "subcarrier|freq(uency)?|time|snapshot|sample|symbol",
+}
+
+Names = tuple[str, ...]
 
 
-def _sionna(stored: Stored, reading: Reading) -> tuple[Role, ...]:
-    """(Batch ×) receivers × their antennas × transmitters × theirs × times × subcarriers."""
-    *batch, receivers, receiving, senders, sending, _, _ = stored.shape
-    # The stations are at the end with more antennas, and else at the end with fewer devices.
-    uplink = (receiving, senders) >= (sending, receivers)
-    if (receiving == reading.antennas) != (sending == reading.antennas):
-        uplink = receiving == reading.antennas
-    count = receivers if uplink else senders
-    station: tuple[Role, ...] = (_stations(count, reading), "antenna")
-    ue: tuple[Role, ...] = ("ue", "sample")
-    examples: tuple[Role, ...] = ("sample",) if batch else ()
-    roles = (*examples, *(station + ue if uplink else ue + station), "sample", "sample")
-    if math.prod(batch) > 1:
-        reading.warnings.append(
-            f"the {batch[0]} batch examples of variable {stored.label} are taken for samples of "
-            "the same UEs; if each drops other UEs, name the first axis `ue` in "
-            f"--axes {','.join(roles)}"
-        )
-    return roles
+class Match(NamedTuple):
+    tool: Tool
+    layouts: list[Layout]
+    """The likeliest first. More than one means doubt."""
 
 
-def _stations(count: int, reading: Reading) -> Role:
-    """These tools model each sector as a station, so stations are sectors if the caller says so."""
-    return "sample" if count == 1 else "sector" if count == reading.sectors else "site"
+def tool_matches(
+    variables: Variables, stored: Stored, matlab: bool, reading: Reading
+) -> Iterator[Match]:
+    """The rows that fit the array, in the table's order and with those of bare arrays last."""
+    rows = [*_own_row(variables, stored), *sorted(TOOLS, key=lambda tool: not tool.variable)]
+    for tool in rows:
+        named = re.search(rf"(^|\.)({tool.variable or '.*'})$", stored.name.lower())
+        if not named or reading.tool not in (None, tool.name):
+            continue
+        # Version 1 of DeepMIMO with one antenna is less likely than a later one's 1×M.
+        if tool.unless and (
+            any(re.search(tool.unless, name.lower()) for name in variables)
+            or stored.shape[:1] == (1,)
+        ):
+            continue
+        layouts = []
+        for names in _axis_names(tool, stored):
+            fits, delays = _companion(tool, names, stored, variables)
+            path = names.index("path") if "path" in names else None
+            for roles in _roles(names, stored.shape, reading) if fits else ():
+                layouts.append(Layout(stored, roles, matlab, path, delays))
+        layouts = [each for each in layouts if each.count("antenna") == reading.antennas] or layouts
+        if not tool.variable:
+            likely = [each for each in layouts if min(each.count("antenna"), each.count("ue")) > 1]
+            layouts = likely or layouts
+        if layouts:
+            yield Match(tool, layouts)
 
 
-def textbook_roles(variables: Variables, stored: Stored) -> tuple[Role, ...] | None:
-    """The axes of either textbook's `R`, if that is what this is."""
+def _own_row(variables: Variables, stored: Stored) -> list[Tool]:
+    """A row for an array whose file names its axes, if all of those names are known."""
+    given = variables.get(f"{stored.name}_axes")
+    if not isinstance(given, Stored) or given.dtype.kind != "U" or given.size != len(stored.shape):
+        return []
+    names = [
+        axis
+        for word in given.load().ravel().tolist()
+        for axis, pattern in _DIMENSIONS.items()
+        if re.fullmatch(rf"({pattern})(s|_?id|_?idx|_?index)?", word.lower())
+    ]
+    usable = len(names) == given.size and any("ant" in name for name in names)
+    return [Tool("netcdf", ".+", " ".join(names))] if usable else []
+
+
+def _spellings(axes: str) -> Iterator[Names]:
+    for words in map(str.split, axes.split("|")):
+        full = tuple(word.rstrip("?") for word in words)
+        yield from dict.fromkeys([tuple(word for word in words if word[-1] != "?"), full])
+
+
+def _axis_names(tool: Tool, stored: Stored) -> Iterator[Names]:
+    """The row's names for this many axes. Real channels may have I and Q first or last."""
     shape = stored.shape
-    if len(shape) not in (4, 5) or shape[0] != shape[1]:
-        return None
-
-    def has(*names: str) -> bool:
-        found = (variables.get(beside(variables, stored.name, name) or "") for name in names)
-        return any(isinstance(each, Stored) and each.shape == shape[2:] for each in found)
-
-    if len(shape) == 4:
-        # A `d` of other values may be the distances to each sector.
-        clusters = has("d") and is_mask(variables[beside(variables, stored.name, "d") or ""])
-        return ("antenna", "antenna", "site", "ue") if clusters or has(*_CELL_FREE_GAINS) else None
-    if has(*_CELL_FREE_GAINS):
-        raise InputError(
-            f"variable {stored.label} holds {shape[4]} set-ups of a cell-free network; "
-            "save one of them, such as R(:,:,:,:,1)"
-        )
-    if shape[3] != shape[4] or shape[4] == 1 or field(stored.name) == "covariances":
-        return None
-    # UEs × sites × sectors × M × M has such a shape too, with as many UEs as sites.
-    first = has(*_MULTI_CELL_GAINS) or hermitian_axes(stored, matlab=True) == MatrixAxes((0, 1))
-    return ("antenna", "antenna", "ue", "ue", "site") if first else None
+    real = stored.dtype.kind != "c" and "ant" in tool.axes and tool.name != "netcdf"
+    first, last = (real and shape[end : end + 1 or None] == (2,) for end in (0, -1))
+    for names in _spellings(tool.axes):
+        forms = [("iq", *names)] * first + [(*names, "iq")] * last or [names]
+        yield from (form for form in forms if len(form) == len(shape))
 
 
-def textbook_flags(variables: Variables, main: str) -> str | None:
-    """The flags for the workspace's own set-up, in which gains are over the noise power.
+def _companion(
+    tool: Tool, names: Names, stored: Stored, variables: Variables
+) -> tuple[bool, Floats | None]:
+    """Whether the row's `beside` has the size that `names` imply; and delays along those axes."""
+    if not tool.beside:
+        return True, None
+    name, axes = tool.beside.split(": ")
+    found = variables.get(beside(variables, stored.name, name) or "")
+    if not isinstance(found, Stored) or found.dtype.kind not in "iuf":
+        return False, None
+    lengths = dict(zip(names, stored.shape, strict=True)) | {"3": 3}
+    for spelling in _spellings(axes):
+        long = [axis for axis in spelling if lengths.get(axis, 1) != 1]
+        if [lengths[axis] for axis in long] != [length for length in found.shape if length != 1]:
+            continue
+        if "path" not in spelling:
+            return True, None
+        delays = real_values(variables, found.name).squeeze()
+        delays = delays.transpose([long.index(axis) for axis in names if axis in long])
+        delays = delays.reshape([lengths[axis] if axis in long else 1 for axis in names])
+        # A channel that goes on where its delays end is over subcarriers, as many by chance.
+        padded = np.isnan(delays)
+        return not (padded.any() and np.any(stored.load(), where=padded)), delays
+    return False, None
 
-    Every UE is active and sends `tau_p` symbols at the power `p`.
-    """
-    power, pilots = (scalar(variables, main, name) for name in ("p", "tau_p"))
-    if not (power and pilots and power > 0):
-        return None
-    snr_db = 10 * math.log10(power)
-    return f"--pilots {pilots:g} --snr-db {snr_db:.4g} --no-power-control --activity 1"
+
+def _roles(names: Names, shape: tuple[int, ...], reading: Reading) -> Iterator[tuple[Role, ...]]:
+    """The roles with the stations at the end with more antennas, or at either if they are equal."""
+    lengths = dict(zip(names, shape, strict=True))
+    antennas = {end: lengths[f"{end}_ant"] for end in ("rx", "tx") if f"{end}_ant" in lengths}
+    best = reading.antennas if reading.antennas in antennas.values() else None
+    ends = [end for end in antennas if antennas[end] == (best or max(antennas.values()))]
+    found: list[tuple[Role, ...]] = []
+    for end in sorted(ends, key=lambda end: lengths.get(end, 1)) or ["rx"]:
+        roles = dict(_ROLES)
+        roles["tx" if end == "rx" else "rx"], roles[f"{end}_ant"] = "ue", "antenna"
+        # These tools model each sector as a station, so stations are sectors if the caller says so.
+        for axis in {end, "station"} & lengths.keys():
+            if lengths[axis] > 1:
+                roles[axis] = "sector" if lengths[axis] == reading.sectors else "site"
+        found.append(tuple(roles.get(name, "sample") for name in names))
+    # With one antenna at each end, and no devices to tell apart, the two are the same.
+    yield from found[: 1 if max(antennas.values(), default=1) == 1 and "rx" not in names else 2]
+
+
+def with_roles(layout: Layout | None, given: Layout) -> Layout:
+    """The caller's layout, with the paths and delays that the tool's `layout` knows of."""
+    if layout is None or layout.path_axis is None or given.roles[layout.path_axis] != "sample":
+        return given
+    same = layout.stored.shape == given.stored.shape and not given.covariances
+    return replace(layout, roles=given.roles) if same else given

@@ -1,23 +1,32 @@
 """Which of a file's named arrays holds the UEs, for NumPy, MATLAB and HDF5 alike."""
 
+import re
+
 from pilotchart.errors import InputError
 from pilotchart.formats.arrays.axes import (
     CHANNEL_NAMES,
-    COVARIANCE_NAMES,
+    axes_remedy,
     find_layout,
     holds_covariances,
     holds_samples,
 )
+from pilotchart.formats.arrays.deepmimo import with_path_lists
 from pilotchart.formats.arrays.halves import with_halves_joined
 from pilotchart.formats.arrays.labels import beside
 from pilotchart.formats.arrays.lists import read_list
-from pilotchart.formats.arrays.matrix_axes import hermitian_axes, square_axes
+from pilotchart.formats.arrays.matrix_axes import COVARIANCE_NAMES, hermitian_axes, square_axes
+from pilotchart.formats.arrays.quadriga import with_channels_stacked
 from pilotchart.formats.arrays.rows import PATH_NAMES, TAP_NAMES, path_rows, tap_rows
 from pilotchart.formats.arrays.stored import Stored, Unreadable, Variables, field
 from pilotchart.formats.arrays.tensors import read_tensor
-from pilotchart.formats.arrays.tools import TEXTBOOK_GAINS, is_deepmimo
+from pilotchart.formats.arrays.textbooks import TEXTBOOK_GAINS
+from pilotchart.formats.arrays.tools import TOOLS
 from pilotchart.formats.dataset import Dataset, Reading, listed, quoted
 from pilotchart.support.compiled import single_blas
+
+_OWN_NAMES = (*CHANNEL_NAMES, *COVARIANCE_NAMES, *PATH_NAMES)
+_STACK = "if each holds one UE, stack them into one array, with `ids` beside it"
+_GAIN_NAMES = re.compile(r"beta|gain|rsrp|loss|^lsf")
 
 
 def read_variables(
@@ -25,6 +34,10 @@ def read_variables(
 ) -> Dataset:
     """The UEs in the variable `chosen`, or in the only one that can hold them."""
     variables, renamed = with_halves_joined(variables)
+    if not chosen or chosen.lower() == "channel_n.coeff":
+        variables = with_channels_stacked(variables, matlab, reading)
+    if not chosen and not any(field(name) in _OWN_NAMES for name in variables):
+        variables = with_path_lists(variables, reading)
     if chosen:
         main = _named(variables, renamed.get(chosen, chosen))
     else:
@@ -61,7 +74,7 @@ def _may_hold_ues(variable: Stored | Unreadable) -> bool:
 
 
 class _Search:
-    """Looks for a standard name, then for covariances, paths, a tensor, and last a lone matrix."""
+    """Looks for a standard name, then for covariances, paths, a tensor, gains, a lone matrix."""
 
     def __init__(self, variables: Variables, matlab: bool, reading: Reading) -> None:
         self._variables, self._matlab, self._reading = variables, matlab, reading
@@ -69,6 +82,12 @@ class _Search:
 
     def main(self) -> str:
         variables, axes = self._variables, self._reading.axes
+        if axes and "antenna" not in axes:
+            fitting = self._of_axes(len(axes))
+            if len(axes) > 2 and any(field(name) in CHANNEL_NAMES for name in fitting):
+                return self._tensor(fitting)
+            if gains := self._gains() or fitting:
+                return self._only(gains, "gains")
         forms = ["covariances", "snapshots", "path_ue", "tap_ue"]
         if axes:
             forms = ["covariances" if axes.count("antenna") == 2 else "snapshots"]
@@ -79,13 +98,13 @@ class _Search:
         if taps and not axes and not any(field(name) in COVARIANCE_NAMES for name in variables):
             return taps[0]
         # DeepMIMO also saves positions, and the channels between its base stations.
-        users = [name for name in self._stored if is_deepmimo(name)]
+        users = [name for name in self._stored if f".{name}".lower().endswith(".user.channel")]
         if users and not any(field(name) in COVARIANCE_NAMES for name in variables):
             return self._tensor(users)
         if axes and axes.count("antenna") == 1 and (tensors := self._of_axes(len(axes))):
             return self._tensor(tensors)
         square = [name for name, found in self._stored.items() if square_axes(found, self._matlab)]
-        # A lone matrix and a stack of 1×1 often are decoys.
+        # A lone matrix or a stack of 1×1 is often something else, such as an identity.
         stacks = [name for name in square if _is_stack(self._stored[name])]
         unread = [k for k, v in variables.items() if isinstance(v, Unreadable)]
         broken = [name for name in unread if self._matlab and _may_hold_ues(variables[name])]
@@ -95,16 +114,43 @@ class _Search:
             return paths[0]
         if tensors := [name for name in self._stored if self._is_tensor(name)]:
             return self._tensor(tensors, [n for n in square if field(n) in COVARIANCE_NAMES])
+        gains = self._gains()
+        if gains and not any(field(name) in COVARIANCE_NAMES for name in square):
+            return self._only(gains, "gains (say their order too, as --axes site,ue)")
         if square:
             return self._covariances(stacks or square)
         # Reading it fails, with the cause.
         if suspects := standard or unread:
             return suspects[0]
+        remedy = "give --variable and --axes"
+        matrices = [each for each in self._stored.values() if len(each.shape) == 2]
+        if len(alike := [m for m in matrices if m.dtype.kind == "c"]) > 2:
+            remedy = _STACK
+        elif others := [m for m in alike or matrices if "pos" not in m.name.lower()]:
+            remedy = f"for {others[0].label}, {axes_remedy(others[0])}"
+        elif matrices:
+            remedy = "for positions alone, which are not enough here, a table with x_m and y_m"
         raise InputError(
             "no variable holds square matrices or a channel tensor "
             f"(found: {_labels(variables, [*variables])}); save `covariances`, `snapshots` or "
-            "`path_ue` with the other path lists, or give --variable and --axes"
+            f"`path_ue` with the other path lists, or {remedy}"
         )
+
+    def _gains(self) -> list[str]:
+        """The real matrices that are named as a tool names its gains, or else as anyone might."""
+        real = [k for k, v in self._stored.items() if v.dtype.kind in "iuf" and _is_matrix(v)]
+        known = [tool.variable for tool in TOOLS if tool.axes == "site ue"]
+        named = [name for name in real if _GAIN_NAMES.search(field(name))]
+        return [name for name in named if field(name) in known] or named
+
+    def _only(self, names: list[str], what: str) -> str:
+        if len(names) > 1:
+            stack = f", or {_STACK}" if what == "channels" else ""
+            raise InputError(
+                f"several variables could hold the {what}: {_labels(self._variables, names)}; "
+                f"choose one with --variable{stack}"
+            )
+        return names[0]
 
     def _is_covariances(self, name: str) -> bool:
         stored = self._stored[name]
@@ -129,12 +175,7 @@ class _Search:
 
     def _tensor(self, names: list[str], passed_over: list[str] | None = None) -> str:
         named = [name for name in names if field(name) in CHANNEL_NAMES] or names
-        if len(named) > 1:
-            raise InputError(
-                f"several variables could hold the channels: {_labels(self._variables, named)}; "
-                "choose one with --variable"
-            )
-        return self._preferred(named[0], names + (passed_over or []))
+        return self._preferred(self._only(named, "channels"), names + (passed_over or []))
 
     def _covariances(self, shaped: list[str]) -> str:
         variables, matlab = self._variables, self._matlab
@@ -173,8 +214,12 @@ class _Search:
         return main
 
 
+def _is_matrix(stored: Stored) -> bool:
+    return sum(length > 1 for length in stored.shape) > 1
+
+
 def _is_stack(stored: Stored) -> bool:
-    return len(stored.shape) > 2 and sum(length > 1 for length in stored.shape) > 1
+    return len(stored.shape) > 2 and _is_matrix(stored)
 
 
 def _labels(variables: Variables, names: list[str]) -> str:

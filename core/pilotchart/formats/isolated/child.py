@@ -41,7 +41,7 @@ def _copied(parse: Parser, budget: Budget, output: zipfile.ZipFile) -> dict[str,
         # SciPy only warns of a variable that it could not read.
         with warnings.catch_warnings(action="error", category=UserWarning):
             tree = parse(sys.stdin.buffer, budget)
-        for number, (name, value) in enumerate(flattened("", tree)):
+        for number, (name, value) in enumerate(flattened("", tree, budget)):
             if isinstance(value, Opaque):
                 variables[name] = vars(value)
             else:

@@ -22,7 +22,21 @@ _OUTSIDE = Opaque(
 
 
 def parse(file: IO[bytes], budget: Budget) -> dict[str, Value]:
-    return members(h5py.File(file, "r"), budget, _value)
+    return _group(h5py.File(file, "r"), budget)
+
+
+def _group(group: Any, budget: Budget) -> dict[str, Value]:
+    """Its members, and beside an array `H` whose dimensions netCDF has named, `H_axes`."""
+    found = members(group, budget, _value)
+    for name, value in list(found.items()):
+        if isinstance(value, np.ndarray | Streamed) and "DIMENSION_LIST" in group[name].attrs:
+            scales = [axis[0].name or "" if len(axis) else "" for axis in group[name].dims]
+            found.setdefault(f"{name}_axes", np.array([s.rpartition("/")[2] for s in scales], str))
+    # quadriga-lib keeps the position of an end that does not move as an attribute.
+    for name in ("rx_position", "tx_position"):
+        if name in group.attrs and (place := np.asarray(group.attrs[name])).dtype.kind == "f":
+            found.setdefault(name, place)
+    return found
 
 
 def members(group: Any, budget: Budget, value: Callable[[Any, Budget], Value]) -> dict[str, Value]:
@@ -90,7 +104,7 @@ def _value(node: Any, budget: Budget) -> Value:
     if cause := refusal(node, budget):
         return cause
     if isinstance(node, h5py.Group):
-        return members(node, budget, _value)
+        return _group(node, budget)
     if not h5py.check_string_dtype(node.dtype):
         return numbers(node)
     texts = np.asarray(node.asstr("utf-8", "surrogateescape")[()], object)

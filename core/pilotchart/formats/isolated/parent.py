@@ -15,25 +15,31 @@ from dataclasses import replace
 from typing import IO
 
 from pilotchart.errors import InputError, LimitError
-from pilotchart.formats.arrays.npy import open_npz
+from pilotchart.formats.arrays.npy import NPY_MAGIC, ZIP_MAGIC, open_npz
 from pilotchart.formats.arrays.stored import Unreadable, Variables, needed
 from pilotchart.formats.dataset import quoted
+from pilotchart.formats.source import start_of
 from pilotchart.limits import Limits
 
 _OCTAVE_TEXT = re.compile(rb"^[#%] name: .*\n[#%] type: ", re.MULTILINE)
-_HDF5_MAGIC, _OLD_OFFICE_MAGIC = b"\x89HDF", b"\xd0\xcf\x11\xe0"
+_HDF5_MAGIC, _OLD_OFFICE_MAGIC = b"\x89HDF\r\n", b"\xd0\xcf\x11\xe0"
 _KINDS = {"hdf5": "plain HDF5 file", "workbook": "workbook"}
 # A file is allowed this long, and a second more for each megabyte, up to the limit.
 _LEAST_SECONDS = 20
 
 
-def parser_for(start: bytes) -> str | None:
-    """The module that parses a file that starts so, if it is one that is parsed here."""
+def parser_for(file: IO[bytes]) -> str | None:
+    """The module that parses the file, if it is one that is parsed here."""
+    start = start_of(file)
     if start[124:128] in (b"\0\2IM", b"\2\0MI") or start.startswith(b"MATLAB 7.3 MAT-file"):
         return "mat73"
     if start[124:128] in (b"\0\1IM", b"\1\0MI") or start.startswith(b"MATLAB 5.0 MAT-file"):
         return "mat5"
-    if start.startswith(_HDF5_MAGIC):
+    # HDF5 may follow a user block of 512 bytes times a power of two.
+    offsets = [0, *(1 << bits for bits in range(9, file.seek(0, io.SEEK_END).bit_length()))]
+    if start.startswith((ZIP_MAGIC[0], NPY_MAGIC)):
+        return None
+    if any(start_of(file, offset).startswith(_HDF5_MAGIC) for offset in offsets):
         return "hdf5"
     if start.startswith(_OLD_OFFICE_MAGIC):
         return "workbook"

@@ -5,6 +5,7 @@ CellArray for a cell array or an array of structs, Streamed for a large array th
 file, or Opaque for anything else.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -15,6 +16,8 @@ from pilotchart.support.arrays import Numbers
 
 # Fewer than any limit on variables, so that one long mixed cell array cannot use them all up.
 _MOST_CELLS_NAMED = 16
+# In the time domain DeepMIMO's users differ in their number of paths: its axis, and the filling.
+_BY_PATH = {"user.channel": (2, 0), "path_params.ToA": (1, np.nan), "paths.ToA": (1, np.nan)}
 PIECE_BYTES = 16 << 20
 """Larger arrays are streamed, in pieces of about this size."""
 
@@ -78,19 +81,54 @@ def unpadded(rows: list[str]) -> Numbers:
     return np.array([row.rstrip(" ") for row in rows] if len(rows) > 1 else rows or [""], str)
 
 
-def flattened(name: str, value: Value) -> Iterator[tuple[str, Numbers | Streamed | Opaque]]:
+def flattened(
+    name: str, value: Value, budget: Budget
+) -> Iterator[tuple[str, Numbers | Streamed | Opaque]]:
     """Each array in `value` under a name such as `sim.R`. A cell's index becomes the last axis."""
+    if isinstance(value, CellArray) and (padding := _BY_PATH.get(".".join(name.split(".")[-2:]))):
+        value, counts = _padded(value, *padding, budget)
+        if counts:
+            yield from flattened(f"{name}_paths", counts, budget)
     value = _stacked(value)
     if isinstance(value, dict):
         for key, inner in value.items():
-            yield from flattened(f"{name}.{key}" if name else key, inner)
+            yield from flattened(f"{name}.{key}" if name else key, inner, budget)
     elif not isinstance(value, CellArray):
         yield name, value
     elif len(value.items) <= _MOST_CELLS_NAMED:
         for index, inner in enumerate(value.items, 1):
-            yield from flattened(f"{name}{{{index}}}", inner)
+            yield from flattened(f"{name}{{{index}}}", inner, budget)
     else:
         yield name, Opaque("is a cell array of unlike things; put one matrix or id in each cell")
+
+
+def _padded(cells: CellArray, axis: int, fill: float, budget: Budget) -> tuple[Value, Value | None]:
+    """Cells whose arrays differ in length along their last `axis`, made equal; and the lengths."""
+    arrays: list[Any] = []
+    _mapped(cells, arrays.append)
+    if not all(isinstance(each, np.ndarray) and each.dtype.kind in "iufc" for each in arrays):
+        return cells, None
+    # MATLAB drops a last axis of length one, and a user without paths may be a bare [].
+    shapes = {(*each.shape, 1)[: max(axis + 1, each.ndim)] for each in arrays if each.size}
+    if len({s[:axis] + s[axis + 1 :] for s in shapes}) != 1 or len({a.shape for a in arrays}) == 1:
+        return cells, None
+    shape = max(shapes)
+    budget.claim(16 * len(arrays) * math.prod(shape))
+
+    def padded(array: Numbers) -> Numbers:
+        whole = np.full(shape, fill, np.result_type(array, np.float32))
+        whole.T.flat[: array.size] = array.ravel("F")
+        return whole
+
+    return _mapped(cells, padded), _mapped(
+        cells, lambda a: np.array(a.size // math.prod(shape[:-1]))
+    )
+
+
+def _mapped(value: Value, change: Callable[[Any], Any]) -> Any:
+    if isinstance(value, CellArray):
+        return CellArray(value.shape, [_mapped(item, change) for item in value.items])
+    return change(value)
 
 
 def _stacked(value: Value) -> Value:

@@ -5,10 +5,19 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+import numpy as np
+
 from pilotchart.errors import InputError
 from pilotchart.formats.dataset import quoted
+from pilotchart.formats.text.decoding import decoded
+from pilotchart.limits import Limits
+from pilotchart.support.arrays import Floats
 
-_UNITS = {"deg": r"°|deg|degrees", "db": r"db", "m": r"m"}
+_DEGREES, _DECIBELS = re.compile(r" ?(°|deg|degrees)$"), re.compile(r" ?dbm?$")
+_UNITS = {"db": _DECIBELS, "rsrp": _DECIBELS, "m": re.compile(r" ?m$")}
+# Most cells are like this, and need no closer look. Three decimals might be thousands.
+_USUAL = re.compile(r"-?\d{1,20}(\.(?!\d{3}$)\d{1,20})?(e[+-]?\d\d?)?", re.ASCII)
+_BARE = re.compile(r"(?=\D*\d)([\d\s.,;e+\-]|nan|inf)*", re.IGNORECASE)
 _WORDS = (
     dict.fromkeys(("true", "yes", "y", "x", "wahr", "vrai"), 1.0)
     | dict.fromkeys(("false", "no", "n", "falsch", "faux"), 0.0)
@@ -39,7 +48,9 @@ def written_marks(cells: Iterable[str]) -> set[str]:
 
 def number(cell: str, column: str, marks: set[str]) -> float:
     """The value of `cell`, in a file whose other numbers have the decimal `marks`."""
-    text = re.sub(rf" ?(?:{_UNITS[column.rpartition('_')[2]]})$", "", _plain(cell))
+    if _USUAL.fullmatch(cell):
+        return float(cell)
+    text = _UNITS.get(column.rpartition("_")[2], _DEGREES).sub("", _plain(cell))
     fitting = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
     if not fitting:
         raise InputError(f"{column} is {quoted(cell)}, which is not a number; write it like -12.5")
@@ -70,6 +81,25 @@ def loose_number(cell: str) -> float:
         return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     except ValueError:
         return math.inf
+
+
+def is_bare_numbers(text: str) -> bool:
+    # The last characters may be half a word.
+    return bool(_BARE.fullmatch(text[:4000].rstrip("naNAiI")))
+
+
+def bare_matrix(data: bytes, limits: Limits) -> Floats:
+    """A matrix as `writematrix`, `save -ascii` or `numpy.savetxt` writes it. Blanks are NaN."""
+    limits.check("max_unpacked_bytes", 32 * len(data), "the table's size in bytes once parsed")
+    text = decoded(data, [])
+    separator = next((each for each in ";\t," if each in text), None)
+    rows = [line.split(separator) for line in text.splitlines() if line.strip()]
+    try:
+        return np.array([[float(c.replace(",", ".").strip() or "nan") for c in r] for r in rows])
+    except ValueError:
+        raise InputError(
+            "the file's rows differ in length, or hold more than numbers; give one gain a link"
+        ) from None
 
 
 def _plain(cell: str) -> str:

@@ -4,15 +4,17 @@ from contextlib import suppress
 
 from pilotchart.errors import InputError
 from pilotchart.formats.dataset import Dataset, Reading, listed, quoted
-from pilotchart.formats.text.columns import find_header
+from pilotchart.formats.text.header import HEADER_REMEDY, find_header
 from pilotchart.formats.text.table import read_csv
 
 
 def read_sheets(sheets: dict[str, bytes], chosen: str | None, reading: Reading) -> Dataset:
     """The UEs of the sheet `chosen`, or of the only one with their columns. Each is a CSV."""
-    tables = [chosen] if chosen else [name for name, data in sheets.items() if _is_table(data)]
+    tables = (
+        [chosen] if chosen else [name for name, data in sheets.items() if _is_table(data, reading)]
+    )
     if len(tables) != 1 or tables[0] not in sheets:
-        cause = "has no sheet that names `azimuth_deg`, or `x_m` and `y_m`, in a header row"
+        cause = f"has no sheet whose columns are known; {HEADER_REMEDY}"
         if tables:
             cause = f"has no sheet {quoted(chosen)}" if chosen else "has several sheets of UEs"
             cause += "; choose one with --variable"
@@ -22,8 +24,8 @@ def read_sheets(sheets: dict[str, bytes], chosen: str | None, reading: Reading) 
     return read_csv(sheets[tables[0]], reading)
 
 
-def _is_table(data: bytes) -> bool:
+def _is_table(data: bytes, reading: Reading) -> bool:
     with suppress(InputError):
-        find_header(data.decode())
+        find_header(data.decode(), reading.columns)
         return True
     return False

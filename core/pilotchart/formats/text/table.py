@@ -1,188 +1,266 @@
-"""UEs as rows of a table, however a spreadsheet or a person saved it."""
+"""UEs from a table: of directions or positions under the one-ring model, or of gains alone."""
 
 import math
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from pilotchart.channel.one_ring import free_space_gain
 from pilotchart.errors import InputError
-from pilotchart.formats.dataset import Dataset, Reading, listed, quoted
+from pilotchart.formats import gains
+from pilotchart.formats.dataset import Dataset, Reading, checked_ids, listed, quoted
 from pilotchart.formats.origin import doubt_origin
 from pilotchart.formats.pilot_use import FIELDS, with_pilot_use
-from pilotchart.formats.text.columns import NUMERIC, find_columns, find_header, key_of, rows_of
 from pilotchart.formats.text.decoding import decoded
-from pilotchart.formats.text.numbers import loose_number, number, written_marks
+from pilotchart.formats.text.header import HEADER_REMEDY
+from pilotchart.formats.text.numbers import loose_number
+from pilotchart.formats.text.records import Point, Table
+from pilotchart.formats.text.stations import offset_m, take_stations
+from pilotchart.limits import Size
+from pilotchart.settings import SOLE_SITE, Array, Site
 from pilotchart.support.ids import check_id
 from pilotchart.support.validation import validated
-from pilotchart.ues.link import Geometry, from_geometry
+from pilotchart.ues.link import Geometry, Link, from_geometry
 from pilotchart.ues.ue import UE
 
 # What Python may spend on each byte of a table.
 _PARSED_BYTES = 32
-_FOOTERS = ("total", "totals", "grandtotal", "sum", "average", "mean")
-_STATION = re.compile(r"(bs|basestation|station|gnb|gnodeb|enb|enodeb|site)\d*")
-_AS_TEXT = re.compile(r'^="(.*)"$')
-_DASHES = re.compile(r"[\[(]?[-–—−]*[\])]?")
-# So many azimuths do not all lie within 2π degrees of zero by chance.
-_TELLING_AZIMUTHS = 4
+# So many azimuths do not all lie within 2π degrees of zero by chance, nor so many rows in order.
+_TELLING_AZIMUTHS, _TELLING_ROWS = 4, 8
 
-Point = tuple[float, float]
-Record = dict[str, str]
-"""A row's cells, by their columns' proper names."""
-Records = dict[int, Record]
-"""By line."""
+Owners = dict[int, str]
+"""Each line's UE."""
+LinksOf = dict[str, dict[str, Link]]
+"""By UE and site."""
 
 
 def read_csv(data: bytes, reading: Reading) -> Dataset:
-    """One-ring UEs from `id` and `azimuth_deg`, or `x_m` and `y_m`."""
     size = _PARSED_BYTES * len(data)
     reading.limits.check("max_unpacked_bytes", size, "the table's size in bytes once parsed")
-    records, marks = _records(decoded(data, reading.warnings), reading)
-    station = _station(records, marks, reading)
-    array = reading.assumed_array(len(records))
-    ues: dict[str, UE] = {}
-    lines: dict[str, int] = {}
-    positions = {}
-    for line, record in records.items():
-        ue = record.get("id", str(len(ues)))
-        with _on_line(line, ue):
+    table = Table(decoded(data, reading.warnings), reading)
+    stations = take_stations(table, reading)
+    owners = _owners(table)
+    form = None
+    if _has_directions(table, owners, stations):
+        links, arrays = _one_ring_links(table, owners, stations, reading)
+    else:
+        links, arrays, form = _gain_links(table, owners, reading)
+    if silent := [repr(ue) for ue in dict.fromkeys(owners.values()) if ue not in links]:
+        reading.warnings.append(f"no site hears UE {listed(silent)}; left out, with no pilot")
+    places = {}
+    # A UE that moves is where its last row puts it.
+    for ue, line in {ue: line for line, ue in owners.items() if ue in links}.items():
+        with table.on_line(line, ue):
+            if place := table.point(line):
+                places[ue] = place
+    ues = {ue: UE(found) for ue, found in links.items()}
+    uses = {
+        name: {
+            ue: loose_number(cell) for at, ue in owners.items() if (cell := table.cell(at, name))
+        }
+        for name in FIELDS
+    }
+    ues = with_pilot_use(ues, uses, reading)
+    if SOLE_SITE in arrays:
+        offsets = _from_station(table, places, stations.get(SOLE_SITE), reading)
+        complete = offsets if offsets and len(offsets) == len(ues) else None
+        return reading.dataset(ues, arrays[SOLE_SITE], None, complete, form)
+    # Degrees become metres from the first station, or else from the first UE.
+    origin = next(iter([*stations.values(), *places.values()])) if places or stations else None
+    origin = origin if origin and table.in_degrees else (0.0, 0.0)
+    stations, places = (
+        {name: offset_m(place, origin, table.in_degrees) for name, place in each.items()}
+        for each in (stations, places)
+    )
+    ues = {name: replace(ue, position_m=places.get(name)) for name, ue in ues.items()}
+    sites = {
+        site: validated(Site, {"array": array, "position_m": stations.get(site)})
+        for site, array in arrays.items()
+    }
+    return reading.dataset(ues, next(iter(arrays.values())), sites, form=form)
+
+
+def _owners(table: Table) -> Owners:
+    links = table.columns.links
+    if "id" not in table.columns.named:
+        if len(links) == 1 and isinstance(links[0].site, int):
+            raise InputError(
+                "each row is a link, but no column says whose; name it with --columns id=…"
+            )
+        return {line: str(row) for row, line in enumerate(table.rows)}
+    owners = {line: table.cell(line, "id") for line in table.rows}
+    for ue, line in {ue: line for line, ue in reversed(owners.items())}.items():
+        with table.on_line(line):
             if not ue:
                 raise InputError("the id is empty; fill it in, or remove the column or the row")
             check_id(ue)
-            if ue in lines:
-                raise InputError(
-                    f"line {lines[ue]} has this id too; give each UE one row, or if a row is a "
-                    "path, save path lists as .npz or JSON"
-                )
-            geometry, position = _geometry(record, marks, station or (0, 0))
-        ues[ue], lines[ue] = UE.of(from_geometry(geometry)), line
-        if position:
-            positions[ue] = position
-    _warn(records, ues, reading)
-    if positions and not station:
-        doubt_origin(np.array([*positions.values()]), "in a row with the id BS", reading.warnings)
-    uses = {
-        name: {ue: loose_number(records[line][name]) for ue, line in lines.items()}
-        for name in FIELDS
-        if any(name in record for record in records.values())
-    }
-    ues = with_pilot_use(ues, uses, reading)
-    complete = positions and len(positions) == len(ues)
-    return reading.dataset(ues, array, positions_m=positions if complete else None)
+    return owners
 
 
-def _records(text: str, reading: Reading) -> tuple[Records, set[str]]:
-    """The rows that hold data, and the decimal marks of their numbers."""
-    header = find_header(text)
-    columns = find_columns(header.cells, reading)
-    records = {}
-    for line, cells in rows_of(text, header.separator):
-        comment = cells[0].startswith(("#", "```")) and not any(cells[1:])
-        if line > header.line and cells != header.cells and not comment:
-            records[line] = _record(line, cells, header.cells, columns)
-            reading.limits.check("max_ues", len(records), "the number of rows so far")
-    if records and _is_units(records[min(records)]):
-        del records[min(records)]
-    if len(records) > 1 and key_of(last := records[max(records)].get("id", "")) in _FOOTERS:
+def _has_directions(table: Table, owners: Owners, stations: dict[str, Point]) -> bool:
+    """Whether each link has one direction. Reports over time, or of many sites a row, have not."""
+    links, named = table.columns.links, table.columns.named
+    if not links or links[0].gain is None or (len(links) == 1 and "azimuth_deg" in named):
+        return True
+    if len(links) > 1 or named.keys().isdisjoint(("x_m", "lat")):
+        return False
+    pairs = {(ue, table.site(line, links[0].site)) for line, ue in owners.items()}
+    placed = {site for _, site in pairs} <= {SOLE_SITE, *stations}
+    return placed and len(pairs) == len(owners)
+
+
+def _arrays(sites: list[str], ues: int, by_gains: bool, reading: Reading) -> dict[str, Array]:
+    """Each site's array, once the sites are seen to fit the caller's and the limits."""
+    if sites == [SOLE_SITE]:
+        return {SOLE_SITE: reading.assumed_array(ues)}
+    if not sites or reading.array is not None:
         raise InputError(
-            f"line {max(records)} ({quoted(last)}) looks like a summary and not a UE; "
-            "remove the row, or give the UE another id"
+            f"the table has {len(sites):,} site(s) by name; "
+            + ("send it to a network, as a cell is one" if sites else "give at least one link")
         )
-    numbers = [record[name] for record in records.values() for name in NUMERIC if name in record]
-    marks = written_marks(numbers)
-    # Semicolons come with decimal commas, and quoted commas may group thousands.
-    if not marks and header.separator != ";" and not any("," in cell for cell in numbers):
-        marks = {"."}
-    return records, marks
-
-
-def _record(line: int, cells: list[str], header: list[str], columns: dict[str, int]) -> Record:
-    named = max(index for index, heading in enumerate(header) if heading) + 1
-    if len(cells) <= max(columns.values()) or any(cells[named:]):
-        remedy = (
-            "quote cells that hold the separator, such as decimal commas"
-            if len(cells) > named
-            else "complete the row or remove it"
-        )
+    reading.limits.check("max_sites", len(sites), "the number of sites")
+    reading.limits.check_network(Size(ues))
+    checked_ids(sites, "site")
+    if reading.arrays is None:
+        array = reading.uncorrelated_array() if by_gains else reading.assumed_array(0)
+        return dict.fromkeys(sites, array)
+    if unknown := [site for site in sites if site not in reading.arrays]:
         raise InputError(
-            f"line {line} ({quoted(cells[0])}) has {len(cells)} cell(s) for {named} columns; "
-            f"{remedy}"
+            f"the network has no site {listed(map(quoted, unknown))}; "
+            "check the table's ids, or add them to `sites`"
         )
-    return {name: _AS_TEXT.sub(r"\1", cells[index]) for name, index in columns.items()}
+    return {site: reading.arrays[site] for site in sites}
 
 
-def _is_units(record: Record) -> bool:
-    """Whether a row only repeats the units that its columns' names end in, or has dashes."""
-    units = {name: unit for name in NUMERIC if (unit := key_of(record.get(name, "")))}
-    if not units:
-        return any(record.values()) and all(map(_DASHES.fullmatch, record.values()))
-    return all(name.endswith(f"_{unit.removesuffix('rees')}") for name, unit in units.items())
-
-
-@contextmanager
-def _on_line(line: int, ue: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"line {line}, UE {quoted(ue)}: {error}") from None
-
-
-def _point(record: Record, x: str, y: str, marks: set[str]) -> Point | None:
-    values = [number(record[name], name, marks) for name in (x, y) if record.get(name)]
-    return (values[0], values[1]) if len(values) == 2 else None
-
-
-def _station(records: Records, marks: set[str], reading: Reading) -> Point | None:
-    """Where the caller, a row or two columns put the base station. Its row leaves `records`."""
-    places: dict[Point, int] = {}
-    for line, record in list(records.items()):
-        with _on_line(line, record.get("id", "")):
-            place = _point(record, "bs_x_m", "bs_y_m", marks)
-            if not place and (record.get("bs_x_m") or record.get("bs_y_m")):
-                raise InputError("the base station has half a position; give bs_x_m and bs_y_m")
-            named = _STATION.fullmatch(key_of(record.get("id", "")))
-            # `site1`, `site2`, … may well be the places where UEs were measured.
-            if named and not (named[1] in ("site", "station") and named[0] != named[1]):
-                place = _point(record, "x_m", "y_m", marks)
-                if place:
-                    del records[line]
-        if place:
-            places.setdefault(place, line)
-    if len(places) > 1 and not reading.origin:
-        first, second, *_ = places.values()
+def _gain_links(
+    table: Table, owners: Owners, reading: Reading
+) -> tuple[LinksOf, dict[str, Array], str]:
+    """Links of uncorrelated antennas. A link's reports are averaged as linear powers."""
+    values, unit = table.gains(reading.warnings)
+    columns, lines, present = table.columns.links, list(owners), ~np.isnan(values)
+    wide = [site for site, _ in columns if isinstance(site, str)]
+    ranked = len(values) >= _TELLING_ROWS and not (np.diff(values) > 0).any()
+    if ranked and len(wide) > 1 and present[:, 1].any() and not reading.columns:
         raise InputError(
-            f"lines {first} and {second} put base stations in different places, but a table is "
-            "one cell's; keep one, or choose with --origin X,Y"
+            "the gains fall from column to column in every row, so the columns look like ranks; "
+            "add the site of each, or if each is a site, name them with --columns, as rsrp=rsrp*"
         )
-    station = reading.origin or next(iter(places), None)
-    if station and any(record.get("x_m") for record in records.values()):
-        reading.notes.append(f"base station at {station[0]:.10g},{station[1]:.10g}")
-    return station
+    rows, ranks = present.nonzero()
+    site_numbers = {site: number for number, site in enumerate(wide)}
+    ue_numbers = {ue: number for number, ue in enumerate(dict.fromkeys(owners.values()))}
+    what = f"column {quoted(table.columns.gain)}"
+    linear = gains.linear_gains(values[present], unit, what, reading.warnings)
+    rows, ranks, linear = rows[linear != 0], ranks[linear != 0], linear[linear != 0]
+    sites = np.zeros(len(rows), int)
+    for at, (row, rank) in enumerate(zip(rows.tolist(), ranks.tolist(), strict=True)):
+        if not (site := table.site(lines[row], columns[rank].site)):
+            raise InputError(f"line {lines[row]} has a gain without its site; fill that in")
+        sites[at] = site_numbers.setdefault(site, len(site_numbers))
+    arrays, ids = _arrays(list(site_numbers), len(ue_numbers), True, reading), list(ue_numbers)
+    ues, in_order = np.array([ue_numbers[ue] for ue in owners.values()], int), list(arrays.items())
+    links: LinksOf = {}
+    for (ue, at), link in gains.gain_links(
+        ues[rows], sites, linear, ids, in_order, reading
+    ).items():
+        links.setdefault(ids[ue], {})[in_order[at][0]] = link
+    first = quoted(table.header[columns[0].gain or 0])
+    return links, arrays, f"{gains.UNIT_NAMES[unit]} from {first}{' and more' * bool(columns[1:])}"
 
 
-def _geometry(record: Record, marks: set[str], station: Point) -> tuple[Geometry, Point | None]:
-    names = ("azimuth_deg", "spread_deg", "gain_db")
-    values = {name: number(record[name], name, marks) for name in names if record.get(name)}
-    if position := _point(record, "x_m", "y_m", marks):
-        position = position[0] - station[0], position[1] - station[1]
-        values.setdefault("azimuth_deg", math.degrees(math.atan2(position[1], position[0])))
-        gain = free_space_gain(math.hypot(*position))
+def _one_ring_links(
+    table: Table, owners: Owners, stations: dict[str, Point], reading: Reading
+) -> tuple[LinksOf, dict[str, Array]]:
+    """Each row's link to the site that it names, or else to every station."""
+    if table.columns.named.keys().isdisjoint(("azimuth_deg", "x_m", "lat")):
+        raise InputError(f"the table has no directions, nor gains by site; {HEADER_REMEDY}")
+    column = next((site for site, _ in table.columns.links), None)
+    every = list(stations) or [SOLE_SITE]
+    sites = {line: every if column is None else [table.site(line, column)] for line in owners}
+    named = every if column is None else list(dict.fromkeys(each[0] for each in sites.values()))
+    if isinstance(column, int) and "" in named:
+        raise InputError(f"line {next(k for k in sites if '' in sites[k])} has no site; fill it in")
+    arrays = _arrays(named, len(set(owners.values())), False, reading)
+    reading.limits.check("max_links", sum(map(len, sites.values())), "the number of links")
+    gains_db = _gains_db(table, reading)
+    links: LinksOf = {}
+    lines: dict[tuple[str, str], int] = {}
+    for line, ue in owners.items():
+        with table.on_line(line, ue):
+            for site in sites[line]:
+                if (first := lines.setdefault((ue, site), line)) != line:
+                    raise InputError(
+                        f"line {first} has this id too; give each UE one row, or one for each "
+                        "`site`, or if a row is a path, save path lists as .npz or JSON"
+                    )
+                station = stations.get(site, (0, 0) if site == SOLE_SITE else None)
+                geometry = _geometry(table, line, station, gains_db[line])
+                links.setdefault(ue, {})[site] = from_geometry(geometry)
+    _warn(table, gains_db, reading)
+    return links, arrays
+
+
+def _gains_db(table: Table, reading: Reading) -> dict[int, float | None]:
+    """Each line's gain, if it has one."""
+    if not any(gain is not None for _, gain in table.columns.links):
+        found = {}
+        for line in table.rows:
+            with table.on_line(line):
+                found[line] = table.number(line, "gain_db")
+        values = np.array([*found.values()], float)
+        gains.warn_of_losses(values, "gain_db", "gain_db", reading.warnings)
+        return found
+    values, unit = table.gains(reading.warnings)
+    gains.warn_of_losses(values, unit, f"column {quoted(table.columns.gain)}", reading.warnings)
+    with np.errstate(all="ignore"):
+        db = {"gain_db": values, "loss_db": -values, "gain": 10 * np.log10(values)}[unit][:, 0]
+    blank = np.isnan(values[:, 0])
+    return {line: None if blank[row] else float(db[row]) for row, line in enumerate(table.rows)}
+
+
+def _geometry(table: Table, line: int, station: Point | None, gain_db: float | None) -> Geometry:
+    given = {name: table.number(line, name) for name in ("azimuth_deg", "spread_deg")}
+    values = {k: v for k, v in (given | {"gain_db": gain_db}).items() if v is not None}
+    if (place := table.point(line)) and station:
+        x, y = offset_m(place, station, table.in_degrees)
+        values.setdefault("azimuth_deg", math.degrees(math.atan2(y, x)))
+        gain = free_space_gain(math.hypot(x, y))
         values.setdefault("gain_db", 10 * math.log10(gain) if gain else -math.inf)
     if "azimuth_deg" not in values:
-        raise InputError("the direction is missing; fill in azimuth_deg, or both x_m and y_m")
-    shape = {"distribution": name.lower()} if (name := record.get("distribution")) else {}
-    return validated(Geometry, values | shape), position
+        remedy = "both x_m and y_m" if station else "the positions of the UE and of its site"
+        raise InputError(f"the direction is missing; fill in azimuth_deg, or {remedy}")
+    shape = {"distribution": name.lower()} if (name := table.cell(line, "distribution")) else {}
+    return validated(Geometry, values | shape)
 
 
-def _warn(records: Records, ues: dict[str, UE], reading: Reading) -> None:
-    for name in ("spread_deg", "gain_db"):
-        if blank := [str(line) for line, record in records.items() if record.get(name) == ""]:
-            reading.warnings.append(f"{name} is empty on line {listed(blank)}; the default is used")
-    pairs = zip(records.values(), ues.values(), strict=True)
-    given = {ue.link.azimuth_deg or 0 for record, ue in pairs if record.get("azimuth_deg")}
+def _from_station(
+    table: Table, places: dict[str, Point], station: Point | None, reading: Reading
+) -> dict[str, Point]:
+    """A cell's UEs in metres from its base station, which is at (0, 0) unless it is placed."""
+    if not station:
+        doubt_origin(np.array([*places.values()]), "in a row with the id BS", reading.warnings)
+        return places
+    if places:
+        where = "latitude {1:.10g}, longitude {0:.10g}" if table.in_degrees else "{:.10g},{:.10g}"
+        reading.notes.append(f"base station at {where.format(*station)}")
+    return {ue: offset_m(place, station, table.in_degrees) for ue, place in places.items()}
+
+
+def _warn(table: Table, gains_db: dict[int, float | None], reading: Reading) -> None:
+    named = table.columns.named
+    has_gains = "gain_db" in named or any(gain is not None for _, gain in table.columns.links)
+    blanks = {
+        "spread_deg": [
+            k for k in table.rows if "spread_deg" in named and not table.cell(k, "spread_deg")
+        ],
+        "gain_db": [line for line, gain in gains_db.items() if has_gains and gain is None],
+    }
+    for name, blank in blanks.items():
+        if blank:
+            lines = listed(map(str, blank))
+            reading.warnings.append(f"{name} is empty on line {lines}; the default is used")
+    given = {
+        azimuth for line in table.rows if (azimuth := table.number(line, "azimuth_deg")) is not None
+    }
     small = len(given) >= _TELLING_AZIMUTHS and max(map(abs, given)) <= 2 * math.pi + 0.01
     if small and any(azimuth % 0.5 for azimuth in given):
         reading.warnings.append(

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pilotchart.formats.reader import read
 from pilotchart_service.http.answers import answer
 from pilotchart_service.http.bodies import received, spooling
-from pilotchart_service.http.context import Axes, Origin, Variable, service_of
+from pilotchart_service.http.context import Axes, Columns, Origin, Variable, service_of
 from pilotchart_service.http.openapi import takes
 from pilotchart_service.schemas import Inspected
 
@@ -24,6 +24,7 @@ async def inspect_file(
     variable: Variable = None,
     axes: Axes = None,
     origin: Origin = None,
+    columns: Columns = None,
     sectors: Known = None,
     antennas: Known = None,
 ) -> Response:
@@ -40,6 +41,7 @@ async def inspect_file(
                 variable=variable,
                 axes=axes,
                 origin=origin,
+                columns=columns,
                 sectors=sectors,
                 antennas=antennas,
                 limits=service.config.input_limits,

@@ -19,6 +19,7 @@ from pilotchart_service.http.context import (
     PAGE,
     After,
     Axes,
+    Columns,
     Format,
     Limit,
     LinkSite,
@@ -200,7 +201,12 @@ async def list_ues(
     network={"openapi_extra": takes(NetworkUEBatch, _FILE)},
 )
 async def upload_ues(
-    request: Request, key: str, variable: Variable = None, axes: Axes = None, origin: Origin = None
+    request: Request,
+    key: str,
+    variable: Variable = None,
+    axes: Axes = None,
+    origin: Origin = None,
+    columns: Columns = None,
 ) -> Response:
     """Join or update many UEs, all or none: JSON, or a file in any input format as the body.
 
@@ -217,6 +223,7 @@ async def upload_ues(
                 variable=variable,
                 axes=axes,
                 origin=origin,
+                columns=columns,
                 limits=service.config.input_limits,
             )
         done = ues.put_ues(service.plans, key, lambda _: (found.ues, found.warnings), condition)

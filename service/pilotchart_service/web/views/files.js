@@ -11,7 +11,7 @@ import { name } from "./parts.js";
 // The paper's cell has eight UEs a pilot, and the cell-free textbook's network four.
 const suggestedPilots = (ues, sites) =>
   Math.max(4, Math.round(sites ? Math.min(32, ues / 4) : Math.min(64, ues / 8)));
-const OPTIONS = ["variable", "axes", "origin"];
+const OPTIONS = ["variable", "axes", "origin", "columns"];
 const SIZES = ["sectors", "antennas"];
 
 const [dialog, form, found, doubts, fault, picker] = [
@@ -77,7 +77,7 @@ function show(working, ...words) {
 
 /** A warning as a sentence that points to the form, not to the command's flags. */
 const forThePage = (text) =>
-  `${text[0].toUpperCase()}${text.slice(1)}.`.replace(/with --\w+( X,Y)?/g, "below");
+  `${text[0].toUpperCase()}${text.slice(1)}.`.replace(/with --\w+( X,Y)?(?!\w| \w+[=,])/g, "below");
 
 /** Show the field of each option that `text` names. */
 function offer(text) {
@@ -131,7 +131,9 @@ function describe({ ues, array, any_array, sites, read_as, variable, axes, warni
   offer(open.join(" "));
   const shape = any_array
     ? "They are given by angles, so say which array they reach."
-    : "The array's shape is taken from the file.";
+    : /\b(gains|losses)\b/.test(read_as.split(";")[0])
+      ? "They are given by gains, so say how many antennas a site has."
+      : "The array's shape is taken from the file.";
   const holds = ` holds ${counted(ues, "UE")}. ${empty ? "" : shape}`;
   show(false, name(file.name), holds, h("br"), h("strong", null, `Read as ${read_as}.`));
 }
@@ -173,7 +175,7 @@ for (const field of [...OPTIONS, ...SIZES]) {
   fields[field].onchange = () => {
     corrected.add(field);
     // Other axes give another array, and another variable has other axes.
-    const outdated = { variable: ["axes", ...SIZES], axes: SIZES }[field] ?? [];
+    const outdated = { variable: ["axes", ...SIZES], axes: SIZES, columns: SIZES }[field] ?? [];
     for (const other of outdated) corrected.delete(other);
     if (!(reading?.any_array && SIZES.includes(field))) inspect();
   };
