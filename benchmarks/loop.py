@@ -10,6 +10,7 @@ import numpy as np
 from benchmarks.cells import Rows, db, dense, ues_of
 from pilotchart import Array, Settings
 from pilotchart.learning.sounding import Sounding
+from pilotchart.learning.training import requests
 from pilotchart.plan.plan import Plan
 from pilotchart.plan.soundings import sounded
 from pilotchart.settings import SOLE_SITE
@@ -23,59 +24,62 @@ from tests.reference import FOLDER
 from tests.servers import Server
 
 MUNICH = Settings(pilots=16, array=Array(antennas=16))
+PERIODIC = Settings(pilots=8, array=Array(antennas=16), activity=1)
 PAPER = Settings(pilots=64, array=Array(antennas=64))
 SNAPSHOTS, SENDERS, SEEDS = 8, 16, range(3)
-# The receiver's units, which the stored covariances know nothing of.
-AMPLITUDE = 300.0
 
 
 class _Loop:
     """New pilots take effect at once."""
 
     def __init__(self, plan: Plan, ues: dict[str, UE], seed: int) -> None:
-        self.plan, self.changes, self.errors = plan, 0, []
+        self.plan, self.changes, self.training, self.errors = plan, 0, 0, []
         self.air = Air(plan.settings, SNAPSHOTS, np.random.default_rng(seed))
         self.air.place(ues)
 
-    def run(self, active_sets: Iterable[list[str] | None]) -> None:
-        settings, self.errors = self.plan.settings, []
+    def run(self, active_sets: Iterable[list[str] | None], trained: bool = False) -> None:
+        self.errors = []
         for active in active_sets:
-            slot = self.air.slot(self.air.in_turn() | dict(self.plan.pilots), active)
-            heard = [
-                Sounding.of(0, ues, AMPLITUDE * y, settings.array) for ues, y in slot.soundings
-            ]
-            noise = settings.pilot_noise * AMPLITUDE**2
-            done = sounded(self.plan, SOLE_SITE, heard, noise, estimates=True)
-            self.changes += len(moved(self.plan.pilots, done.plan.pilots))
-            self.plan = done.plan
-            self.errors += [
-                (np.mean(abs(one.channel / AMPLITUDE - slot.channels[one.ue]) ** 2), one.nmse)
-                for one in done.estimates
-            ]
+            self.errors += self._slot(active)
+            if trained and (asked := requests(self.plan.population.by_id)[:1]):
+                self._slot(asked)
+                self.training += 1
+
+    def _slot(self, active: list[str] | None) -> list[tuple[float, float]]:
+        settings = self.plan.settings
+        slot = self.air.slot(self.air.in_turn() | dict(self.plan.pilots), active)
+        heard = [Sounding.of(0, ues, y, settings.array) for ues, y in slot.soundings]
+        done = sounded(self.plan, SOLE_SITE, heard, settings.pilot_noise, estimates=True)
+        self.changes += len(moved(self.plan.pilots, done.plan.pilots))
+        self.plan = done.plan
+        return slot.errors(done.estimates)
 
 
 def learning() -> Rows:
-    """128 UEs of Munich on 16 pilots, 16 active in each slot."""
-    for seed in SEEDS:
-        ues = {str(row): ue for row, ue in enumerate(ues_of("Munich", 128, seed))}
-        known = Plan(MUNICH).put(ues)
-        for start, plan, slots in (
-            ("True covariances", known, 160),
-            ("Nothing", Plan(MUNICH), 320),
-        ):
-            loop = _Loop(plan, ues, seed)
-            loop.run([None] * (slots - 120))
-            loop.run([None] * 120)
-            last = loop.plan if plan is known else loop.plan.rebuilt()
+    """Munich: 32 UEs that all send on 8 pilots, and 128 on 16 of which 16 send in each slot."""
+    for case, settings, count, given, trained in (
+        ("Periodic, trained", PERIODIC, 32, False, True),
+        ("Periodic, requests ignored", PERIODIC, 32, False, False),
+        ("Periodic, true covariances given", PERIODIC, 32, True, False),
+        ("Changing company", MUNICH, 128, False, False),
+    ):
+        for seed in SEEDS:
+            ues = {str(row): ue for row, ue in enumerate(ues_of("Munich", count, seed))}
+            known = Plan(settings).put(ues)
+            loop = _Loop(known if given else Plan(settings), ues, seed)
+            loop.run([None] * 200, trained)
+            loop.run([None] * 120, trained)
+            last = loop.plan if given else loop.plan.rebuilt()
             true = known.expected(last.pilots).nmse_db
             measured, forecast = 10 * np.log10(np.mean(loop.errors, axis=0))
             yield {
-                "Start": start,
+                "Case": case,
                 "Seed": str(seed),
-                "Slots": str(slots),
                 "True NMSE, dB": db(true),
                 "Behind known, dB": db(true - known.expected().nmse_db),
                 "Reported less true, dB": db(last.expected().nmse_db - true),
+                "Warns": "yes" if last.warnings() else "no",
+                "Lone soundings": str(loop.training),
                 "Pilot changes": str(loop.changes),
                 "Estimates' error less forecast, dB": db(measured - forecast),
             }

@@ -1,8 +1,8 @@
 """A RAN controller in small, as docs/ran.md describes it. It has not been run against a real gNB.
 
 It follows a cell that has `srs`, and prints a JSON line for each SRS reconfiguration to send to a
-UE. With pycrate installed, `uper` holds the resource as RRC encodes it. It also passes on the gNB's
-reports, one JSON line for each resource that was sounded:
+UE, and for the UE that should next sound alone. With pycrate installed, `uper` holds the resource
+as RRC encodes it. It also passes on the gNB's reports, one JSON line for each:
 
     {"ues": ["a", "b"], "fapi": "<the channel I/Q matrix, in base64>", "noise_power": 1200}
 
@@ -54,6 +54,7 @@ def reconfigurations(client, cell, site):
         try:
             # Read each time, as new settings can change a resource and leave its pilot alone.
             resources = client.srs(cell).resources if update.pilots else []
+            untrained = client.training(cell, 1, site=site) if update.pilots else []
             wanted = {ue: resources[pilot].rrc for ue, pilot in update.pilots.items()}
         except (PilotchartError, IndexError) as error:
             # The cell has changed again or the service is away. The next update makes up for it.
@@ -66,6 +67,8 @@ def reconfigurations(client, cell, site):
                 action = "modify" if ue in configured else "setup"
                 yield {"ue": ue, "action": action, "SRS-Resource": resource} | encoded(resource)
         configured = wanted
+        for ue in untrained:
+            yield {"ue": ue, "action": "train"}
 
 
 def main():

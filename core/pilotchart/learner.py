@@ -10,6 +10,7 @@ from pilotchart.api import Assignment
 from pilotchart.errors import InputError
 from pilotchart.formats.fapi import read_fapi
 from pilotchart.learning.sounding import ChannelEstimate, Sounding
+from pilotchart.learning.training import requests
 from pilotchart.limits import DEFAULT_LIMITS
 from pilotchart.plan.plan import Plan
 from pilotchart.plan.soundings import array_of, sounded
@@ -91,6 +92,22 @@ class Learner:
         if site is not None and site not in known.links:
             raise InputError(f"UE {ue!r} has no link to the site {site!r}")
         return (known.home if site is None else known.links[site]).covariance.dense()
+
+    def training(self, limit: int | None = None, *, site: str | None = None) -> list[str]:
+        """Who should next sound alone, the most useful first, and only those worth it.
+
+        UEs that always send together cannot be told apart. Give each of these a resource of its
+        own for one slot, and pass what was heard to `hear`.
+
+        Args:
+            limit: The most UEs to name.
+            site: In a network, only the UEs that this site serves.
+        """
+        if limit is not None and limit < 1:
+            raise InputError(f"limit is {limit}; ask for at least one UE")
+        if site is not None:
+            array_of(self._plan.settings, site := str(site))
+        return requests(self._plan.population.by_id, site)[:limit]
 
     def rebuild(self, max_moves: int | None = None) -> None:
         """Assign anew from what has been learnt, changing at most `max_moves` UEs' pilots."""

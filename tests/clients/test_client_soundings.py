@@ -41,6 +41,7 @@ def test_a_fapi_report_goes_as_it_is(client):
         ("c", (6, 3, 8)),
     ]
     assert client.add_snapshots(network, "d", fapi, site="0", format="fapi").version == 3
+    assert client.training(network, 1, site="1") == ["a&b"]
     with pytest.raises(InputError, match="one at a time"):
         client.add_soundings(network, [(["a"], fapi)] * 2, site="0")
     with pytest.raises(InputError, match="one string"):

@@ -30,6 +30,7 @@ def test_fapi_reports_go_in_and_encoded_rrc_comes_out(client, tmp_path, site):
     flags = "--reports", reports_file(tmp_path), *(("--site", site) if site else ())
     with started(sys.executable, CONTROLLER, client.url, "du", *flags) as controller:
         messages = [json.loads(controller.stdout.readline()) for _ in range(2)]
+        assert json.loads(controller.stdout.readline()) == {"ue": "a", "action": "train"}
         assert controller.stderr.readline().startswith("skipped report 1")
     pilots, resources = client.assignment(plan).pilots, client.srs(plan).resources
     assert {one["ue"]: one["action"] for one in messages} == {"a": "setup", "b": "setup"}

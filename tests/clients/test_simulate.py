@@ -168,20 +168,24 @@ def test_keep_goes_on_past_a_missing_ue_and_tidies_up_on_sigterm(client):
     assert "[red]kept" not in [one.id for one in client.cells()]
 
 
-def test_the_loop_learns_from_soundings_where_snapshots_mislead(simulate, client, cell, tmp_path):
-    flags = "--scenario", "loop", "--steps", 60, "--delay", 2, "--plot", tmp_path / "loop.svg"
-    done = simulate("--ues", 12, "--pilots", 2, "--antennas", 8, *flags)
-    (true, reported, changes), (_, naive_reported, naive_changes) = table(done.out).values()
-    start, known = map(float, re.search(r"give (\S+) dB.*covariances (\S+) dB", done.out).groups())
-    assert true < known + 1 < start
-    assert abs(reported - true) < 1 < naive_reported - true
-    assert changes < naive_changes
-    assert "As snapshots" in (tmp_path / "loop.svg").read_text()
+def test_a_periodic_cell_is_trained_or_else_warns(simulate, client, cell, tmp_path):
+    flags = "--scenario", "loop", "--steps", 100, "--delay", 2, "--plot", tmp_path / "loop.svg"
+    done = simulate("--ues", 8, "--antennas", 8, *flags)
+    (true, reported, measured, claimed, training, _), ignored = table(done.out).values()
+    words = " ".join(done.out.split())
+    start, known = map(float, re.search(r"give (\S+) dB.*?covariances (\S+) dB", words).groups())
+    assert true < known + 0.7 < start
+    assert abs(reported - true) < 1.5
+    assert abs(claimed - measured) < 1.5
+    assert ignored[4] == 0 < training < 100
+    assert "Requests served:" not in words
+    assert "cannot yet be told apart" in words
+    assert "Lone soundings" in (tmp_path / "loop.svg").read_text()
     assert made_beside(client, cell) == []
 
 
 def test_a_pilot_change_that_never_arrives_changes_nothing(simulate):
-    flags = "--scenario", "loop", "--steps", 10, "--delay", 10
+    flags = "--scenario", "loop", "--steps", 10, "--delay", 10, "--activity", 0.5
     done = simulate("--ues", 12, "--pilots", 2, "--antennas", 8, *flags)
     start = float(re.search(r"give (\S+) dB", done.out)[1])
-    assert [(row[0], row[2]) for row in table(done.out).values()] == [(start, 0)] * 2
+    assert [(row[0], row[5]) for row in table(done.out).values()] == [(start, 0)] * 2

@@ -6,7 +6,7 @@ import pytest
 
 from pilotchart import Array
 from pilotchart.ues.link import Geometry
-from tests.calls import ARRAY, assignment, at, batch, new_cell, npy, npz, ok, refused
+from tests.calls import ARRAY, assignment, at, batch, new_cell, new_network, npy, npz, ok, refused
 from tests.core.air import fading, heard_sum, likeness
 from tests.core.formats.test_fapi import report
 
@@ -203,3 +203,40 @@ def test_a_sites_soundings_add_its_links_and_leave_the_others(http):
     ok(http.post(f"{network}/ues/a/snapshots", content=counts, params={"site": "n"}))
     ratio = np.trace(covariance(http, network, "a").sum(0)) / np.trace(before.sum(0))
     assert ratio == pytest.approx(1, rel=0.1)
+
+
+def test_training_names_those_who_cannot_be_told_apart_until_they_have_sounded_alone(http):
+    cell, network = new_cell(http, activity=1), new_network(http)
+
+    def send(path, groups, **query):
+        body = as_json(slots(groups=groups)[1], groups) | {"noise_power": NOISE}
+        return ok(http.post(f"{path}/soundings", json=body, params=query))["version"]
+
+    assert ok(http.get(f"{cell}/training"))["ues"] == []
+    version = send(cell, [["a", "c"]] * 40 + [["b/ü"]] * 3)
+    assert ok(http.get(f"{cell}/training")) == {"version": version, "ues": ["a", "c", "b/ü"]}
+    assert ok(http.get(f"{cell}/training?limit=1"))["ues"] == ["a"]
+    assert "cannot yet be told apart" in ok(http.get(f"{cell}/quality"))["warnings"][-1]
+    send(cell, [[ue] for ue in AZIMUTHS] * 10)
+    assert ok(http.get(f"{cell}/training"))["ues"] == []
+    assert ok(http.get(f"{cell}/quality"))["warnings"] == []
+    refused(http.get(f"{cell}/training?limit=0"), 422, "limit")
+    send(network, [["a"]], site="north")
+    asked = [ok(http.get(f"{network}/training?site={site}"))["ues"] for site in ("north", "east")]
+    assert asked == [["a"], []]
+    assert http.get(f"{network}/training?site=x").status_code == (
+        http.get(f"{network}/assignment?site=x").status_code
+    )
+
+
+def test_a_report_keeps_the_position_that_an_earlier_one_gave(http):
+    network = new_network(http)
+    ue = f"{network}/ues/a"
+    ok(http.put(ue, json={"links": {"north": at(70)}, "position_m": [3, 4]}), 201)
+    for report_again in (
+        lambda: http.put(ue, json={"links": {"north": at(80)}}),
+        lambda: http.post(f"{ue}/snapshots?site=north", content=npy(slots()[0][0, "a"])),
+        lambda: http.post(f"{network}/soundings?site=east", json=as_json(slots()[1])),
+    ):
+        ok(report_again())
+        assert ok(http.get(ue))["position_m"] == [3, 4]

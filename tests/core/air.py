@@ -4,14 +4,13 @@ import numpy as np
 
 from pilotchart.learning.sounding import Sounding
 from pilotchart.plan.soundings import sounded
+from pilotchart_clients.simulator.air import rayleigh, root_of
 from tests.core.plain import gaussian
 
 
 def fading(covariance, count, rng):
     """(T, S, M) independent channels with this (S, M, M) covariance."""
-    values, vectors = np.linalg.eigh(covariance)
-    draws = np.sqrt(values.clip(0))[..., None] * gaussian(rng, *values.shape, count)
-    return np.moveaxis(vectors @ draws, -1, 0)
+    return rayleigh(root_of(covariance), count, rng)
 
 
 def heard_sum(channels, noise, rng):

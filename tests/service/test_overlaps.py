@@ -5,8 +5,11 @@ from contextlib import closing
 from threading import Event, Semaphore
 
 import httpx
+import numpy as np
 import pytest
 
+from pilotchart.formats.soundings import SoundingReport
+from pilotchart.learning.sounding import Sounding
 from pilotchart.plan.plan import Plan
 from pilotchart.ues.link import Geometry, from_geometry
 from pilotchart.ues.ue import UE
@@ -19,11 +22,13 @@ from pilotchart_service.operations import listings, plans, rebuilds, ues
 from pilotchart_service.operations.conditions import Condition
 from pilotchart_service.operations.edits import Edit, edit_ues
 from pilotchart_service.operations.repository import Repository
-from pilotchart_service.schemas import CellSettings, RebuildRequest, UEPatch
+from pilotchart_service.operations.soundings import add_soundings
+from pilotchart_service.schemas import CellSettings, RebuildRequest, SoundingOptions, UEPatch
 from pilotchart_service.server import Server
 from pilotchart_service.store.database import Database
 from pilotchart_service.store.migrate import migrate
 from tests.calls import ARRAY, at, new_cell, ok
+from tests.core.air import fading
 
 ALWAYS = Condition()
 SETTINGS = CellSettings(pilots=6, array=ARRAY, method="random", move_budget=0, effort=0.1)
@@ -85,6 +90,21 @@ def test_new_settings_take_in_what_happened_while_they_were_applied(filled, monk
     assert (head.size.ues, len(pilots), max(pilots.values()), pilots["u3"]) == (60, 60, 2, 2)
     assert ("late" in pilots, "u2" in pilots) == (True, False)
     assert filled.now("a").plan.ues["u1"].link.azimuth_deg == 200
+
+
+def test_new_settings_keep_the_soundings_that_came_meanwhile(filled, monkeypatch):
+    # So that it stays in memory, where a loss would show.
+    filled = Repository(filled.database, Config())
+    array, rng = filled.now("a").plan.settings.array, np.random.default_rng(0)
+    heard = fading(filled.now("a").plan.ues["u1"].link.covariance(array).dense(), 8, rng)
+    report = SoundingReport.of([Sounding.of(0, ["u1"], heard, array)], {})
+    read = report, SoundingOptions(noise_power=0.01)
+    meanwhile(
+        monkeypatch, "with_settings", lambda: add_soundings(filled, "a", "", lambda _: read, ALWAYS)
+    )
+    plans.put_plan(filled, "a", SETTINGS.model_copy(update={"pilots": 3}), ALWAYS)
+    link = filled.now("a").plan.ues["u1"].link
+    assert (link.kind, link.evidence.recent.weight) == ("geometry", 8)
 
 
 def test_a_pin_made_meanwhile_can_still_refuse_them(filled, monkeypatch):

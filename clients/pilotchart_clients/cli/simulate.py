@@ -99,6 +99,10 @@ def simulate(
             max=10_000,
         ),
     ] = None,
+    activity: Annotated[
+        float | None,
+        option("Scenario", "For loop: the share of the UEs that sends in a slot. All by default."),
+    ] = None,
     method: Annotated[
         list[str] | None,
         option(

@@ -262,6 +262,13 @@ class Client:
         done = self._connection.parsed(schemas.Uploaded, content)
         return Sounded(**done.model_dump(exclude={"read_as"}), estimates=[])
 
+    def training(
+        self, cell: str | Network, limit: int | None = None, *, site: str | None = None
+    ) -> list[str]:
+        """Who should next sound alone, the most useful first, and only those worth it."""
+        query = {"limit": limit, "site": site}
+        return self._call(schemas.Training, "GET", path(cell, "training"), query=query).ues
+
     def put_ues(
         self,
         cell: str | Network,

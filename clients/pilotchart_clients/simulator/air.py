@@ -11,6 +11,22 @@ from pilotchart.support.arrays import Complexes
 from pilotchart.ues.ue import UE
 
 
+def white(rng: np.random.Generator, *shape: int) -> Complexes:
+    """Independent complex Gaussians of power 1."""
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) * 0.5**0.5
+
+
+def root_of(covariance: Complexes) -> Complexes:
+    """(S, M, M) A with A·Aᴴ = `covariance`."""
+    powers, modes = np.linalg.eigh(covariance)
+    return modes * np.sqrt(powers.clip(0))[:, None]
+
+
+def rayleigh(root: Complexes, count: int, rng: np.random.Generator) -> Complexes:
+    """(T, S, M) independent channels with the covariance whose `root_of` is given."""
+    return (root @ white(rng, *root.shape[:2], count)).transpose(2, 0, 1)
+
+
 @dataclass(frozen=True, eq=False)
 class Slot:
     soundings: list[tuple[list[str], Complexes]]
@@ -18,9 +34,12 @@ class Slot:
     channels: dict[str, Complexes]
     """Each sender's own (T, S, M), which no receiver has."""
 
-    def squared_errors(self, estimates: Sequence[ChannelEstimate]) -> list[float]:
-        """Per antenna. The channels have a mean gain of 1, so their mean is the NMSE."""
-        return [float(np.mean(abs(one.channel - self.channels[one.ue]) ** 2)) for one in estimates]
+    def errors(self, estimates: Sequence[ChannelEstimate]) -> list[tuple[float, float]]:
+        """Each one's squared error and its claim. The channels have a mean gain of 1."""
+        return [
+            (float(np.mean(abs(one.channel - self.channels[one.ue]) ** 2)), one.nmse)
+            for one in estimates
+        ]
 
 
 class Air:
@@ -33,8 +52,8 @@ class Air:
     def place(self, ues: Mapping[str, UE]) -> None:
         """Add UEs, or move them."""
         for name, ue in ues.items():
-            powers, modes = np.linalg.eigh(ue.link.covariance(self._settings.array).dense())
-            self._roots[name] = modes * np.sqrt(powers.clip(0) / powers.mean())[:, None]
+            covariance = ue.link.covariance(self._settings.array)
+            self._roots[name] = root_of(covariance.dense() / covariance.gain)
 
     def in_turn(self) -> dict[str, int]:
         """The pilots that a base station hands out by itself."""
@@ -46,11 +65,9 @@ class Air:
             names = list(self._roots)
             rows = self._rng.choice(len(names), self._settings.active_count(len(names)), False)
             active = [names[row] for row in rows]
-        channels: dict[str, Complexes] = {
-            ue: (self._roots[ue] @ self._white()).transpose(2, 0, 1) for ue in active
-        }
+        channels = {ue: rayleigh(self._roots[ue], self._snapshots, self._rng) for ue in active}
         # Drawn for every sender, so that the draws do not depend on the pilots.
-        noise = {ue: self._white().transpose(2, 0, 1) for ue in active}
+        noise = {ue: white(self._rng, *channels[ue].shape) for ue in active}
         senders: dict[int, list[str]] = {}
         for ue in active:
             senders.setdefault(pilots[ue], []).append(ue)
@@ -62,8 +79,3 @@ class Air:
             ],
             channels,
         )
-
-    def _white(self) -> Complexes:
-        array = self._settings.array
-        shape = array.sectors, array.antennas, self._snapshots, 2
-        return self._rng.normal(0, 0.5**0.5, shape).view(complex)[..., 0]

@@ -14,6 +14,7 @@ from pilotchart.ues.link import Geometry, Paths
 from pilotchart.ues.ue import UE
 from pilotchart_clients.http.bodies import archived
 from pilotchart_clients.http.client import Client
+from pilotchart_clients.simulator.air import rayleigh, root_of
 from pilotchart_clients.simulator.plan import Plan
 from pilotchart_clients.simulator.simulated import Simulated, created, for_now
 from pilotchart_service.schemas import Joined
@@ -99,10 +100,8 @@ def noisy_snapshots(
     covariance: Complexes, count: int, noise_power: float, rng: np.random.Generator
 ) -> Complexes:
     """(T, S, M) independent Rayleigh channels at a mean gain of 1 per antenna, plus white noise."""
-    powers, modes = np.linalg.eigh(covariance)
-    powers = np.maximum(powers / powers.mean(), 0) + noise_power
-    white = rng.standard_normal((*powers.shape, count, 2)) @ [1, 1j]
-    return (modes @ (np.sqrt(powers / 2)[..., None] * white)).transpose(2, 0, 1)
+    received = covariance / np.einsum("sii->si", covariance).real.mean()
+    return rayleigh(root_of(received + noise_power * np.eye(covariance.shape[1])), count, rng)
 
 
 def simulated_cell(

@@ -18,9 +18,9 @@ BUDGETS = (0, 1, 2, 4)
 REPLACEMENTS = 32
 """Before the methods are compared."""
 WALKERS, WALK_STEPS, STRIDE_M = 40, 20, 10.0
-LOOP_UES, LOOP_ANTENNAS = 128, 16
-"""A smaller cell, since the naive way takes a request for each sender."""
-LOOP_SLOTS, LOOP_SNAPSHOTS, DELAY_SLOTS = 160, 8, 4
+LOOP_UES, LOOP_UES_A_PILOT, LOOP_ANTENNAS = 32, 4, 16
+"""All of them send in every slot, as periodic SRS has it."""
+LOOP_SLOTS, LOOP_SNAPSHOTS, DELAY_SLOTS = 320, 8, 4
 MUNICH_UES, NETWORK_PILOTS, NETWORK_ANTENNAS = 896, 32, 16
 """128 UEs for each of Munich's seven sites. The rest of its file waits to join."""
 NETWORK_METHODS: tuple[NetworkMethod, ...] = ("random", "least_heard", "sgps")
@@ -34,6 +34,7 @@ _ONLY_FOR: dict[str, tuple[Scenario, ...]] = {
     "budget": ("churn", "mobility"),
     "plot": ("churn", "mobility", "loop"),
     "delay": ("loop",),
+    "activity": ("loop",),
     "tracks": ("mobility",),
     "forgetting": ("mobility",),
 }
@@ -66,6 +67,7 @@ class Plan:
     budget: list[int] | None = None
     plot: Path | None = None
     limits: Limits = DEFAULT_LIMITS
+    activity: float | None = None
 
     @property
     def usual_ues(self) -> int:

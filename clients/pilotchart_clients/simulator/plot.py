@@ -11,7 +11,7 @@ from pilotchart_clients.simulator.budgets import Study
 from pilotchart_clients.simulator.loop import LoopStudy
 
 _MARKERS = "osD^vP"
-_ROUTES = {"soundings": ("As soundings", "#0072B2"), "snapshots": ("As snapshots", "#D55E00")}
+_COLORS = "#0072B2", "#D55E00", "#009E73"
 
 
 def draw_budgets(study: Study, title: str, step_label: str, file: Path) -> None:
@@ -28,15 +28,16 @@ def draw_budgets(study: Study, title: str, step_label: str, file: Path) -> None:
 
 
 def draw_loop(study: LoopStudy, title: str, file: Path) -> None:
-    figure, (errors, changes) = panels(columns=2)
-    for course in study.courses:
-        name, color = _ROUTES[course.route]
+    figure, (errors, costs) = panels(columns=2)
+    for course, color in zip(study.courses, _COLORS, strict=False):
+        name = f"Requests {course.name}"
         errors.plot(study.slots, course.true_db, color=color, label=f"{name}: true")
         errors.plot(study.slots, course.reported_db, ":", color=color, label=f"{name}: reported")
-        changes.plot(study.slots, course.changes, color=color)
+        costs.plot(study.slots, course.changes, "-.", color=color, label=f"{name}: pilot changes")
     errors.axhline(study.known_db, color="black", linestyle="--", label="Known covariances")
+    costs.plot(study.slots, study.courses[0].training, color=_COLORS[2], label="Lone soundings")
     errors.set(xlabel="Slots", ylabel="Expected NMSE (dB)", title="Estimation error")
-    changes.set(xlabel="Slots", ylabel="Pilot changes so far", title="Reconfigurations")
+    costs.set(xlabel="Slots", ylabel="So far", title="Training and reconfigurations")
     _save(figure, title, 3, file)
 
 

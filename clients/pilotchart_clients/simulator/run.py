@@ -24,6 +24,7 @@ from pilotchart_clients.simulator.networks import simulated_network
 from pilotchart_clients.simulator.plan import (
     BUDGETS,
     LOOP_SNAPSHOTS,
+    LOOP_UES_A_PILOT,
     METHODS,
     NETWORK_METHODS,
     PILOTS,
@@ -47,6 +48,9 @@ def _cell_for(plan: Plan) -> tuple[Crowd, Settings]:
     crowd = crowd_for(plan, screen.warn)
     pilots = plan.pilots or min(PILOTS, math.ceil(len(crowd.ues) * PILOTS / UES))
     fields = given(pilots=pilots, array=crowd.array, seed=plan.seed, snr_db=plan.snr_db)
+    if plan.scenario == "loop":
+        fields["activity"] = 1 if plan.activity is None else plan.activity
+        fields["pilots"] = plan.pilots or math.ceil(len(crowd.ues) / LOOP_UES_A_PILOT)
     return crowd, validated(Settings, fields)
 
 

@@ -1,19 +1,17 @@
-"""What was heard of a link since its covariance last changed, and whether it refutes that one.
+"""What a link keeps from one report to the next, and the arrays in which that is stored.
 
-Renewing a covariance costs its eigenmodes and pair costs, and may move pilots. So soundings gather
-here, and the plan keeps the covariance it has until they show it to be wrong or far outweigh it.
+Powers are SNRs: the receiver's noise has a power of 1 per antenna.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, Self
+from dataclasses import dataclass, field
+from typing import ClassVar, Self
 
 import numpy as np
 
 from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.estimate import Estimate, folded
-from pilotchart.channel.packing import packed, unpacked
-from pilotchart.channel.separation import Mixture, add_white, trace
+from pilotchart.channel.packing import unpacked
 from pilotchart.channel.validity import checked
 from pilotchart.errors import InputError
 from pilotchart.settings import Array
@@ -21,109 +19,111 @@ from pilotchart.support.arrays import Complexes, Floats, Numbers
 
 PRIOR_SNAPSHOTS = 16.0
 """What a covariance that was not learnt here weighs against the snapshots that follow it."""
+BUCKETS = 64
+"""Co-pilot UEs are hashed into so many. Two in one bucket only make a link seem less known."""
 # Of the power received. A weaker signal's gain is too uncertain to convert units by.
 _LEAST_SIGNAL = 0.1
-_EVIDENCE = ("gain", "noise_power", "soundings", "unit", "scale", "standing")
-_TALLY = ("power", "noise_power", "weight", "scatter")
-# Both tests are made at every sounding, so each must exceed chance by many standard errors.
-_BEYOND_CHANCE = 5
-# The squared relative error that is let pass in each dimension, however certain it is: a sixth of
-# a mode's power, which costs next to nothing, and a third of the noise, which may be misjudged.
-_MISSHAPEN, _STRAY = 0.03, 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """A weighted mean of soundings' second moments, noise included."""
+    """A weighted mean over soundings of x, the sender's channel plus the noise.
 
-    shape: Floats
-    """(S, M²), packed, over `power`. It is stored at every sounding, so in single precision."""
-    power: float
-    """Mean per antenna."""
-    noise_power: float
+    x was expected to have the covariance `gain`·(the link's, at a gain of 1) + `white`·I.
+    """
+
+    moments: Floats
+    """(2, B, M²), packed: x̂·x̂ᴴ of the LMMSE estimates, and their error covariance, which is what
+    the other senders hid. It is stored at every sounding, so in single precision."""
     weight: float
     """In snapshots."""
-    scatter: float
-    """The misfit that the soundings' own scatter gives their mean."""
-
-    @classmethod
-    def of(cls, moment: Complexes, noise_power: float, weight: float, scatter: float = 0) -> Self:
-        """One sounding's (S, M, M) `moment`."""
-        power = trace(moment) / (moment.shape[0] * moment.shape[1])
-        shape = (packed(moment) * (1 / power)).astype(np.float32)
-        return cls(shape, power, noise_power, weight, scatter)
+    gain: float
+    white: float
+    noise: float
+    """The part of `white` that is noise."""
+    count: float = 0
+    """What the soundings are worth in snapshots of the UE alone."""
 
     @property
-    def moment(self) -> Complexes:
-        return unpacked(self.shape, self.power)
+    def levels(self) -> Floats:
+        return np.array([self.gain, self.white, self.noise])
 
-    def after(self, earlier: "Tally | None", weight: float) -> Self:
-        """Averaged with `earlier`, which counts for `weight` snapshots."""
-        if earlier is None or not weight:
+    def after(self, earlier: "Tally | None", decay: float) -> "Tally":
+        """Averaged with `earlier`, whose weight is multiplied by `decay`."""
+        if earlier is None:
             return self
-        new = self.weight / (self.weight + weight)
-        old = 1 - new
-        power = new * self.power + old * earlier.power
-        shares = np.float32(new * self.power / power), np.float32(old * earlier.power / power)
-        return replace(
-            self,
-            shape=shares[0] * self.shape + shares[1] * earlier.shape,
-            power=power,
-            noise_power=new * self.noise_power + old * earlier.noise_power,
-            weight=self.weight + weight,
-            scatter=new**2 * self.scatter + old**2 * earlier.scatter,
-        )
+        weight = self.weight + decay * earlier.weight
+        new = float(self.weight / weight)
+        gain, white, noise = (new * self.levels + (1 - new) * earlier.levels).tolist()
+        moments = new * self.moments + (1 - new) * earlier.moments
+        return Tally(moments, weight, gain, white, noise, self.count + decay * earlier.count)
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """All that soundings need to carry on with a link."""
+    """All that further reports need to carry on with a link."""
 
-    gain: float
-    """Its running mean gain per antenna, in the soundings' units squared."""
-    noise_power: float
-    """At the last sounding."""
-    soundings: float
-    """How many went into `gain`. Snapshots of a UE alone leave it at 0, and set only `scale`."""
-    unit: float
-    """What brings the site's soundings to the scale on which noise is the plan's pilot noise."""
     scale: float
-    """What brings a gain from that scale to the one that the UE's links are stored in."""
-    standing: float
-    """How many snapshots the stored covariance still counts for."""
+    """What brings a reported power to the units of the UE's links."""
+    gain: float = 1
+    """The link's running mean SNR per antenna."""
+    gain_weight: float = 0
+    """The snapshots behind `gain`. Those of a UE alone leave it at 0, and set only `scale`."""
+    noise_power: float = 1
+    """At the last sounding, in the receiver's units."""
+    count: float = 0
+    """The snapshots that the stored covariance is worth in its least known direction."""
+    apart: Floats = field(default_factory=lambda: np.zeros(BUCKETS))
+    """The snapshots, `recent` included, in which the co-pilot UEs of each bucket did not send."""
     recent: Tally | None = None
     """The soundings that are not in the stored covariance."""
 
-    layout: ClassVar[int] = 2
+    layout: ClassVar[int] = 3
     """The oldest layout of a UE that can hold `arrays`."""
 
     def arrays(self) -> list[Numbers]:
         """To be stored. They keep their lengths, so that a database can write them in place."""
-        numbers = [getattr(self, name) for name in _EVIDENCE]
+        own = [self.scale, self.gain, self.gain_weight, self.noise_power, self.count, *self.apart]
         if (recent := self.recent) is None:
-            return [np.array(numbers, float), np.zeros(0, np.float32)]
-        return [np.array(numbers + [getattr(recent, name) for name in _TALLY], float), recent.shape]
+            return [np.array(own, float), np.zeros(0, np.float32)]
+        return [np.array([*own, recent.weight, *recent.levels, recent.count]), recent.moments]
 
     @classmethod
     def read(cls, arrays: Iterator[Numbers]) -> Self:
         """The inverse of `arrays`, in any release's form. It takes as many as it needs."""
-        numbers, shape = next(arrays).tolist(), next(arrays)
-        own, rest = numbers[: len(_EVIDENCE)], numbers[len(_EVIDENCE) :]
-        recent = Tally(shape, **dict(zip(_TALLY, rest, strict=True))) if rest else None
-        return cls(**dict(zip(_EVIDENCE, own, strict=True)), recent=recent)
+        numbers, moments = next(arrays), next(arrays)
+        if len(numbers) < BUCKETS:
+            return cls._of_layout_2(numbers.tolist(), moments)
+        own, apart, rest = np.split(numbers, [5, 5 + BUCKETS])
+        scale, gain, weight, noise_power, count = own.tolist()
+        recent = Tally(moments, *rest.tolist()) if len(rest) else None
+        return cls(scale, gain, weight, noise_power, count, apart, recent)
+
+    @classmethod
+    def _of_layout_2(cls, numbers: list[float], shape: Floats) -> Self:
+        """Its powers are in the receiver's units, and it does not say who else sent."""
+        gain, noise_power, soundings, unit, scale, count, *tally = numbers
+        if not soundings:
+            return cls(scale)
+        recent, count = None, min(count, PRIOR_SNAPSHOTS)
+        if tally:
+            power, noise, weight, _ = tally
+            moments = np.stack([shape * (power / noise), 0 * shape])
+            recent = Tally(moments, weight, gain / noise_power, 1, 1)
+        scale, apart = scale * unit * noise_power, np.full(BUCKETS, count)
+        return cls(scale, gain / noise_power, soundings, noise_power, count, apart, recent)
 
     def check(self, ue: str) -> None:
         """Raise if no soundings give it. It may be from an earlier array, so any shape will do."""
-        positive = [self.gain, self.unit, self.scale, self.standing]
-        others = [self.noise_power, self.soundings]
+        numbers, positive = self.arrays()[0], [self.scale, self.gain, self.noise_power]
         if recent := self.recent:
-            positive += [recent.power, recent.noise_power, recent.weight]
-            others.append(recent.scatter)
-            if recent.shape.dtype != np.float32:
-                raise TypeError("not in single precision")
+            positive += [recent.weight, recent.noise]
+            if recent.moments.dtype != np.float32 or recent.moments.shape[:-2] != (2,):
+                raise TypeError("not two moments in single precision")
             with np.errstate(all="ignore"):
-                checked(recent.moment[None], [ue])
-        if not np.isfinite(positive + others).all() or min(positive) <= 0 or min(others) < 0:
+                checked(unpacked(recent.moments).sum(0)[None], [ue])
+        whole = len(self.apart) == BUCKETS and np.isfinite(numbers).all()
+        if not whole or numbers.min() < 0 or min(positive) <= 0:
             raise ValueError("no soundings give this evidence")
 
 
@@ -138,8 +138,17 @@ def with_snapshots(
     keep_units: bool,
 ) -> tuple[Estimate, Evidence | None]:
     """A link after (T, S, M) `snapshots` of its UE alone, in their units unless `keep_units`."""
-    power = float(np.mean(np.abs(snapshots) ** 2))
-    running, scale = _running(earlier, evidence, power, noise_power, array)
+    running, scale = None, 1.0
+    if isinstance(earlier, Estimate) and not (evidence and evidence.gain_weight):
+        scale = evidence.scale if evidence else 1
+        running = earlier.scaled(1 / scale)
+    elif earlier is not None:
+        # Only its shape carries over, as its units need not be the snapshots'.
+        prior = earlier.covariance(array) if isinstance(earlier, Estimate) else earlier
+        power = float(np.mean(np.abs(snapshots) ** 2))
+        blocks = prior.dense() * (power / prior.gain)
+        running = Estimate(blocks, PRIOR_SNAPSHOTS, PRIOR_SNAPSHOTS, 0.0)
+        scale = prior.gain / max(power - noise_power, _LEAST_SIGNAL * power)
     estimate = folded(running, snapshots, forgetting, noise_power)
     if not estimate.possible:
         raise InputError(
@@ -148,92 +157,4 @@ def with_snapshots(
         )
     if scale == 1 or not keep_units:
         return estimate, None
-    converted = Evidence(power, noise_power, 0, unit=1, scale=scale, standing=estimate.count)
-    return estimate.scaled(scale), converted
-
-
-def _running(
-    earlier: Estimate | Covariance | None,
-    evidence: Evidence | None,
-    power: float,
-    noise_power: float,
-    array: Array,
-) -> tuple[Estimate | None, float]:
-    """The estimate to continue, in the snapshots' units, and what converts those to its own."""
-    if earlier is None:
-        return None, 1
-    if isinstance(earlier, Estimate):
-        if evidence is None:
-            return earlier, 1
-        if not evidence.soundings:
-            return earlier.scaled(1 / evidence.scale), evidence.scale
-    # Only its shape carries over, as its units need not be the snapshots'.
-    prior = earlier.covariance(array) if isinstance(earlier, Estimate) else earlier
-    running = Estimate(prior.dense() * (power / prior.gain), PRIOR_SNAPSHOTS, PRIOR_SNAPSHOTS, 0.0)
-    return running, prior.gain / max(power - noise_power, _LEAST_SIGNAL * power)
-
-
-class Misfit(NamedTuple):
-    """Squared norms of C − P after whitening by P, in two subspaces."""
-
-    inside: float
-    """In R's modes, weighted by I − σ²·P⁻¹."""
-    outside: float
-    """In the rest, weighted by σ²·P⁻¹."""
-
-
-class Expectation:
-    """Tests of moments C against P = R + σ²·I, what a covariance R expects of its UE alone.
-
-    In d dimensions, n independent snapshots give a misfit that is χ² with d² degrees of freedom and
-    a mean of d²/n. R is first scaled to the power heard, as its gain is not on trial.
-    """
-
-    def __init__(self, alone: Mixture) -> None:
-        self._alone, self._gain = alone, trace(alone.covariances[0])
-        rest = alone.noise * alone.inverse.diagonal(0, 1, 2).real.sum(1)
-        modes = alone.inverse.shape[1] - rest
-        self._modes, self._rest = float(modes.sum()), float(rest.sum())
-        self._freedom_inside, self._freedom_outside = float(modes @ modes), float(rest @ rest)
-
-    def misfit(self, moment: Complexes, noise_power: float) -> Misfit:
-        """Of (S, M, M) `moment`, which holds noise of that power."""
-        alone = self._alone
-        received = trace(moment) - noise_power * moment.shape[0] * moment.shape[1]
-        departure = np.multiply(alone.covariances[0], -max(received, 0) / self._gain, order="C")
-        departure += moment
-        whitened = alone.inverse @ add_white(departure, -noise_power)
-        outside = np.matmul(alone.inverse, whitened, out=departure)
-        outside *= alone.noise
-        whitened -= outside
-        # Less power than the noise's only shows that the noise was overstated.
-        stray = _squared(outside) - min(trace(outside), 0) ** 2 / max(self._rest, 1)
-        return Misfit(max(_squared(whitened), 0), stray * min(alone.noise / noise_power, 1) ** 2)
-
-    def misshapen(self, misfit: Misfit, scatter: float) -> bool:
-        """Whether R shares its power wrongly among its modes.
-
-        The snapshots of one sounding may be alike, so chance is measured by how soundings scatter.
-        """
-        # The strongest mode's fading moves the scale, and with it every other mode's misfit.
-        modes, freedom = max(self._modes, 1), self._freedom_inside
-        margin = (freedom * _margin(freedom) + modes * _margin(1)) / (freedom + modes)
-        return misfit.inside > scatter * margin + _MISSHAPEN * modes
-
-    def strays(self, misfit: Misfit, count: float) -> bool:
-        """Whether power came from outside R's modes, where only independent noise is expected."""
-        rest, freedom = max(self._rest, 1), self._freedom_outside
-        # With few snapshots, the noise's own power varies as well.
-        power = 1 + _BEYOND_CHANCE / (rest * count) ** 0.5
-        return misfit.outside > freedom / count * _margin(freedom) * power**2 + _STRAY * rest
-
-
-def _squared(blocks: Complexes) -> float:
-    """tr(A·A), summed over the sectors."""
-    return float(np.einsum("sij,sji->", blocks, blocks).real)
-
-
-def _margin(freedom: float) -> float:
-    """The factor by which a χ² variable all but never exceeds its mean (Laurent and Massart)."""
-    error = _BEYOND_CHANCE / max(freedom, 1) ** 0.5
-    return 1 + 2**0.5 * error + error**2
+    return estimate.scaled(scale), Evidence(scale)

@@ -265,7 +265,7 @@ class Plan:
 
     def warnings(self, ids: Iterable[str] | None = None) -> list[str]:
         """What makes the quality figures of `ids`, or of the whole plan, doubtful."""
-        return doubts(self.population, self.ues if ids is None else ids)
+        return doubts(self.population, self.ues if ids is None else list(ids))
 
     # Data
 

@@ -1,20 +1,36 @@
 """Warnings about data that is valid but makes the quality figures doubtful."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from pilotchart.assignment.population import Population
 from pilotchart.channel.estimate import Estimate
+from pilotchart.learning.training import requests
+from pilotchart.learning.units import sounded
 
 # In dB under the pilot noise.
 _INAUDIBLE_DB = 20
 
 
-def doubts(population: Population, ids: Iterable[str]) -> list[str]:
+def doubts(population: Population, ids: Collection[str]) -> list[str]:
     # Only where a UE is served do its own figures rest on what was learnt.
     known = ((name, population.by_id[name]) for name in ids)
     sources = ((name, one.ue.links[one.serving[0]].source) for name, one in known if one.serving)
     learnt = [(name, source) for name, source in sources if isinstance(source, Estimate)]
-    return [*_few_snapshots(learnt), *_inaudible(learnt), *_under_the_noise(population)]
+    few = _few_snapshots(learnt)
+    return [*few, *_untrained(population, ids), *_inaudible(learnt), *_under_the_noise(population)]
+
+
+def _untrained(population: Population, ids: Iterable[str]) -> list[str]:
+    known = ((name, population.by_id[name]) for name in ids)
+    learning = {name: one for name, one in known if sounded(one.ue.links[one.home_site])}
+    waiting = requests(learning, urgent=True)
+    if not waiting:
+        return []
+    others = f" and {len(waiting) - 1} more UE(s)" if len(waiting) > 1 else ""
+    return [
+        f"UE {waiting[0]!r}{others} cannot yet be told apart from their co-pilot UEs, so the "
+        "quality figures may be off by several dB; let those that `training` names sound alone"
+    ]
 
 
 def _few_snapshots(learnt: Sequence[tuple[str, Estimate]]) -> list[str]:

@@ -1,19 +1,21 @@
-"""Learning from a site's soundings, as one durable change."""
+"""Learning from a site's soundings, as one durable change, and the training that it needs."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 from pilotchart.formats.soundings import SoundingReport
 from pilotchart.learning.sounding import ChannelEstimate
+from pilotchart.learning.training import requests
 from pilotchart.plan.soundings import array_of, sounded
 from pilotchart.settings import Array
 from pilotchart.ues.link import Geometry, Link
 from pilotchart.ues.ue import UE
 from pilotchart_service.config import Config
+from pilotchart_service.errors import no_site
 from pilotchart_service.operations.conditions import Condition
 from pilotchart_service.operations.repository import Repository
 from pilotchart_service.operations.ues import checked_size, commit, step_to
-from pilotchart_service.schemas import SoundingOptions, Uploaded
+from pilotchart_service.schemas import SoundingOptions, Training, Uploaded
 
 Reader = Callable[[Array], tuple[SoundingReport, SoundingOptions]]
 """Reads a request against the site's present array."""
@@ -44,6 +46,14 @@ def add_soundings(
         found = {(one.ue, one.sounding): one for one in done.estimates}
         estimates = [found[sender] for sender in report.senders] if options.estimates else []
         return commit(plans, rows, old, step, ids, done.warnings), estimates
+
+
+def training(plans: Repository, key: str, limit: int | None, site: str | None) -> Training:
+    state = plans.now(key)
+    if site is not None and not state.head.has_site(site):
+        raise no_site(site)
+    ues = requests(state.plan.population.by_id, site)[:limit]
+    return Training(version=state.head.version, ues=ues)
 
 
 def _check_memory(

@@ -42,6 +42,7 @@ from pilotchart_service.schemas.soundings import (
     Sounded,
     SoundingOptions,
     SoundingsRequest,
+    Training,
 )
 from pilotchart_service.schemas.srs import CYCLIC_SHIFTS, Period, Srs, SrsResource, SrsResources
 from pilotchart_service.schemas.ues import (
@@ -104,6 +105,7 @@ __all__ = [
     "Srs",
     "SrsResource",
     "SrsResources",
+    "Training",
     "UEEntry",
     "UEExpected",
     "UEInfo",

@@ -48,6 +48,14 @@ class SenderEstimate(Answer):
     """Its expected squared error, over the channel's gain."""
 
 
+class Training(Answer):
+    """Who should next sound alone."""
+
+    version: int
+    ues: list[str]
+    """The most useful first, and only those worth it."""
+
+
 class Sounded(Uploaded):
     estimates: list[SenderEstimate] | None = None
     """If asked for, in the order in which the senders were listed."""

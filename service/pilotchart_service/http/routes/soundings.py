@@ -12,7 +12,7 @@ from pilotchart_service.config import Config
 from pilotchart_service.http import reports
 from pilotchart_service.http.answers import answer, versioned
 from pilotchart_service.http.bodies import received
-from pilotchart_service.http.context import Format, LinkSite, condition_of, service_of
+from pilotchart_service.http.context import Format, LinkSite, OwnSite, condition_of, service_of
 from pilotchart_service.http.openapi import BINARY, takes
 from pilotchart_service.http.plan_router import PlanRouter
 from pilotchart_service.operations import soundings
@@ -21,10 +21,11 @@ from pilotchart_service.schemas import (
     Sounded,
     SoundingOptions,
     SoundingsRequest,
+    Training,
     Uploaded,
 )
 
-router = PlanRouter("/{key}/soundings", "UEs")
+router = PlanRouter("/{key}", "UEs")
 _NPZ, _FILE = "application/x-npz", "application/octet-stream"
 _AS_IN_JSON = Query(description="As in the JSON body.")
 # A larger body is many slots, which must not take the threads that serve joins.
@@ -33,7 +34,7 @@ _JSON_BYTES_A_VALUE = 44
 
 
 @router.post(
-    "",
+    "/soundings",
     response_model=Sounded,
     responses={200: {"content": {_NPZ: BINARY}}},
     openapi_extra=takes(SoundingsRequest, _NPZ, _FILE),
@@ -78,6 +79,18 @@ async def add_soundings(
     with lane.place():
         async with received(request, service.config, "max_ue_bytes") as body:
             return await service.change(key, lane.run(work, key))
+
+
+@router.get("/training", response_model=Training)
+async def get_training(
+    request: Request,
+    key: str,
+    limit: Annotated[int | None, Query(ge=1, description="The most UEs to name.")] = None,
+    site: OwnSite = None,
+) -> Response:
+    """Who should next sound alone, as UEs that always send together cannot be told apart."""
+    service = service_of(request)
+    return await service.remembered(request, service.reads, key, soundings.training, limit, site)
 
 
 def _prefers_npz(request: Request) -> bool:

@@ -3,8 +3,8 @@ import pytest
 import scipy.io
 
 from pilotchart.channel.estimate import independent_count
-from pilotchart.channel.noise import noise_floor
-from pilotchart.channel.separation import Mixture, fitted_gains
+from pilotchart.learning.noise import noise_floor
+from pilotchart.learning.separation import Mixture, fitted_gains
 from tests.core.air import fading, heard_sum
 from tests.core.plain import gaussian, stack_of
 from tests.reference import reference_file
@@ -18,6 +18,10 @@ def heard(stack, count, rng, noise=NOISE):
     return channels, heard_sum(channels, noise, rng)
 
 
+def mixture(stack, total, noise=NOISE):
+    return Mixture(list(stack), np.ones(len(stack)), np.full(len(stack), 0.01), total, noise)
+
+
 def test_estimates_have_the_textbooks_errors():
     book = scipy.io.loadmat(reference_file("book-cell.mat"), squeeze_me=True)
     sharers = np.flatnonzero(book["pilot"] == 1)
@@ -25,7 +29,7 @@ def test_estimates_have_the_textbooks_errors():
     noise = 1 / (float(book["p"]) * float(book["tau_p"]))
     channels, total = heard(stack, 4000, np.random.default_rng(0), noise)
     for sender, ue in enumerate(sharers):
-        estimate, nmse = Mixture(list(stack), noise).estimate(sender, total)
+        estimate, nmse = mixture(stack, total, noise).estimate(sender)
         assert nmse == pytest.approx(book["nmse"][ue], rel=1e-7)
         error = np.sum(np.abs(estimate - channels[sender]) ** 2) / 4000
         assert error / np.trace(stack[sender, 0]).real == pytest.approx(nmse, rel=0.06)
@@ -35,9 +39,9 @@ def test_a_senders_moment_is_what_it_would_have_given_alone():
     stack = stack_of(3, "irregular", spread_deg=40)
     _, total = heard(stack, 20_000, np.random.default_rng(0))
     for sender, own in enumerate(stack + NOISE * np.eye(8)):
-        moment, clear = Mixture(list(stack), NOISE).moment(sender, total)
-        assert np.linalg.norm(moment - own) < 0.03 * np.linalg.norm(own)
-        assert 0 < clear < 1
+        seen, hidden = mixture(stack, total).moments(sender)
+        assert np.linalg.norm(seen + hidden - own) < 0.03 * np.linalg.norm(own)
+        assert np.linalg.norm(hidden) > 0.03 * np.linalg.norm(own)
 
 
 def test_gains_are_fitted_over_a_wide_range():
@@ -50,11 +54,10 @@ def test_gains_are_fitted_over_a_wide_range():
 def test_power_from_a_new_direction_is_blamed_on_the_sender_that_left_its_own():
     still, was, now = stack_of(3, antennas=16, seed=1)
     (_, mover), total = heard([still, now], 16, np.random.default_rng(0))
-    stale = Mixture([still, was], NOISE)
-    widened = stale.widened(total, np.full(2, 0.01))
-    assert widened.spread[1] > 10 * widened.spread[0]
-    before, after = (np.linalg.norm(one.estimate(1, total)[0] - mover) for one in (stale, widened))
-    assert after < before / 2
+    stale = was @ np.linalg.solve(still + was + NOISE * np.eye(16), total)
+    widened = mixture([still, was], total)
+    assert widened.strays[1] > 10 * widened.strays[0]
+    assert np.linalg.norm(widened.estimate(1)[0] - mover) < np.linalg.norm(stale - mover) / 2
 
 
 @pytest.mark.parametrize(("kind", "count"), [("linear", 1), ("linear", 8), ("irregular", 32)])

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from pilotchart import Array, InputError, Settings
+from pilotchart.channel.packing import unpacked
 from pilotchart.formats.archive import read_archive, write_archive
 from pilotchart.learning.sounding import Sounding
 from pilotchart.plan.plan import Plan
@@ -209,9 +210,10 @@ def test_an_archive_with_impossible_evidence_is_refused():
     for wrong in (
         replace(evidence, gain=np.nan),
         replace(evidence, scale=0),
+        replace(evidence, apart=-1 - evidence.apart),
         replace(evidence, recent=replace(recent, weight=-1)),
-        replace(evidence, recent=replace(recent, shape=-recent.shape)),
-        replace(evidence, recent=replace(recent, shape=recent.shape[:, :7])),
+        replace(evidence, recent=replace(recent, moments=-recent.moments)),
+        replace(evidence, recent=replace(recent, moments=recent.moments[..., :7])),
     ):
         with pytest.raises(InputError, match="UE '0'"):
             reimported(plan.synced({"0": UE.of(replace(link, evidence=wrong))}))
@@ -251,19 +253,27 @@ def test_a_rebuild_is_not_spoilt_by_soundings_that_renewed_nothing():
     assert now.merged(base, rebuilt, method="random").pilots == rebuilt.pilots
 
 
-def test_evidence_that_was_stored_earlier_is_read_and_written_alike():
-    file = Path(__file__).parent / "stored" / "sounded.npz"
-    _, ues, _ = read_archive(file)
-    assert b"".join(map(encode_ue, ues.values())) == np.load(file)["ue_bytes"].tobytes()
+def test_a_renewal_keeps_what_else_was_said_of_the_ue():
+    said = UE.of(from_geometry(Geometry(azimuth_deg=20)))
+    said = replace(said, activity=0.5, position_m=(3.0, 4.0))
+    done = hear(Plan(SETTINGS).put({"0": said}), TRUTH, [["0"]] * 2, np.random.default_rng(0))[0]
+    now = done.plan.ues["0"]
+    assert (done.renewed, now.link.azimuth_deg, now.traits) == (["0"], 20, said.traits)
+
+
+def test_evidence_of_layout_2_is_carried_on():
+    settings, ues, pilots = read_archive(Path(__file__).parents[1] / "plan/stored/sounded.npz")
     assert [ue.link.kind for ue in ues.values()] == ["geometry", "snapshots"]
     evidence = ues["given"].link.evidence
-    recent = evidence.recent
-    assert (
-        evidence.noise_power,
-        evidence.soundings,
-        evidence.unit,
-        evidence.standing,
-    ) == pytest.approx((5, 2, 0.01, 16))
-    assert (evidence.gain, recent.power, recent.weight) == pytest.approx(
-        (84.038, 89.066, 15.699), rel=1e-4
-    )
+    assert (evidence.noise_power, evidence.count) == (5, 16)
+    # It was stored in the receiver's units, with a noise power of 5.
+    assert (5 * evidence.gain, evidence.recent.weight) == pytest.approx((84.038, 15.699), rel=1e-4)
+    seen, _ = unpacked(evidence.recent.moments)
+    assert 5 * np.einsum("sii->si", seen).real.mean() == pytest.approx(89.066, rel=1e-4)
+    plan = Plan(Settings(**settings)).synced(ues, pilots)
+    truth = {
+        "given": stored(plan, "given") / plan.ues["given"].link.covariance(plan.settings.array).gain
+    }
+    done = hear(plan, truth, [["given"]], np.random.default_rng(0), units=10)[0]
+    assert done.renewed == []
+    assert done.plan.ues["given"].link.evidence.recent.weight == pytest.approx(23.699, rel=1e-4)
