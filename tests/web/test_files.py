@@ -6,7 +6,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from tests.calls import assignment, new_cell, new_network, npz, ok
-from tests.core.formats.samples import LAYOUTS
+from tests.core.formats.samples import LAYOUTS, TOOLS
 from tests.servers import environment
 from tests.web.driving import WRITE, drop, overflow, press
 
@@ -69,6 +69,19 @@ def test_a_networks_file_makes_a_network_even_on_an_empty_cell(visitor, page, gu
     expect(page.locator("#facts")).to_contain_text("3 sites of 1×2 antennasevery link serves")
     assert ok(guarded.http.get("/v1/networks/town"))["sites"]["__proto__"]["position_m"] == [90, 0]
     assert assignment(guarded.http, cell)["pilots"] == {}
+
+
+def test_a_table_of_rsrp_is_told_its_columns(visitor, page, guarded):
+    visitor.sign_in(guarded)
+    expect(page.locator("#welcome")).to_be_visible()
+    drop(page, "drive.csv", (TOOLS / "rsrp-wide-xy.csv").read_bytes())
+    expect(page.locator("#import-doubts")).to_contain_text("'b11', 'b21', 'b31'")
+    correct(page, "Which column", "rsrp=b*")
+    expect(page.locator("#import")).to_contain_text("They are given by gains")
+    correct(page, "Antennas a sector", "4")
+    expect(page.locator("#import")).to_contain_text("and more, 4 antennas")
+    press(page, "Create the network")
+    expect(page.locator("#facts")).to_contain_text("3 sites of 1×4 antennas")
 
 
 def test_an_empty_network_takes_a_file_or_the_command_that_it_shows(visitor, page, guarded):

@@ -9,6 +9,7 @@ import scipy.io
 
 INPUTS = Path(__file__).parents[2] / "data" / "inputs"
 LAYOUTS = INPUTS.parent / "layouts"
+TOOLS = INPUTS.parent / "tools"
 EXAMPLES = Path(__file__).parents[3] / "examples"
 with np.load(INPUTS / "clean.npz") as _file:
     CLEAN = _file["covariances"]
@@ -32,6 +33,16 @@ def linked(dataset):
             for ue in dataset.ues.values()
         ]
     )
+
+
+def raw(dataset):
+    """(N, L, S, M, M) where all links exist, with estimates as their plain sample covariances."""
+
+    def values(link):
+        sample = getattr(link.source, "sample", None)
+        return link.covariance(dataset.array).dense() if sample is None else sample
+
+    return np.array([list(map(values, ue.links.values())) for ue in dataset.ues.values()])
 
 
 def sample_covariances(dataset):

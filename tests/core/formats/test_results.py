@@ -1,11 +1,13 @@
 import csv
 import io
 import json
+from dataclasses import replace
 
 import numpy as np
 import scipy.io
+from python_calamine import CalamineWorkbook
 
-from pilotchart.formats.results import WRITERS, Result
+from pilotchart.formats.results import WRITERS, Result, altered_by_spreadsheets
 
 IDS = ["plain", "=1+1", " @x", 'a,"b"', "a;=2", "'q", "[red]ü\u202e"]
 PILOTS = [0, 3, 1, 2, 0, 1, 2]
@@ -21,6 +23,18 @@ def test_csv_holds_no_formula_and_gives_the_ids_back():
         starts = {row[0].lstrip()[0] for row in csv.reader(io.StringIO(text), delimiter=separator)}
         assert starts.isdisjoint("=+-@")
     assert '"a;=2"' in text
+
+
+def test_a_workbook_keeps_ids_as_text():
+    ids = [*IDS[:3], "007", "262011234567890123", "1E5", "<a&_x0041_>"]
+    book = CalamineWorkbook.from_filelike(io.BytesIO(WRITERS["xlsx"](replace(RESULT, ids=ids))))
+    rows = book.get_sheet_by_index(0).to_python()
+    assert rows[:-1] == [
+        ["id", "pilot", "nmse_db"],
+        *([*row, -20] for row in zip(ids[:-1], PILOTS, strict=False)),
+    ]
+    assert rows[-1][0].startswith("<a&_x")
+    assert altered_by_spreadsheets([*ids, "17"]) == ids[3:6]
 
 
 def test_the_table_shows_ids_as_text():
