@@ -57,7 +57,7 @@ def gaps() -> Rows:
         cell = unassigned(scenario, ues_of(scenario, 512)).rebuilt()
         population, rows = cell.population, np.arange(512)
         pilots = np.array([cell.pilots[ue] for ue in population.ids])
-        costs = population.costs.mutual(rows)
+        costs = population.costs.mutual(rows)[:, 0]
         shared = costs[(pilots[:, None] == pilots) & (rows[:, None] != rows)]
         ours, least = (
             10 * np.log10(population.floor(rows) + population.activity.overlap * total / 2 / 512)

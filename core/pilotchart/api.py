@@ -11,9 +11,12 @@ from pilotchart.chart.dimension import Chart
 from pilotchart.errors import InputError
 from pilotchart.formats.dataset import Dataset
 from pilotchart.plan.charting import draw_chart
+from pilotchart.plan.estimators import estimator_for
 from pilotchart.plan.plan import Plan
+from pilotchart.plan.srs_warnings import FLAT_RATES
 from pilotchart.quality.nmse import Nmse
 from pilotchart.settings import (
+    USUAL_ACTIVITY,
     Array,
     ChartSettings,
     NetworkMethod,
@@ -24,12 +27,22 @@ from pilotchart.settings import (
     Settings,
     Site,
 )
+from pilotchart.srs.resources import SrsResource, resources
+from pilotchart.srs.settings import Srs
 from pilotchart.support.arrays import Bools, Floats, Ints
 from pilotchart.support.lazy import lazy
 from pilotchart.support.validation import validated
 from pilotchart.ues import from_arrays
 from pilotchart.ues.link import from_covariances
 from pilotchart.ues.ue import UE
+from pilotchart.wideband.estimator import Estimator
+
+
+class _Default(float):
+    """A default that `Settings` may replace, as against the same value given."""
+
+
+_USUAL_ACTIVITY = _Default(USUAL_ACTIVITY)
 
 
 class Assignment:
@@ -82,12 +95,43 @@ class Assignment:
             mask[row, [columns[site] for site in self._plan.serving[name]]] = True
         return mask
 
+    @lazy
+    def resources(self) -> list[SrsResource]:
+        """With `srs`, each pilot's comb offset, cyclic shift and RRC configuration."""
+        if (srs := self.settings.srs) is None:
+            raise InputError("the pilots are not mapped to sounding resources; give `srs`")
+        return resources(srs, self.settings.pilots)
+
+    def estimator(
+        self,
+        ids: Sequence[int] | Sequence[str],
+        noise_power: float | None = None,
+        site: str | None = None,
+    ) -> Estimator:
+        """The channel estimator for the UEs `ids` of one comb offset, each on its pilot.
+
+        >>> estimate = result.estimator(ids)
+        >>> channels = estimate(tones)  # (tones, S, M) to (len(ids), tones, S, M)
+
+        Args:
+            ids: All who send there, as ids or row numbers. A UE is listed once for each port.
+            noise_power: On a tone and antenna, in the tones' units. By default they are the
+                plan's: a gain of 1 under power control, and the noise of `snr_db`.
+            site: In a network, the one that receives the tones.
+        """
+        return estimator_for(self._plan, self._names(ids), None, noise_power, site).ready()
+
     def quality(self, active: Sequence[int] | Sequence[str]) -> Nmse:
         """Exact estimation error when `active`, given as ids or as row numbers, transmit."""
         return self._plan.quality(self._names(active))
 
     def rates(self, active: Sequence[int] | Sequence[str], realizations: int = 200) -> Floats:
-        """The bit/s/Hz of each of `active`, over that many channel draws, with no pre-log."""
+        """The bit/s/Hz of each of `active`, over that many channel draws, with no pre-log.
+
+        They are those of flat channels, of which a wideband plan warns.
+        """
+        if self.settings.band and FLAT_RATES not in self.warnings:
+            self.warnings.append(FLAT_RATES)
         return self._plan.uplink(self._names(active), None, realizations).rate
 
     def _names(self, active: Sequence[int] | Sequence[str]) -> list[str]:
@@ -110,7 +154,7 @@ def assign(
     method: NetworkMethod = "refined",
     snr_db: float = 10.0,
     power_control: bool = True,
-    activity: float | ArrayLike = 0.125,
+    activity: float | ArrayLike = _USUAL_ACTIVITY,
     pilot_length: int | None = None,
     seed: int = 0,
     effort: float = 1.0,
@@ -122,6 +166,7 @@ def assign(
     site_ids: Sequence[str] | None = None,
     serving: Serving | ArrayLike | None = None,
     objective: Objective | None = None,
+    srs: Srs | Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Assignment:
     """Share `pilots` orthogonal pilots among UEs so that they spoil few channel estimates.
@@ -137,11 +182,13 @@ def assign(
         ids: The UEs' names; "0", "1", … by default.
         azimuth_deg: (N,) true directions in a cell, which only `position` and `aoa` need.
         method: `refined`, the paper's `isomap`, or `pca`, `cmd`, `position`, `sgps`, `aoa`,
-            `exhaustive` or `random`. In a network `refined` plans all sites jointly and the others
-            go site by site, as does `refined_by_site`; `least_heard` is the cell-free textbook's.
+            `exhaustive`, `even` or `random`. In a network `refined` plans all sites jointly and the
+            others go site by site, as does `refined_by_site`; `least_heard` is the cell-free
+            textbook's.
         snr_db: SNR per antenna under power control; without it, transmit over noise power.
         power_control: Scale each UE to a mean gain of 1 per antenna at its best serving site.
         activity: The share of the UEs that is active at a time, or (N,) each one's own chance.
+            On a wideband symbol it is 1 by default.
         pilot_length: Symbols in a pilot, which divide its noise. `pilots` by default.
         seed: With the same `ids` and processor, the same seed gives the same pilots.
         effort: How much work `refined` spends on its search, as a multiple of the usual.
@@ -155,6 +202,8 @@ def assign(
             By default those that the file names, or else the strongest. A row of zeros is a
             foreign UE, which keeps its `pilot`, is only heard, and has NaN for its error and rate.
         objective: What `refined` optimises in a network: `nmse` (the default) or `rate`.
+        srs: The 5G sounding resources that the pilots are, as the fields of `Srs`. With
+            `subcarrier_spacing_khz` the plan is wideband, and tells UEs apart by delay too.
         settings: Any other field of `Settings`.
 
     Raises:
@@ -170,7 +219,7 @@ def assign(
         "effort": effort,
     }
     fields |= {"power_control": power_control, "pilot_length": pilot_length, "chart": chart or {}}
-    fields |= {"array": array or data.array} | settings
+    fields |= {"array": array or data.array, "srs": srs} | settings
     if data.sites is None:
         _refuse(
             "needs a network: covariances of (N, L, S, M, M)",
@@ -189,7 +238,7 @@ def assign(
             ues = from_arrays.served_by(ues, list(data.sites), serving)
     if isinstance(activity, list | tuple) or np.ndim(activity):
         ues = from_arrays.with_activities(ues, activity)
-    else:
+    elif not isinstance(activity, _Default):
         fields["activity"] = activity
     ues = ues if pilot is None else from_arrays.with_pilots(ues, pilot)
     ues = ues if pinned is None else from_arrays.with_pins(ues, pinned)

@@ -1,5 +1,6 @@
 """How large an input may be."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -54,6 +55,10 @@ class Limits(Model):
     """Sites in a network."""
     max_links: int = Field(default=2_000_000, ge=1)
     """Links in a network, over all its UEs."""
+    max_band_values: int = Field(default=1 << 19, ge=1)
+    """Tones × sectors × antennas of a comb offset, in a wideband plan."""
+    max_wideband_links: int = Field(default=20_000, ge=1)
+    """Links in a wideband plan, each of which takes about 0.3 MB."""
     max_unpacked_bytes: int = Field(default=2 << 30, ge=1)
     """Size of one file's arrays once unpacked."""
     max_covariance_bytes: int = Field(default=16 << 30, ge=1)
@@ -97,6 +102,8 @@ class Limits(Model):
         )
 
     def check_size(self, size: Size, settings: PlanSettings) -> None:
+        if settings.band:
+            self.check("max_wideband_links", size.links, "the number of links of a wideband plan")
         if isinstance(settings, Settings):
             self.check_ues(size.ues, settings.array.sectors, settings.array.antennas)
         else:
@@ -106,6 +113,10 @@ class Limits(Model):
         self.check("max_sites", len(settings.arrays), "the number of sites")
         for array in settings.arrays.values():
             self.check_ues(0, array.sectors, array.antennas)
+            if band := settings.band:
+                shape = band.tones, array.sectors, array.antennas
+                what = "the band's size ({} tones × {} sectors × {} antennas)".format(*shape)
+                self.check("max_band_values", math.prod(shape), what)
         self.check("max_pilots", settings.pilots, "pilots")
 
 

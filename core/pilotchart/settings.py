@@ -6,11 +6,15 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_serializer, model_validator
 
+from pilotchart.srs.band import Band
+from pilotchart.srs.layout import PilotLayout
+from pilotchart.srs.resources import layout_of
+from pilotchart.srs.settings import CYCLIC_SHIFTS, Srs
 from pilotchart.support.ids import check_id
 from pilotchart.support.validation import Model
 
 Method = Literal[
-    "refined", "isomap", "pca", "cmd", "sgps", "random", "exhaustive", "position", "aoa"
+    "refined", "isomap", "pca", "cmd", "sgps", "random", "exhaustive", "position", "aoa", "even"
 ]
 NetworkMethod = Literal[Method, "refined_by_site", "least_heard"]
 Serving = Literal["strongest", "all", "clusters"]
@@ -21,6 +25,7 @@ Position = Annotated[
 Degrees = Annotated[float, Field(ge=-3600, le=3600)]
 MAX_DIMENSIONS = 256
 MAX_SITES = 100_000
+USUAL_ACTIVITY = 0.125
 SOLE_SITE = ""
 """The id of a cell's one site, which no site of a network can have."""
 _SiteCount = Annotated[int, Field(ge=1, le=MAX_SITES)]
@@ -88,26 +93,56 @@ class _Shared(Model):
     """What a cell and a network are both set by."""
 
     pilots: int = Field(ge=1)
-    """Orthogonal pilots to share (τ)."""
+    """Pilots to share (τ): orthogonal ones, or with `srs` sounding resources."""
     snr_db: float = Field(default=10.0, ge=-100, le=300)
     """SNR per antenna under power control; without it, transmit power over noise power."""
     power_control: bool = True
     """Scale each UE to a mean gain of 1 per antenna, at its strongest serving site."""
-    activity: float = Field(default=0.125, gt=0, le=1)
-    """Share of the UEs that is active at a time (K/N). At least two count as active."""
+    activity: float = Field(default=USUAL_ACTIVITY, gt=0, le=1)
+    """Share of the UEs that is active at a time (K/N). At least two count as active.
+    With `srs.subcarrier_spacing_khz` the default is 1, as periodic SRS is sent every time."""
     move_budget: int | None = Field(default=2, ge=0, le=1_000_000)
     """Most other UEs whose pilot one join, leave or update may change; null reassigns all."""
     seed: int = Field(default=0, ge=0, lt=2**53)
     pilot_length: int | None = Field(default=None, ge=1, le=1_000_000)
-    """Symbols in a pilot, which divide its noise. `pilots` by default."""
+    """Symbols in a pilot, which divide its noise. By default that of `srs`, or else `pilots`."""
     effort: float = Field(default=1.0, ge=0.1, le=100)
     """How much work `refined` spends on its search, as a multiple of the usual."""
     chart: ChartSettings = ChartSettings()
+    srs: Srs | None = None
+
+    @model_validator(mode="after")
+    def _suit_srs(self) -> Self:
+        if self.srs:
+            self.srs.check_room(self.pilots)
+            if self.srs.subcarrier_spacing_khz and "activity" not in self.model_fields_set:
+                vars(self)["activity"] = 1.0
+        return self
 
     @property
     def pilot_noise(self) -> float:
         """Noise power on a despread pilot, σ²/(p·pilot_length)."""
-        return 10 ** (-self.snr_db / 10) / (self.pilot_length or self.pilots)
+        length = self.pilot_length or (self.srs.pilot_length if self.srs else self.pilots)
+        return 10 ** (-self.snr_db / 10) / length
+
+    @property
+    def layout(self) -> PilotLayout:
+        return layout_of(self.srs, self.pilots)
+
+    @property
+    def band(self) -> Band | None:
+        """The tones of a comb offset, if the plan is wideband."""
+        if (srs := self.srs) is None or srs.subcarrier_spacing_khz is None:
+            return None
+        return Band(
+            tones=srs.tones,
+            tone_hz=1e3 * srs.subcarrier_spacing_khz * srs.comb,
+            cyclic_shifts=CYCLIC_SHIFTS[srs.comb],
+            ports=srs.shifts_each,
+            delay_spread_s=1e-9 * srs.delay_spread_ns,
+            noise=10 ** (-self.snr_db / 10) * srs.ports / srs.comb,
+            effort=max(self.effort, 1),
+        )
 
     def active_count(self, ues: int) -> int:
         """K among `ues` UEs. Never under two, as one alone would hide all sharing."""
@@ -128,6 +163,10 @@ class Settings(_Shared):
     @property
     def arrays(self) -> Mapping[str, Array]:
         return {SOLE_SITE: self.array}
+
+    def at_site(self, site: str) -> object:
+        """All that the links to a site take from it."""
+        return self.array
 
 
 class Site(Model):
@@ -160,6 +199,10 @@ class NetworkSettings(_Shared):
     def arrays(self) -> Mapping[str, Array]:
         """Each site's array."""
         return {id: array for id, site in self.sites.items() if (array := site.array or self.array)}
+
+    def at_site(self, site: str) -> object:
+        """All that the links to a site take from it. Its position can decide their delays."""
+        return self.arrays[site], self.sites[site].position_m if self.band else None
 
     @field_validator("sites", mode="before", json_schema_input_type=_SiteCount | dict[str, Site])
     @classmethod

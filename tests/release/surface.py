@@ -27,7 +27,7 @@ def surface():
     for _, method in inspect.getmembers(pilotchart_clients.Client, inspect.isfunction):
         for answer in _models_in(method.__annotations__.get("return")):
             # Programs annotate with these, and import them from there.
-            ours = answer.__module__.startswith(schemas.__name__)
+            ours = answer.__module__.startswith((schemas.__name__, "pilotchart.srs"))
             if ours and getattr(schemas, answer.__name__, None) is answer:
                 name = f"pilotchart_service.schemas.{answer.__name__}"
                 found |= {f"{name}.{field}": {} for field in answer.model_fields}

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from pilotchart_service.operations.srs import resources
+from pilotchart.srs.resources import resources
 from pilotchart_service.schemas import Period, Srs
 from tests.calls import ARRAY, assignment, new_cell, new_network, ok, refused
 from tests.reference import reference_file

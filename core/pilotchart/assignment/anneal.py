@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from pilotchart.interference.lags import add_holder, lag
+from pilotchart.srs.layout import PilotLayout
 from pilotchart.support.arrays import Floats, Ints
 from pilotchart.support.compiled import kernel
 
@@ -27,15 +29,21 @@ _EXPONENTIAL = -np.log((np.arange(1024, dtype=np.float32) + 0.5) / 1024)
 def rivals_of(mutual: Floats, pilots: int) -> Ints:
     """For each UE those that cost it most, worst first: the ones that it can trade places with."""
     count = max(_RIVALS_A_PILOT * pilots, _LEAST_RIVALS)
-    return np.ascontiguousarray(np.argsort(-mutual, axis=1)[:, :count], np.uint16)
+    return np.ascontiguousarray(np.argsort(-mutual.sum(1), axis=1)[:, :count], np.uint16)
 
 
 def anneal(
-    mutual: Floats, by_pilot: Floats, rivals: Ints, start: Ints, proposals: int, seed: int
+    mutual: Floats,
+    by_pilot: Floats,
+    rivals: Ints,
+    layout: PilotLayout,
+    start: Ints,
+    proposals: int,
+    seed: int,
 ) -> Ints:
     """Improve `start` by moves and swaps.
 
-    `mutual` is (n, n). `by_pilot` is (τ, n), each UE's cost on each pilot under `start`; it may
+    `mutual` is (n, D, n). `by_pilot` is (τ, n), each UE's cost on each pilot under `start`; it may
     include UEs that stay out of the search.
     """
     pilots, table = start.astype(np.uint32), np.array(by_pilot, np.float32, order="C")
@@ -44,14 +52,14 @@ def anneal(
     def run(temperatures: Floats, share: float) -> None:
         steps = max(1, round(share * proposals / len(temperatures)))
         state = rng.integers(2**63, dtype=np.uint64)
-        _run(mutual, table, rivals, pilots, temperatures, steps, state, _EXPONENTIAL)
+        _run(mutual, table, rivals, layout, pilots, temperatures, steps, state, _EXPONENTIAL)
 
     run(np.zeros(1), _DESCENT_SHARE)
     ue = rng.integers(len(pilots), size=_PROBES)
     other = rivals[ue, (rng.random(_PROBES) ** 2 * rivals.shape[1]).astype(int)]
     here, there = pilots[ue], pilots[other]
     rises = table[there, ue] - table[here, ue] + table[here, other] - table[there, other]
-    rises = (rises - 2 * mutual[ue, other])[here != there]
+    rises = (rises - 2 * mutual[ue, 0, other])[here != there]
     rises = rises[rises > 0]
     hottest = np.quantile(rises, _START_QUANTILE) if len(rises) else 0
     run(hottest * np.geomspace(1, _COOLING, _STAGES), _COOLING_SHARE)
@@ -64,18 +72,20 @@ def _run(
     mutual: Floats,
     table: Floats,
     rivals: Ints,
+    layout: PilotLayout,
     pilots: Ints,
     temperatures: Floats,
     steps: int,
     state: np.uint64,
     exponential: Floats,
 ) -> None:
-    """A proposal costs O(1), and an accepted one O(n) to keep `table` true.
+    """A proposal costs O(1), and an accepted one O(D·n) to keep `table` true.
 
     One in four moves a UE to a random pilot. The others swap it with a rival, the worst most often.
     """
     count, width = np.uint64(len(pilots)), np.uint64(rivals.shape[1])
     choices, sixteen = np.uint64(len(table)), np.uint64(16)
+    groups, shifts, stride, period = layout
     for temperature in temperatures:
         for _ in range(steps):
             # One step of Knuth's 64-bit generator supplies every choice, high bits first.
@@ -87,18 +97,25 @@ def _run(
             if state >> np.uint64(20) & np.uint64(3) == 0:
                 there = draw * choices >> sixteen
                 if table[there, ue] - table[here, ue] < allowed and here != there:
-                    for k in range(len(pilots)):
-                        table[here, k] -= mutual[ue, k]
-                    for k in range(len(pilots)):
-                        table[there, k] += mutual[ue, k]
+                    add_holder(table, mutual, layout, ue, here, np.float32(-1))
+                    add_holder(table, mutual, layout, ue, there, np.float32(1))
                     pilots[ue] = there
                 continue
             other = rivals[ue, (draw * draw >> sixteen) * width >> sixteen]
             there = np.uint64(pilots[other])
             rise = table[there, ue] - table[here, ue] + table[here, other] - table[there, other]
-            if rise - 2 * mutual[ue, other] < allowed and here != there:
-                for k in range(len(pilots)):
-                    table[here, k] += mutual[other, k] - mutual[ue, k]
-                for k in range(len(pilots)):
-                    table[there, k] += mutual[ue, k] - mutual[other, k]
+            # The table has each of the two meet the other on its old pilot, which it has left.
+            rise -= 2 * mutual[ue, 0, other]
+            if period > 1 and groups[here] == groups[there]:
+                rise += mutual[ue, lag(shifts, period, here, there), other]
+                rise += mutual[ue, lag(shifts, period, there, here), other]
+            if rise < allowed and here != there:
+                for pilot, leaves, comes in (
+                    (here, ue, np.uint64(other)),
+                    (there, np.uint64(other), ue),
+                ):
+                    for met in range(groups[pilot], len(table), stride):
+                        d = lag(shifts, period, pilot, met)
+                        for k in range(len(pilots)):
+                            table[np.uint64(met), k] += mutual[comes, d, k] - mutual[leaves, d, k]
                 pilots[ue], pilots[other] = there, here

@@ -1,4 +1,4 @@
-"""Simple rules to compare with: chance, sorting by angle, and the least heard pilot."""
+"""Simple rivals: chance, an even spread, sorting by angle, and the least contaminated pilot."""
 
 from collections import defaultdict
 
@@ -11,6 +11,15 @@ from pilotchart.support.arrays import Floats, Ints
 def random(population: Population) -> Ints:
     """Every pilot equally often."""
     return population.rng().permutation(len(population)) % population.settings.pilots
+
+
+def even(population: Population) -> Ints:
+    """A conventional gNB's plan, blind to the channels: comb offsets in turn, and on each one
+    cyclic shifts as far apart as its number of UEs allows."""
+    count, layout = len(population), population.layout
+    turn, group = np.divmod(np.arange(count), layout.stride)
+    shifts, sharing = (-((group - total) // layout.stride) for total in (layout.pilots, count))
+    return group + layout.stride * (turn * np.maximum(shifts, sharing) // sharing % shifts)
 
 
 def aoa(population: Population) -> Ints:

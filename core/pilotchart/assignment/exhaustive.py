@@ -55,7 +55,9 @@ def least_expected_error(population: Population) -> Ints | None:
     costs = np.where(members > largest, np.inf, 0)
     for size in sizes:
         sets = np.array(list(combinations(range(count), size)))
-        excess = coverage.excess(Sets.of(list(sets)), shares).reshape(sets.shape)
+        excess = coverage.excess(Sets.of(list(sets)), shares, np.zeros(count, np.int64)).reshape(
+            sets.shape
+        )
         of_size = np.zeros(1 << count)
         of_size[(1 << sets).sum(1)] = excess.sum(1)
         ways = np.array([max(comb(n, size), 1) for n in range(count + 1)])

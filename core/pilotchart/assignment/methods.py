@@ -25,6 +25,7 @@ CELL_METHODS: dict[Method, Callable[[Population], Ints]] = {
     "exhaustive": exhaustive,
     "position": walk.position,
     "aoa": baselines.aoa,
+    "even": baselines.even,
 }
 """Those that see one site and no pins. A network runs them site by site."""
 
@@ -41,7 +42,7 @@ def reassigned(
         return current
     if method == "refined" and (current != pins).any():
         return refined(population, pins, repair(population, current, pins, 0), most)
-    fresh = relabelled(_afresh(population, method, pins), current, pins)
+    fresh = relabelled(_afresh(population, method, pins), current, pins, population.layout)
     if most is None or moved(fresh, current) <= most:
         return fresh
     return repair(population, current, pins, most)
@@ -64,7 +65,8 @@ def _site_by_site(population: Population, method: Method, pins: Ints) -> Ints:
     at_home: dict[str, dict[str, UE]] = defaultdict(dict)
     for name, one in population.by_id.items():
         if not one.ue.foreign:
-            home = Link(one.home.covariance, population.azimuth_deg(name))
+            source = one.home.source if settings.band else one.home.covariance
+            home = Link(source, population.azimuth_deg(name))
             at_home[one.home_site][name] = replace(one.ue, links=UE.of(home).links, serving=None)
     pilots, rng = pins.copy(), population.rng()
     for site, ues in sorted(at_home.items()):
@@ -75,5 +77,5 @@ def _site_by_site(population: Population, method: Method, pins: Ints) -> Ints:
         if method == "random" and len(cell) < settings.pilots:
             # Or all sites with few UEs would use the same first pilots.
             fresh = rng.permutation(settings.pilots)[fresh]
-        pilots[rows] = relabelled(fresh, pins[rows], pins[rows])
+        pilots[rows] = relabelled(fresh, pins[rows], pins[rows], cell.layout)
     return pilots

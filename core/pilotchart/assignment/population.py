@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from operator import methodcaller
 
 import numpy as np
 
@@ -11,16 +12,17 @@ from pilotchart.chart.isomap import isomap
 from pilotchart.chart.pca import pca
 from pilotchart.chart.similarity import Similarity, similarity_of
 from pilotchart.errors import InputError
-from pilotchart.interference.costs import Costs
+from pilotchart.interference.costs import Costs, SiteCosts
 from pilotchart.interference.coverage import Coverage
-from pilotchart.interference.heard import FEW_CHANGES, in_order, place_of
 from pilotchart.interference.rate_costs import RATE_FLOOR, RateCosts
-from pilotchart.interference.site import Site
+from pilotchart.interference.site import SiteInterference
+from pilotchart.interference.site_ues import FEW_CHANGES, in_order, place_of
 from pilotchart.interference.weights import Weights
 from pilotchart.quality.activity import Activity, FixedCount, Independent
 from pilotchart.quality.expected import expected_errors
 from pilotchart.quality.nmse import Nmse
 from pilotchart.settings import PlanSettings
+from pilotchart.srs.layout import PilotLayout
 from pilotchart.support import overlay
 from pilotchart.support.arrays import Bools, Floats, Ints
 from pilotchart.support.lazy import lazy
@@ -43,7 +45,7 @@ class Population:
         self.settings = settings
         self.ues: Mapping[str, UE] = {}
         self.by_id: Mapping[str, Prepared] = {}
-        self.sites: dict[str, Site] = {}
+        self.sites: dict[str, SiteInterference] = {}
         """Those that hear any UE."""
         self.pinned: frozenset[str] = frozenset()
         """Those that no method may move, the foreign ones among them."""
@@ -76,7 +78,7 @@ class Population:
         activities = {name: ue.activity for name, ue in ues.items() if ue.activity}
         new._activities = overlay.changed(self._activities, activities, touched)
         for site, by_id in heard.items():
-            new.sites[site] = Site(site, by_id, self.sites.get(site), touched)
+            new.sites[site] = SiteInterference(site, by_id, self.sites.get(site), touched)
             if not by_id:
                 del new.sites[site]
         if (pins := {name for name, ue in ues.items() if ue.keeps_pilot}) != self.pinned & touched:
@@ -102,7 +104,7 @@ class Population:
         part.sites = {id: self.sites[id] for id in sorted({s for u in served for s in u.ue.links})}
         by_id: dict[str, Prepared] = {}
         for site in part.sites.values():
-            by_id.update(zip(site.heard.ids, site.members, strict=True))
+            by_id.update(zip(site.ues.ids, site.members, strict=True))
         part.ues, part.by_id = self.ues, by_id
         part.pinned = self.pinned and self.pinned.intersection(by_id)
         own = self._activities and {id: a for id, u in by_id.items() if (a := u.ue.activity)}
@@ -111,9 +113,9 @@ class Population:
 
     def under(self, settings: PlanSettings) -> "Population":
         """The same UEs, with all preparation that still holds."""
-        old, needed = self.settings, ("pilot_noise", "power_control", "serving")
+        old, needed = self.settings, ("pilot_noise", "power_control", "serving", "band")
         if all(getattr(old, name) == getattr(settings, name) for name in needed) and all(
-            old.arrays[site] == settings.arrays[site] for site in self.sites
+            old.at_site(site) == settings.at_site(site) for site in self.sites
         ):
             return self._copy(settings)
         return Population(settings).changed(self.ues)
@@ -147,8 +149,22 @@ class Population:
 
     @property
     def usable_pilots(self) -> int:
-        """More pilots than UEs are of no use to a search."""
+        """More orthogonal pilots than UEs are of no use."""
         return min(self.settings.pilots, len(self))
+
+    @property
+    def searched_pilots(self) -> int:
+        """How many a search chooses from: all, unless each UE can have a group of its own."""
+        return len(self) if len(self) <= self.layout.stride else self.settings.pilots
+
+    @lazy
+    def layout(self) -> PilotLayout:
+        return self.settings.layout
+
+    @property
+    def for_rate(self) -> bool:
+        """Whether the costs are those of the objective `rate`, which knows only flat channels."""
+        return self.settings.objective == "rate" and not self.settings.band
 
     def rng(self) -> np.random.Generator:
         return np.random.default_rng(self.settings.seed)
@@ -173,10 +189,10 @@ class Population:
     @lazy
     def costs(self) -> Costs:
         weights = Weights.of(self.members, self.settings, bool(self._activities))
-        if self.settings.objective == "rate":
+        at_site: Callable[[SiteInterference], SiteCosts] = methodcaller("costs", weights)
+        if self.for_rate:
             at_site = RateCosts(self.sites, self.settings, weights).at
-            return Costs(self.members, self.rows, self.sites, at_site)
-        return Costs(self.members, self.rows, self.sites, lambda site: site.costs(weights))
+        return Costs(self.members, self.rows, self.sites, at_site, self.layout)
 
     @lazy
     def coverage(self) -> Coverage:
@@ -186,9 +202,9 @@ class Population:
 
     def floor(self, rows: Ints) -> float:
         """The mean NMSE of `rows` with no pilot shared, weighted as in the objective."""
-        if self.settings.objective == "rate":
+        if self.for_rate:
             return RATE_FLOOR
-        alone = each([self.members[row] for row in rows.tolist()], "alone")
+        alone = each([self.members[row] for row in rows.tolist()], "floor")
         return float(np.average(alone, weights=self.activity.chances[rows]))
 
     def serving_links(self, pilots: Ints) -> Bools:
@@ -220,7 +236,7 @@ class Population:
         if not self.ues:
             return Nmse(*np.zeros((4, 0)))
         serving = self.serving_links(pilots)
-        return expected_errors(pilots, self.activity, self.coverage, serving, samples)
+        return expected_errors(pilots, self.layout, self.activity, self.coverage, serving, samples)
 
     def rows_of(self, ids: Iterable[str]) -> Ints:
         return np.fromiter(map(self.rows.__getitem__, ids), np.int64)

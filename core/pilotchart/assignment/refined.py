@@ -4,7 +4,7 @@ import numpy as np
 
 from pilotchart.assignment.exhaustive import least_expected_error
 from pilotchart.assignment.population import Population
-from pilotchart.assignment.relabel import moved, relabelled
+from pilotchart.assignment.relabel import apart, moved, relabelled
 from pilotchart.assignment.repair import repair
 from pilotchart.assignment.search import candidates
 from pilotchart.quality.nmse import weighted_mean
@@ -29,14 +29,14 @@ def refined(
     The candidates do not depend on `current`, and the result is one that neither they nor a
     repair of itself beat. That is why a second rebuild moves nobody.
     """
-    count, pilots = len(population), population.usable_pilots
-    if pilots in (1, count) or (pins >= 0).all():
-        fresh = relabelled(np.arange(count) % pilots, pins if current is None else current, pins)
+    layout, old = population.layout, pins if current is None else current
+    enough = len(population) <= layout.stride
+    if enough or layout.pilots == 1 or (pins >= 0).all():
+        fresh = apart(old, pins, layout) if enough else pins.clip(0)
         if current is None or most is None or moved(fresh, current) <= most:
             return fresh
     judge, margin = _Judge(population), _WORTH_A_REPAIR
-    for_rate = population.settings.objective == "rate"
-    if for_rate or (pins >= 0).any() or (best := least_expected_error(population)) is None:
+    if judge.by_pairs or (pins >= 0).any() or (best := least_expected_error(population)) is None:
         found, margin = candidates(population, pins), _WORTH_A_REBUILD
         best = min(found, key=judge.pair_sum)
         for candidate in found:
@@ -57,7 +57,8 @@ def _settle(
     judge: "_Judge", current: Ints, fresh: Ints, pins: Ints, most: int | None, margin: float
 ) -> Ints:
     allowed = len(current) if most is None else most
-    fresh, best = relabelled(fresh, current, pins), current
+    layout = judge.population.layout
+    fresh, best = relabelled(fresh, current, pins, layout), current
     for _ in range(_ROUNDS):
         repaired = repair(judge.population, best, pins, allowed - moved(best, current))
         improved = judge.beats(repaired, best, _WORTH_A_REPAIR)
@@ -66,18 +67,19 @@ def _settle(
             best = fresh
         elif not improved:
             break
-    return relabelled(best, current, pins)
+    return relabelled(best, current, pins, layout)
 
 
 class _Judge:
     """Compares assignments by their expected mean NMSE, each estimated once.
 
-    Under the objective `rate` the pair costs have the last word, so no repair undoes a rebuild.
+    The pair costs have the last word under the objective `rate`, so that no repair undoes a
+    rebuild, and on a wideband symbol, where one true error costs more than the whole search.
     """
 
     def __init__(self, population: Population) -> None:
         self.population, self._rows = population, np.arange(len(population))
-        self._samples = _SAMPLES if population.coverage.exact else 4 * _SAMPLES
+        self.by_pairs = population.for_rate or population.settings.band is not None
         self._floor = population.floor(self._rows)
         self._verdicts: dict[bytes, float] = {}
 
@@ -95,10 +97,11 @@ class _Judge:
         return self._error(challenger) < factor * self._error(holder)
 
     def _error(self, pilots: Ints) -> float:
-        if self.population.settings.objective == "rate":
+        if self.by_pairs:
             return self.pair_sum(pilots)
         _, first, group = np.unique(pilots, return_index=True, return_inverse=True)
         if (key := first[group].tobytes()) not in self._verdicts:
-            errors = self.population.expected(pilots, self._samples)
+            samples = _SAMPLES if self.population.coverage.exact else 4 * _SAMPLES
+            errors = self.population.expected(pilots, samples)
             self._verdicts[key] = weighted_mean(errors.per_ue, errors.chances)
         return self._verdicts[key]

@@ -5,6 +5,8 @@ from collections.abc import Collection
 import numpy as np
 
 from pilotchart.assignment.population import Population
+from pilotchart.interference.lags import add_holder, pair_cost
+from pilotchart.srs.layout import PilotLayout
 from pilotchart.support.arrays import Bools, Floats, Ints
 from pilotchart.support.compiled import kernel
 
@@ -43,9 +45,11 @@ def repair(
     """
     count, new = _pilot_count(population, pilots), pilots < 0
     exempt = (new if exempt is None else new | exempt) & (pins < 0)
-    if len(pilots) <= count and len(np.unique(pilots[~new])) == np.count_nonzero(~new):
+    layout = population.layout.first(count)
+    taken = layout.groups[pilots[~new]]
+    if len(pilots) <= layout.stride and len(np.unique(taken)) == len(taken):
         pilots = pilots.copy()
-        pilots[new] = np.setdiff1d(np.arange(count), pilots)[: np.count_nonzero(new)]
+        pilots[new] = np.setdiff1d(np.arange(layout.stride), taken)[: np.count_nonzero(new)]
         return pilots
     before, pilots = pilots, placed(population, pilots)
     rows = np.arange(len(pilots)) if sites is None else population.served_at(sites)
@@ -53,20 +57,21 @@ def repair(
     if not len(rows) or (not budget and not exempt.any()):
         return pilots
     rng = np.random.default_rng([population.settings.seed, int(np.sum(np.bincount(pilots) ** 2))])
-    if len(rows) > _LONGLIST:
-        rows = rows[_best(rng.random(len(rows)) + exempt[rows], _LONGLIST)]
+    longlist, shortlist = layout.fitting(_LONGLIST), layout.fitting(_SHORTLIST)
+    if len(rows) > longlist:
+        rows = rows[_best(rng.random(len(rows)) + exempt[rows], longlist)]
     table = population.costs.by_pilot(rows, pilots, count)
     own = table[pilots[rows], np.arange(len(rows))]
     typical = population.floor(rows) / population.activity.pair_weight + own.mean() / 2
-    if len(rows) > _NEARLY_SHORT * _SHORTLIST:
+    if len(rows) > _NEARLY_SHORT * shortlist:
         priority = rng.random(len(rows)) + 2 * exempt[rows]
-        priority[_best(own - table.min(0), int(_EAGER * _SHORTLIST))] += 1
-        kept = _best(priority, _SHORTLIST)
+        priority[_best(own - table.min(0), int(_EAGER * shortlist))] += 1
+        kept = _best(priority, shortlist)
         rows, table = rows[kept], np.take(table, kept, axis=1)
     chosen = pilots[rows]
     counted = (~exempt[rows]).astype(np.int64)
     mutual = population.costs.mutual(rows)
-    _improve(mutual, table, chosen, before[rows], counted, budget, _WORTH_A_MOVE * typical)
+    _improve(mutual, table, layout, chosen, before[rows], counted, budget, _WORTH_A_MOVE * typical)
     pilots[rows] = chosen
     return pilots
 
@@ -76,20 +81,24 @@ def placed(population: Population, pilots: Ints) -> Ints:
     count, pilots = _pilot_count(population, pilots), pilots.copy()
     # Site by site, so that each batch is heard by few sites.
     newcomers = sorted(np.flatnonzero(pilots < 0), key=lambda ue: population.members[ue].home_site)
-    loads = np.bincount(pilots[pilots >= 0], minlength=count)
+    loads, layout = (
+        np.bincount(pilots[pilots >= 0], minlength=count),
+        population.layout.first(count),
+    )
     for start in range(0, len(newcomers), _NEWCOMERS_AT_ONCE):
         rows = np.array(newcomers[start : start + _NEWCOMERS_AT_ONCE])
         table = population.costs.by_pilot(rows, pilots, count)
         mutual = population.costs.mutual(rows)
         for column, ue in enumerate(rows):
             pilots[ue] = pilot = np.lexsort((loads, table[:, column].clip(0)))[0]
-            table[pilot] += mutual[column]
+            met, lags = layout.meeting(pilot)
+            table[met] += mutual[column, lags]
             loads[pilot] += 1
     return pilots
 
 
 def _pilot_count(population: Population, pilots: Ints) -> int:
-    return int(max(population.usable_pilots, pilots.max(initial=0) + 1))
+    return int(max(population.searched_pilots, pilots.max(initial=0) + 1))
 
 
 def _best(priority: Floats, count: int) -> Ints:
@@ -100,6 +109,7 @@ def _best(priority: Floats, count: int) -> Ints:
 def _improve(
     mutual: Floats,
     table: Floats,
+    layout: PilotLayout,
     pilots: Ints,
     before: Ints,
     counted: Ints,
@@ -111,7 +121,7 @@ def _improve(
     A step takes a UE to another pilot and may send one of that pilot's holders on: to the pilot
     just left, or to its own best alternative.
     """
-    count = len(pilots)
+    count, leaks = len(pilots), layout.stride < len(table)
     own, column = np.empty(count, np.float32), np.empty(len(table), np.float32)
     exits, leaving = np.zeros(count, np.int64), np.empty(count, np.float32)
     for _ in range(_MOST_STEPS):
@@ -132,20 +142,28 @@ def _improve(
                 column[pilot] = own[ue] - table[pilot, ue]
             # Most UEs have no step that gains, which a loop without branches tells quickly.
             least = np.float32(max(_LEAST_MOVES * worth, best if paid else _LEAST_SPENT * best))
-            promising = int(-leaving[ue] > least)
+            promising = int(-leaving[ue] > least or leaks)
             column[here] = -np.inf
-            for other in range(count):
-                swap = own[other] - table[here, other] + mutual[ue, other]
+            for other in range(0 if leaks else count):
+                swap = own[other] - table[here, other] + mutual[ue, 0, other]
                 further = swap if swap > -leaving[other] else -leaving[other]
-                promising += column[np.uint32(pilots[other])] + mutual[ue, other] + further > least
+                promising += (
+                    column[np.uint32(pilots[other])] + mutual[ue, 0, other] + further > least
+                )
             for other in range(-1, count if promising else -1):
                 if other < 0:
                     there, onward, gain = exits[ue], -1, -leaving[ue]
                 else:
-                    there = pilots[other]
-                    swap = own[other] - table[here, other] + mutual[ue, other]
-                    onward = here if swap >= -leaving[other] else exits[other]
-                    gain = column[there] + mutual[ue, other] + max(swap, -leaving[other])
+                    # The table has the two meet on their old pilots, which both leave.
+                    there, away, met = pilots[other], exits[other], mutual[ue, 0, other]
+                    swap, further = own[other] - table[here, other] + met, -leaving[other]
+                    if leaks:
+                        met -= pair_cost(mutual, layout, ue, here, other, there)
+                        swap -= pair_cost(mutual, layout, ue, there, other, here)
+                        further += pair_cost(mutual, layout, ue, here, other, away)
+                        further -= pair_cost(mutual, layout, ue, there, other, away)
+                    onward = here if swap >= further else away
+                    gain = column[there] + met + max(swap, further)
                 if gain <= least or there == here:
                     continue
                 moved = int(there != before[ue]) - int(here != before[ue])
@@ -162,7 +180,6 @@ def _improve(
         budget -= step[4]
         for ue, pilot in ((step[0], step[1]), (step[2], step[3])):
             if ue >= 0:
-                for k in range(count):
-                    table[pilots[ue], k] -= mutual[ue, k]
-                    table[pilot, k] += mutual[ue, k]
+                add_holder(table, mutual, layout, ue, pilots[ue], np.float32(-1))
+                add_holder(table, mutual, layout, ue, pilot, np.float32(1))
                 pilots[ue] = pilot

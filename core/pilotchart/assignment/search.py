@@ -10,6 +10,8 @@ from pilotchart.assignment.relabel import relabelled
 from pilotchart.assignment.repair import placed
 from pilotchart.assignment.sgps import sgps
 from pilotchart.assignment.walk import isomap
+from pilotchart.interference.pair_table import gathered
+from pilotchart.srs.layout import PilotLayout
 from pilotchart.support.arrays import Floats, Ints
 from pilotchart.support.compiled import in_parallel
 from pilotchart.support.sizes import DENSE_UP_TO
@@ -28,27 +30,32 @@ _DELTA_WEIGHT = 0.6
 
 def candidates(population: Population, pins: Ints) -> list[Ints]:
     """Assignments that keep `pins`: the searches' results, and where they started."""
-    if one_site := len(population.sites) == 1:
-        starts = [relabelled(method(population), pins, pins) for method in (isomap, sgps)]
+    layout = population.layout
+    # The paper's methods know only pilots that are orthogonal.
+    if one_site := len(population.sites) == 1 and not population.settings.band:
+        starts = [relabelled(method(population), pins, pins, layout) for method in (isomap, sgps)]
     else:
         starts = [placed(population, pins)]
-    count = max(population.usable_pilots, *(start.max() + 1 for start in starts))
+    count = max(population.searched_pilots, *(start.max() + 1 for start in starts))
     seeds = population.rng().integers(2**32, size=2).tolist()
-    if len(population) > DENSE_UP_TO:
-        return [_in_blocks(population, starts[0], pins, count, seeds[0]), *starts]
+    if len(population) > (layout := layout.first(count)).fitting(DENSE_UP_TO):
+        return [_in_blocks(population, starts[0], pins, layout, seeds[0]), *starts]
     free = np.flatnonzero(pins < 0)
     mutual = population.costs.mutual(np.arange(len(population)))
     objectives = [mutual, mutual]
     crowded = population.activity.overlap * (len(population) / count - 1) > _CROWDED
-    if one_site and crowded and population.settings.objective == "nmse":
-        objectives[1] = _blended(population, mutual, starts[-1])
-    rivals = rivals_of(mutual[np.ix_(free, free)], count)
+    if one_site and crowded and not population.for_rate:
+        objectives[1] = _blended(population, mutual[:, 0], starts[-1])[:, None]
+    rivals = rivals_of(gathered(mutual, free, free), count)
     proposals = round(_PROPOSALS_A_UE * population.settings.effort * len(free))
 
     def search(chain: int) -> Ints:
-        pilots, objective = starts[-chain].copy(), objectives[chain].take(free, axis=1)
-        table = np.array([objective[pilots == pilot].sum(0) for pilot in range(count)])
-        pilots[free] = anneal(objective[free], table, rivals, pilots[free], proposals, seeds[chain])
+        pilots, objective = starts[-chain].copy(), objectives[chain].take(free, axis=2)
+        ues, met, lags = layout.meetings(pilots)
+        table = np.array([objective[ues[on], lags[on]].sum(0) for on in met == np.c_[:count]])
+        pilots[free] = anneal(
+            objective[free], table, rivals, layout, pilots[free], proposals, seeds[chain]
+        )
         return pilots
 
     return [*in_parallel(search, range(2)), *starts]
@@ -63,29 +70,32 @@ def _blended(population: Population, mutual: Floats, typical: Ints) -> Floats:
     return (mutual + _DELTA_WEIGHT * scale * delta).astype(np.float32)
 
 
-def _in_blocks(population: Population, start: Ints, pins: Ints, count: int, seed: int) -> Ints:
+def _in_blocks(
+    population: Population, start: Ints, pins: Ints, layout: PilotLayout, seed: int
+) -> Ints:
     """Anneal one block after another, while all other UEs hold their pilots."""
     costs, pilots, rng = population.costs, start.copy(), np.random.default_rng(seed)
+    count, size = layout.pilots, layout.fitting(_BLOCK)
     for _ in range(max(1, round(_PASSES * population.settings.effort))):
-        order = _neighbours_together(population, rng)
+        order = _neighbours_together(population, size, rng)
         order = order[pins[order] < 0]
-        for block in np.array_split(order, -(-len(order) // _BLOCK)):
+        for block in np.array_split(order, -(-len(order) // size)):
             rows = np.sort(block)
             mutual, table = costs.mutual(rows), costs.by_pilot(rows, pilots, count)
             proposals = _PROPOSALS_A_UE * len(rows) // (2 * _PASSES)
             rivals = rivals_of(mutual, count)
-            pilots[rows] = anneal(mutual, table, rivals, pilots[rows], proposals, seed)
+            pilots[rows] = anneal(mutual, table, rivals, layout, pilots[rows], proposals, seed)
     return pilots
 
 
-def _neighbours_together(population: Population, rng: np.random.Generator) -> Ints:
-    """The UEs in a random order in which each stretch of a block comes from sites close by."""
+def _neighbours_together(population: Population, size: int, rng: np.random.Generator) -> Ints:
+    """The UEs in a random order in which each stretch of `size` comes from sites close by."""
     at_home: dict[str, list[int]] = {site: [] for site in sorted(population.sites)}
     for row, one in enumerate(population.members):
         at_home[one.home_site].append(row)
     order: list[int] = []
     for origin in rng.permutation(list(at_home)).tolist():
-        full, near = len(order) + _BLOCK, deque([origin])
+        full, near = len(order) + size, deque([origin])
         while near and len(order) < full:
             rows = at_home.pop(near.popleft(), [])
             order += rng.permutation(rows).tolist()

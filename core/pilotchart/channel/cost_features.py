@@ -32,22 +32,29 @@ class Ladder(NamedTuple):
     """The matrices f(R), packed, as whole multiples of a unit for each level."""
 
     steps: Ints
-    """(levels, S·M²) int16."""
+    """(levels, D, width) int16. Flat links have D = 1, and others a row for each cyclic shift."""
     units: Floats
+
+    @classmethod
+    def of(cls, levels: Floats) -> "Ladder":
+        units = np.abs(levels).max((1, 2)).astype(float).clip(1e-30) / np.iinfo(np.int16).max
+        return cls(np.rint(levels / units[:, None, None]).astype(np.int16), units)
+
+    def features(self) -> "Features":
+        levels = self.steps.swapaxes(0, 1) * self.units.astype(np.float32)[:, None]
+        return Features(levels.reshape(len(levels), -1), np.zeros((len(levels), 0), np.float32))
 
 
 def ladder(modes: Modes) -> Ladder:
     levels = packed(_levels(modes))
-    levels = levels.reshape(len(levels), -1)
-    units = np.abs(levels).max(1).astype(float).clip(1e-30) / np.iinfo(np.int16).max
-    return Ladder(np.rint(levels / units[:, None]).astype(np.int16), units)
+    return Ladder.of(levels.reshape(len(levels), 1, -1))
 
 
 class Features(NamedTuple):
     """The ladder in brief: two orthogonal parts, each lowest level first."""
 
     toeplitz: Floats
-    """(levels · 2·S·M,): nearly all of it for a linear array."""
+    """(D, levels · 2·S·M): nearly all of it for a linear array."""
     sketch: Floats
     """A count sketch (Charikar, Chen and Farach-Colton, 2002) of the rest, or nothing."""
 
@@ -60,18 +67,18 @@ def features(modes: Modes, sketched: bool) -> Features:
         rests = packed(levels - toeplitz(columns)).reshape(len(levels), -1)
         bins, signs = _hashing(rests.shape[1])
         sums = [np.bincount(bins, signs * rest, min(_SKETCH_WIDTH, len(rest))) for rest in rests]
-    short = packed_toeplitz(columns).astype(np.float32).ravel()
-    return Features(short, np.concatenate(sums, dtype=np.float32))
+    short = packed_toeplitz(columns).astype(np.float32).reshape(1, -1)
+    return Features(short, np.concatenate(sums, dtype=np.float32)[None])
 
 
 def stacked(rows: Sequence[Features]) -> Floats:
-    """(links, width) features, each part padded with zeros to its longest."""
-    short, long = (max(len(row[part]) for row in rows) for part in range(2))
-    matrix = np.zeros((len(rows), short + long), np.float32)
+    """(links, D, width) features, each part padded with zeros to its longest."""
+    short, long = (max(row[part].shape[1] for row in rows) for part in range(2))
+    matrix = np.zeros((len(rows), len(rows[0].toeplitz), short + long), np.float32)
     for link, (first, second) in enumerate(rows):
-        matrix[link, : len(first)] = first
-        if len(second):
-            matrix[link, short : short + len(second)] = second
+        matrix[link, :, : first.shape[1]] = first
+        if second.size:
+            matrix[link, :, short : short + second.shape[1]] = second
     return matrix
 
 

@@ -61,6 +61,13 @@ class Modes:
         """Whether it needs double precision beside another such link."""
         return self.strongest > _LOUD
 
+    def eigenpairs(self, sector: int) -> tuple[Complexes, Floats]:
+        """A sector's (modes, M) unit eigenvectors in the antennas' own basis, and their λ."""
+        rows = slice(*self.bounds[sector : sector + 2])
+        vectors, values = self.vectors[rows], self.values[rows]
+        lengths = np.sqrt(2 * values / (values + 1))[:, None]
+        return (vectors + 1j * vectors[:, ::-1]) / lengths, values
+
 
 def decompose(covariance: Covariance, snr: float, served: bool) -> Modes:
     """The modes of `covariance` when it arrives `snr` times as strong as the pilot noise.

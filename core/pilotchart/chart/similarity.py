@@ -16,7 +16,8 @@ from pilotchart.support.arrays import Floats, Ints
 from pilotchart.support.compiled import in_parallel
 from pilotchart.support.lazy import lazy
 from pilotchart.support.sizes import DENSE_UP_TO, ROWS_AT_ONCE
-from pilotchart.ues.prepared import Prepared, PreparedLink, each
+from pilotchart.ues.prepared import Prepared, each
+from pilotchart.ues.prepared_link import PreparedLink
 
 Rows = Ints | slice
 EVERYONE = slice(None)
@@ -78,8 +79,11 @@ class SiteSimilarity(Similarity):
     def __init__(self, links: Sequence[PreparedLink]) -> None:
         self.count, small = len(links), len(links) <= DENSE_UP_TO
         sectors, antennas = links[0].covariance.shape if links else (0, 0)
-        toeplitz = np.empty((self.count, 2 * sectors * antennas), float if small else np.float32)
-        dense = not all(link.covariance.is_toeplitz for link in links)
+        # A wideband signature is all in its first part, which has every delay bin.
+        wideband = any(link.band for link in links[:1])
+        width = len(each(links, "signature")[0].toeplitz) if wideband else 2 * sectors * antennas
+        toeplitz = np.empty((self.count, width), float if small and not wideband else np.float32)
+        dense = not (wideband or all(link.covariance.is_toeplitz for link in links))
         rests = np.zeros((self.count, sectors * antennas**2 * dense), np.float32)
         self.norms = np.empty(self.count)
         """‖R‖ after power control."""
@@ -89,7 +93,7 @@ class SiteSimilarity(Similarity):
             for row in rows.tolist():
                 link = links[row]
                 # Among many, a whole matrix's signature is too large to keep twice.
-                kept = small or link.covariance.is_toeplitz
+                kept = small or wideband or link.covariance.is_toeplitz
                 own = link.signature if kept else signature(link.covariance)
                 toeplitz[row], self.norms[row] = own.toeplitz, link.gain * own.norm
                 if own.rest is not None:

@@ -1,17 +1,21 @@
 """Each link's LMMSE error at one site when a whole set of UEs collides on one pilot.
 
 With Q the sum of the set's covariances plus the noise, the error of a link with covariance R is
-tr(R − R·Q⁻¹·R): the paper's equations (9) to (11).
+tr(R − R·Q⁻¹·R): the paper's equations (9) to (11). Wideband links have the same over all
+tones of a comb offset, which `wideband/` computes.
 """
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from pilotchart.interference.sets import Sets
 from pilotchart.support.arrays import Complexes, Floats, Ints, Numbers
 from pilotchart.support.compiled import kernel
-from pilotchart.ues.prepared import PreparedLink, each
+from pilotchart.ues.prepared import each
+from pilotchart.ues.prepared_link import PreparedLink, WidebandLink
+from pilotchart.wideband.estimator import expected_nmse
 
 # Of the noise: all that the modes left out of a set may add up to, which is 0.04 dB.
 _LEFT_OUT = 0.01
@@ -28,18 +32,30 @@ _HARMLESS = 0.01
 _OVERHEAD = 3000
 
 
-def dense_errors(links: Sequence[PreparedLink], wanted: Sequence[int]) -> Floats:
-    """The NMSEs of the `wanted` among `links` when all collide, from their whole matrices."""
+def errors(links: Sequence[PreparedLink], shifts: Ints, wanted: Sequence[int]) -> Floats:
+    """The NMSEs of the `wanted` among `links` when all send in one group, on these `shifts`."""
+    if not (band := links[0].band):
+        return _dense_errors(links, wanted)
+    ports = [
+        (cast(WidebandLink, link).statistics, shift)
+        for link, first in zip(links, shifts.tolist(), strict=True)
+        for shift in band.port_shifts(first)
+    ]
+    return expected_nmse(ports).reshape(len(links), -1).mean(1)[list(wanted)]
+
+
+def _dense_errors(links: Sequence[PreparedLink], wanted: Sequence[int]) -> Floats:
+    """From the whole matrices."""
     total = sum(map(semidefinite, links), np.zeros((), complex))
     noise = np.maximum(links[0].noise, _LEAST_NOISE * np.einsum("sii->s", total).real)
     white = noise[:, None, None] * np.eye(total.shape[-1])
-    errors = np.empty(len(wanted))
+    found = np.empty(len(wanted))
     for row, index in enumerate(wanted):
         own = semidefinite(links[index])
         # As tr(R·Q⁻¹·(Q − R)), which does not cancel when the error is small.
         error = np.vdot(np.linalg.solve(total + white, own), total - own + white).real
-        errors[row] = error / np.einsum("sii->", own).real
-    return errors
+        found[row] = error / np.einsum("sii->", own).real
+    return found
 
 
 def semidefinite(link: PreparedLink) -> Complexes:
@@ -51,14 +67,24 @@ def semidefinite(link: PreparedLink) -> Complexes:
     return (vectors * values.clip(0)[:, None]) @ vectors.conj().mT
 
 
-def excess(links: Sequence[PreparedLink], sets: Sets) -> Floats:
-    """For each entry of `sets` of `links`: its NMSE in its set less its NMSE alone, from modes."""
+def excess(links: Sequence[PreparedLink], sets: Sets, shifts: Ints) -> Floats:
+    """For each entry of `sets` of `links`, on its shift: its NMSE in its set less that alone."""
+    found = np.full(len(shifts), np.nan) if links[0].band else _from_modes(links, sets)
+    for index in np.flatnonzero(np.isnan(found[sets.bounds[:-1]])):
+        span = slice(*sets.bounds[index : index + 2])
+        colliding = [links[link] for link in sets.members[span]]
+        alone = [link.alone for link in colliding]
+        found[span] = errors(colliding, shifts[span], range(len(colliding))) - alone
+    return found.clip(0)
+
+
+def _from_modes(links: Sequence[PreparedLink], sets: Sets) -> Floats:
     used, members = np.unique(sets.members, return_inverse=True)
     modes = [links[link].modes for link in used.tolist()]
     number = float if all(one.real for one in modes) else complex
     bounds = np.array([one.bounds for one in modes])
     facts = np.array([(one.power, one.strongest, one.dropped) for one in modes])
-    found = _excess(
+    return _excess(
         np.concatenate([one.vectors for one in modes], dtype=number),
         np.concatenate([one.values for one in modes]),
         bounds + (bounds[:, -1].cumsum() - bounds[:, -1])[:, None],
@@ -67,12 +93,6 @@ def excess(links: Sequence[PreparedLink], sets: Sets) -> Floats:
         members,
         sets.bounds,
     )
-    for index in np.flatnonzero(np.isnan(found[sets.bounds[:-1]])):
-        span = slice(*sets.bounds[index : index + 2])
-        colliding = [links[link] for link in sets.members[span]]
-        alone = [link.modes.alone for link in colliding]
-        found[span] = dense_errors(colliding, range(len(colliding))) - alone
-    return found.clip(0)
 
 
 def typical(links: Sequence[PreparedLink]) -> tuple[Floats, int, bool]:

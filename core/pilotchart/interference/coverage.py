@@ -7,7 +7,7 @@ import numpy as np
 
 from pilotchart.interference import collisions
 from pilotchart.interference.sets import Sets, summed
-from pilotchart.interference.site import Site
+from pilotchart.interference.site import SiteInterference
 from pilotchart.support.arrays import Bools, Floats, Ints
 from pilotchart.support.compiled import in_parallel
 from pilotchart.support.lazy import lazy
@@ -16,14 +16,16 @@ from pilotchart.ues.prepared import each
 # Few enough that a task's modes stay in the cache, and enough to outweigh gathering them.
 _ENTRIES_A_TASK = 256
 
-_Part = tuple[Site, Sets, Ints, Floats]
+_Part = tuple[SiteInterference, Sets, Ints, Floats]
 """Sets as one site hears them; then for each of their entries, which it was, and its share."""
 
 
 class Coverage:
     """The arrays have an entry for each link: site after site, each in that site's own order."""
 
-    def __init__(self, sites: Sequence[Site], heard: Sequence[Ints], count: int) -> None:
+    def __init__(
+        self, sites: Sequence[SiteInterference], heard: Sequence[Ints], count: int
+    ) -> None:
         self.sites, self.count = sites, count
         self.ue: Ints = np.concatenate(heard)
         """The row of the link's UE."""
@@ -48,7 +50,11 @@ class Coverage:
     def alone(self) -> Floats:
         """The link's NMSE on a pilot of its own."""
         links = [link for site in self.sites for link in site.links]
-        return np.array([modes.alone for modes in each(links, "modes")])
+        return np.array(each(links, "alone"))
+
+    @property
+    def wideband(self) -> bool:
+        return self.sites[0].links[0].band is not None
 
     @property
     def exact(self) -> bool:
@@ -78,19 +84,28 @@ class Coverage:
         """(N,) sums over each UE's links."""
         return summed(self.ue, values, self.count)
 
-    def pair_sums(self, sets: Sets, shares: Floats, weights: Floats | None = None) -> Floats:
-        """For each entry of `sets`: its pair errors from the rest of its set, by `weights`."""
+    def pair_sums(
+        self, sets: Sets, shares: Floats, shifts: Ints, weights: Floats | None = None
+    ) -> Floats:
+        """For each entry of `sets`: its pair errors from the rest of its set, by `weights`.
+
+        `shifts` and `weights` are (N,), and `shares` has an entry for each link.
+        """
+        held = shifts[sets.members]
         factors = np.ones(len(sets.members)) if weights is None else weights[sets.members]
         return self._gathered(
             sets,
             list(self._parts(sets, shares, None)),
-            lambda part: part[0].errors.within(part[1], factors[part[2]]),
+            lambda part: part[0].errors.within(part[1], held[part[2]], factors[part[2]]),
         )
 
-    def excess(self, sets: Sets, shares: Floats) -> Floats:
+    def excess(self, sets: Sets, shares: Floats, shifts: Ints) -> Floats:
         """For each entry of `sets`: its NMSE when its set collides, less its NMSE alone."""
-        parts = list(self._parts(sets, shares, _ENTRIES_A_TASK))
-        return self._gathered(sets, parts, lambda part: collisions.excess(part[0].links, part[1]))
+        parts = list(self._parts(sets, shares, 1 if self.wideband else _ENTRIES_A_TASK))
+        held = shifts[sets.members]
+        return self._gathered(
+            sets, parts, lambda part: collisions.excess(part[0].links, part[1], held[part[2]])
+        )
 
     def work(self, size: float) -> float:
         """Multiplications for the `excess` of one set of `size` typical UEs."""

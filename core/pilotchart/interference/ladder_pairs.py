@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pilotchart.channel.cost_features import Ladder
+from pilotchart.interference.correlation import correlate, reversed_lags
 from pilotchart.support.arrays import Floats
 from pilotchart.support.compiled import in_parallel
-from pilotchart.ues.prepared import PreparedLink, each
+from pilotchart.ues.prepared import each
+from pilotchart.ues.prepared_link import PreparedLink
 
-# Numbers widened to double precision at a time: 16 MB.
-_AT_ONCE = 1 << 21
+# Numbers widened to double precision at a time: 8 MB.
+_AT_ONCE = 1 << 20
 
 
 class Bank(NamedTuple):
@@ -26,27 +28,33 @@ class Bank(NamedTuple):
 
 
 def bank_of(links: Sequence[PreparedLink]) -> Bank:
-    return Bank(each(links, "ladder"), np.array([link.modes.power for link in links]))
+    return Bank(each(links, "ladder"), np.array([link.power for link in links]))
 
 
 def among(bank: Bank) -> Floats:
     errors = between(bank, bank, True, False)[0]
-    np.fill_diagonal(errors, 0)
+    links = np.arange(len(errors))
+    errors[links, :, links] = 0
     return errors
 
 
 def between(ours: Bank, theirs: Bank, suffers: bool, causes: bool) -> tuple[Floats, Floats]:
-    products = np.zeros((len(ours.powers), len(theirs.powers)))
+    period = max((one.steps.shape[1] for one in ours.ladders[:1] + theirs.ladders[:1]), default=1)
+    products = np.zeros((len(ours.powers), period, len(theirs.powers)))
     for level in range(max((len(one.units) for one in ours.ladders), default=0)):
-        products += _products(ours.ladders, theirs.ladders, level)
-    errors = products / ours.powers[:, None], products.T / theirs.powers[:, None]
+        _add_products(products, ours.ladders, theirs.ladders, level)
+    errors = (
+        products / ours.powers[:, None, None],
+        reversed_lags(products) / theirs.powers[:, None, None],
+    )
     suffered, caused = (np.ascontiguousarray(each.clip(0, 1), np.float32) for each in errors)
     return suffered, caused
 
 
-def _products(ours: Sequence[Ladder], theirs: Sequence[Ladder], level: int) -> Floats:
-    products = np.zeros((len(ours), len(theirs)))
-    step = max(1, _AT_ONCE // ours[0].steps.shape[1])
+def _add_products(
+    products: Floats, ours: Sequence[Ladder], theirs: Sequence[Ladder], level: int
+) -> None:
+    step, lags = max(1, _AT_ONCE // ours[0].steps[0].size), list(range(products.shape[1]))
 
     def blocks(ladders: Sequence[Ladder]) -> list[list[int]]:
         rows = [row for row, one in enumerate(ladders) if level < len(one.units)]
@@ -60,7 +68,8 @@ def _products(ours: Sequence[Ladder], theirs: Sequence[Ladder], level: int) -> F
         steps, units = widened(theirs, columns)
         for rows in blocks(ours):
             own_steps, own_units = widened(ours, rows)
-            products[np.ix_(rows, columns)] = (own_steps @ steps.T) * np.outer(own_units, units)
+            # Rounding to whole numbers undoes the error of a transform.
+            whole = np.rint(correlate(own_steps, steps))
+            products[np.ix_(rows, lags, columns)] += whole * np.outer(own_units, units)[:, None]
 
     in_parallel(fill, blocks(theirs))
-    return products

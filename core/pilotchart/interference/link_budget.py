@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pilotchart.interference.site import Site
+from pilotchart.interference.site import SiteInterference
 from pilotchart.support.arrays import Bools, Floats
 from pilotchart.ues.prepared import each
 
@@ -63,7 +63,7 @@ class LinkBudget:
     """t, the SINR that a unit of known gain brings."""
 
     @classmethod
-    def of(cls, site: Site, conditions: Conditions) -> Self:
+    def of(cls, site: SiteInterference, conditions: Conditions) -> Self:
         """t solves 1/t = 1 + Σ a·g·(1 − c·κ)/A + Σ a·c·κ·g / (A·(1 + t·r)), over the links.
 
         The first sum is estimation error. The second is what MMSE combining leaves of the known

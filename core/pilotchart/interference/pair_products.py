@@ -7,25 +7,34 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pilotchart.channel.cost_features import stacked
+from pilotchart.interference.correlation import correlate
 from pilotchart.interference.sets import Sets
+from pilotchart.srs.layout import PilotLayout
 from pilotchart.support.arrays import Floats, Ints
 from pilotchart.support.compiled import in_parallel
-from pilotchart.ues.prepared import PreparedLink, each
+from pilotchart.ues.prepared import each
+from pilotchart.ues.prepared_link import PreparedLink
 
 
 class PairProducts:
-    """Link i suffers about features[i]·features[j]·scales[i] from j. It stands for a PairTable."""
+    """Link i suffers about features[i]·features[j]·scales[i] from j. It stands for a PairTable.
+
+    A link's features have D rows, which its cyclic shift rolls.
+    """
 
     def __init__(self, links: Sequence[PreparedLink]) -> None:
         self.features = stacked(each(links, "features"))
-        self.scales = np.array([one.served / one.modes.power for one in links])
+        self.scales = np.array([one.served / one.power for one in links])
         self.nbytes = self.features.nbytes
 
-    def within(self, sets: Sets, weights: Floats) -> Floats:
+    def within(self, sets: Sets, shifts: Ints, weights: Floats) -> Floats:
         products, factors = np.empty(len(sets.members)), weights.astype(np.float32)
-        for start, end in pairwise(sets.bounds.tolist()):
-            some, own = self.features[sets.members[start:end]], factors[start:end]
-            products[start:end] = np.vecdot(some, own @ some - own[:, None] * some)
+        period = self.features.shape[1]
+        rows = (np.arange(period) + shifts[:, None]) % period
+        for span in (slice(*ends) for ends in pairwise(sets.bounds.tolist())):
+            own = factors[span]
+            some = self.features[sets.members[span, None], rows[span]].reshape(len(own), -1)
+            products[span] = np.vecdot(some, own @ some - own[:, None] * some)
         # A sketch's error can make a sum negative. Clipping it would bias the control variate.
         return products * self.scales[sets.members]
 
@@ -43,22 +52,35 @@ class ProductCosts:
 
     def add_mutual(self, out: Floats, links: Ints, places: Ints) -> None:
         some, weights = self._features[links], np.outer(self._victim[links], self._cause[links])
-        mutual = (some @ some.T) * (weights + weights.T)
-        np.fill_diagonal(mutual, 0)
-        out[np.ix_(places, places)] += mutual
+        np.fill_diagonal(weights, 0)
+        mutual = correlate(some, some) * (weights + weights.T)[:, None]
+        out[np.ix_(places, np.arange(out.shape[1]), places)] += mutual
 
-    def by_pilot(self, links: Ints, pilots: Ints, count: int) -> Floats:
+    def by_pilot(self, links: Ints, pilots: Ints, layout: PilotLayout) -> Floats:
         some = self._features if len(links) == len(pilots) else self._features[links]
         victim, cause = self._victim[links], self._cause[links]
-        order = np.argsort(pilots, kind="stable")[np.count_nonzero(pilots < 0) :]
-        bounds = np.searchsorted(pilots[order], np.arange(count + 1))
+        holders, steps = np.flatnonzero(pilots >= 0)[:, None], np.arange(period := layout.period)
+        groups, shifts = layout.groups[pilots[holders]], layout.shifts[pilots[holders]]
+        # Row m of a holder's features arrives in row m − shift of its group's sum.
+        entries = (
+            (groups * period + (steps - shifts) % period).ravel(),
+            (holders * period + steps).ravel(),
+        )
+        rows = self._features.reshape(len(pilots) * period, -1)
 
         def products(weights: Floats) -> Floats:
-            holders = csr_array((weights[order], order, bounds), (count, len(pilots)))
-            return some @ (holders @ self._features).T
+            shape = layout.stride * period, len(rows)
+            sums = csr_array((weights[holders.ravel()].repeat(period), entries), shape) @ rows
+            found = correlate(some, sums.reshape(layout.stride, period, -1))
+            return found[:, -layout.shifts, layout.groups]
 
         suffered, caused = in_parallel(products, [self._cause, self._victim])
         costs = suffered * victim[:, None] + caused * cause[:, None]
-        held = np.flatnonzero(pilots[links] >= 0)
-        costs[held, pilots[links[held]]] -= (2 * victim * cause * np.vecdot(some, some))[held]
+        # A holder is in its own group's sum.
+        gram = np.vecdot(some[:, :, None], some[:, None])
+        own = (
+            gram[:, steps, (steps + steps[:, None]) % period].sum(2) * (2 * victim * cause)[:, None]
+        )
+        held, met, lags = layout.meetings(pilots[links])
+        costs[held, met] -= own[held, lags]
         return costs

@@ -7,10 +7,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from pilotchart.interference.lags import add_holder, lag
 from pilotchart.interference.sets import Sets
+from pilotchart.srs.layout import PilotLayout
 from pilotchart.support.arrays import Floats, Ints
 from pilotchart.support.compiled import kernel
-from pilotchart.ues.prepared import PreparedLink
+from pilotchart.ues.prepared_link import PreparedLink
 
 Links = Sequence[PreparedLink]
 
@@ -49,9 +51,9 @@ class _Banked:
         near &= not loose or len(links) > _SMALL_BANK
         return self if near else _Banked.of(self.solver, links)
 
-    def to_keep(self, overheard: Links) -> "_Banked":
+    def to_keep(self, interfering: Links) -> "_Banked":
         """A small cell's layout would serve no later join, and is a fifth of its memory."""
-        useless = not overheard and len(self.links) <= _SMALL_BANK
+        useless = not interfering and len(self.links) <= _SMALL_BANK
         return _Banked.of(self.solver, self.links) if useless else self
 
     def against(
@@ -60,7 +62,8 @@ class _Banked:
         """The errors `between` ours and `links`, most of which are in this bank."""
         place = _places(links, self.links)
         loose = np.flatnonzero(place < 0)
-        suffered = np.zeros((len(ours), len(links)), np.float32)
+        period = band.period if (band := ours[0].band) else 1
+        suffered = np.zeros((len(ours), period, len(links)), np.float32)
         caused = suffered.T.copy()
         parts = [(self.bank, np.flatnonzero(place >= 0), place[place >= 0])]
         parts.append(
@@ -71,7 +74,7 @@ class _Banked:
             if len(targets):
                 one_way, other_way = self.solver.between(own, bank, suffers, causes)
                 if suffers:
-                    suffered[:, targets] = one_way[:, sources]
+                    suffered[..., targets] = one_way[..., sources]
                 if causes:
                     caused[targets] = other_way[sources]
         return suffered, caused
@@ -80,50 +83,53 @@ class _Banked:
 @dataclass(frozen=True, eq=False)
 class PairTable:
     served: Links
-    overheard: Links
+    interfering: Links
     errors: Floats
-    """(served, served + overheard): the extra NMSE of link i when just j shares its pilot."""
+    """(served, D, served + interfering): the extra NMSE of link i when just j sends, at lag d."""
     banks: tuple[_Banked, _Banked]
 
     @classmethod
     def of(
-        cls, solver: Solver, served: Links, overheard: Links, earlier: "PairTable | None"
+        cls, solver: Solver, served: Links, interfering: Links, earlier: "PairTable | None"
     ) -> "PairTable":
         """The same to the last bit whether or not `earlier` spares most of the work."""
         if earlier is not None and earlier.served:
-            if (served, overheard) == (earlier.served, earlier.overheard):
+            if (served, interfering) == (earlier.served, earlier.interfering):
                 return earlier
-            before = _places([*served, *overheard], [*earlier.served, *earlier.overheard])
+            before = _places([*served, *interfering], [*earlier.served, *earlier.interfering])
             if 3 * np.count_nonzero(before < 0) < len(before):
-                return earlier._updated(served, overheard, before)
-        own, other = _Banked.of(solver, served), _Banked.of(solver, overheard)
+                return earlier._updated(served, interfering, before)
+        own, other = _Banked.of(solver, served), _Banked.of(solver, interfering)
         errors = solver.among(own.bank)
-        if overheard:
-            errors = np.hstack([errors, solver.between(own.bank, other.bank, True, False)[0]])
-        return cls(served, overheard, errors, (own.to_keep(overheard), other))
+        if interfering:
+            errors = np.dstack([errors, solver.between(own.bank, other.bank, True, False)[0]])
+        return cls(served, interfering, errors, (own.to_keep(interfering), other))
 
-    def _updated(self, served: Links, overheard: Links, before: Ints) -> "PairTable":
+    def _updated(self, served: Links, interfering: Links, before: Ints) -> "PairTable":
         count, (own, other) = len(served), self.banks
         errors = gathered(self.errors, before[:count].clip(0), before.clip(0))
-        new, new_overheard = np.flatnonzero(before[:count] < 0), np.flatnonzero(before[count:] < 0)
-        if len(new) or len(new_overheard):
+        new, new_interfering = (
+            np.flatnonzero(before[:count] < 0),
+            np.flatnonzero(before[count:] < 0),
+        )
+        if len(new) or len(new_interfering):
             own = own.kept_for(served)
         if len(new):
             newcomers, other = (
                 [served[k] for k in new.tolist()],
-                other.kept_for(overheard),
+                other.kept_for(interfering),
             )
-            errors[new, :count], errors[:, new] = own.against(newcomers, served, True, True)
-            errors[new, count:] = other.against(newcomers, overheard, True, False)[0]
-            errors[new, new] = 0
-        if len(new_overheard):
-            newcomers = [overheard[k] for k in new_overheard.tolist()]
-            errors[:, count + new_overheard] = own.against(newcomers, served, False, True)[1]
-        return PairTable(served, overheard, errors, (own.to_keep(overheard), other))
+            errors[new, :, :count], errors[..., new] = own.against(newcomers, served, True, True)
+            errors[new, :, count:] = other.against(newcomers, interfering, True, False)[0]
+            errors[new, :, new] = 0
+        if len(new_interfering):
+            newcomers = [interfering[k] for k in new_interfering.tolist()]
+            errors[..., count + new_interfering] = own.against(newcomers, served, False, True)[1]
+        return PairTable(served, interfering, errors, (own.to_keep(interfering), other))
 
-    def within(self, sets: Sets, weights: Floats) -> Floats:
+    def within(self, sets: Sets, shifts: Ints, weights: Floats) -> Floats:
         """For each entry, Σ weight·error over the rest of its set; 0 where it is not served."""
-        return _within(self.errors, *sets, weights)
+        return _within(self.errors, *sets, shifts, weights)
 
     @property
     def nbytes(self) -> int:
@@ -132,12 +138,12 @@ class PairTable:
     @property
     def departed(self) -> int:
         """The links that only its banks still hold."""
-        present = zip(self.banks, (self.served, self.overheard), strict=True)
+        present = zip(self.banks, (self.served, self.interfering), strict=True)
         return sum(len(set(one.links).difference(links)) for one, links in present)
 
 
 class TableCosts:
-    """Each pair's summed cost, from the (served, heard) `costs` of one to the other."""
+    """Each pair's summed cost, from the (served, D, received) `costs` of one to the other."""
 
     def __init__(self, costs: Floats) -> None:
         _add_transpose(costs)
@@ -147,9 +153,9 @@ class TableCosts:
         """Add the cost of each pair among `links` to `out`, at their `places`."""
         _add_mutual(self._costs, links, places, out)
 
-    def by_pilot(self, links: Ints, pilots: Ints, count: int) -> Floats:
-        """(links, count) cost of `links` with each pilot's other holders. −1 holds none."""
-        return _pilot_sums(self._costs, links, pilots, count)
+    def by_pilot(self, links: Ints, pilots: Ints, layout: PilotLayout) -> Floats:
+        """(links, τ) cost of `links` on each pilot, while the others hold `pilots`."""
+        return _pilot_sums(self._costs, links, pilots, layout)
 
 
 def _places(links: Links, among: Links) -> Ints:
@@ -158,67 +164,73 @@ def _places(links: Links, among: Links) -> Ints:
 
 
 @kernel
-def gathered(matrix: Floats, rows: Ints, columns: Ints) -> Floats:
-    part = np.empty((len(rows), len(columns)), matrix.dtype)
+def gathered(pairs: Floats, rows: Ints, columns: Ints) -> Floats:
+    part = np.empty((len(rows), pairs.shape[1], len(columns)), pairs.dtype)
     for row in range(len(rows)):
-        for column in range(len(columns)):
-            part[row, column] = matrix[rows[row], np.uint64(columns[column])]
+        for d in range(pairs.shape[1]):
+            for column in range(len(columns)):
+                part[row, d, column] = pairs[rows[row], d, np.uint64(columns[column])]
     return part
 
 
 @kernel
 def _add_transpose(costs: Floats) -> None:
     """Within the leading square, tile by tile to stay in the cache."""
-    count = len(costs)
-    for top in range(0, count, _TILE):
-        for left in range(0, top + 1, _TILE):
-            for row in range(top, min(top + _TILE, count)):
-                for column in range(left, min(left + _TILE, row)):
-                    costs[row, column] = costs[column, row] = (
-                        costs[row, column] + costs[column, row]
-                    )
+    count, period = costs.shape[:2]
+    for d in range(period):
+        back = (period - d) % period
+        for top in range(0, count, _TILE):
+            for left in range(0, top + 1, _TILE):
+                for row in range(top, min(top + _TILE, count)):
+                    for column in range(left, min(left + _TILE, row)):
+                        both = costs[row, d, column] + costs[column, back, row]
+                        costs[row, d, column] = costs[column, back, row] = both
 
 
 @kernel
 def _add_mutual(costs: Floats, links: Ints, places: Ints, out: Floats) -> None:
     """`links` ascend, so the served ones come first."""
-    served = 0
+    served, period = 0, costs.shape[1]
     while served < len(links) and links[served] < len(costs):
         served += 1
     for row in range(served):
-        for column in range(len(links)):
-            out[places[row], np.uint64(places[column])] += costs[
-                links[row], np.uint64(links[column])
-            ]
+        for d in range(period):
+            for column in range(len(links)):
+                cost = costs[links[row], d, np.uint64(links[column])]
+                out[places[row], d, np.uint64(places[column])] += cost
     for column in range(served, len(links)):
-        for row in range(served):
-            out[places[column], places[row]] += costs[links[row], links[column]]
+        for d in range(period):
+            for row in range(served):
+                out[places[column], -d, places[row]] += costs[links[row], d, links[column]]
 
 
 @kernel
-def _pilot_sums(costs: Floats, links: Ints, pilots: Ints, count: int) -> Floats:
-    served, heard = costs.shape
-    from_served = np.zeros((count, heard), costs.dtype)
+def _pilot_sums(costs: Floats, links: Ints, pilots: Ints, layout: PilotLayout) -> Floats:
+    (served, period, received), count = costs.shape, len(layout.groups)
+    from_served = np.zeros((count, received), costs.dtype)
     for row in range(served):
         if pilots[row] >= 0:
-            for column in range(heard):
-                from_served[pilots[row], column] += costs[row, column]
+            add_holder(from_served, costs, layout, row, pilots[row], np.float32(1))
     sums = np.empty((len(links), count), costs.dtype)
+    groups, shifts, stride, _ = layout
     for row in range(len(links)):
         for pilot in range(count):
             sums[row, pilot] = from_served[pilot, links[row]]
-        for column in range(served, heard if links[row] < served else 0):
-            if pilots[column] >= 0:
-                sums[row, pilots[column]] += costs[links[row], column]
+        for column in range(served, received if links[row] < served else 0):
+            held = pilots[column]
+            if held >= 0:
+                for met in range(groups[held], count, stride):
+                    sums[row, met] += costs[links[row], lag(shifts, period, met, held), column]
     return sums
 
 
 @kernel
-def _within(errors: Floats, members: Ints, bounds: Ints, weights: Floats) -> Floats:
+def _within(errors: Floats, members: Ints, bounds: Ints, shifts: Ints, weights: Floats) -> Floats:
     sums = np.zeros(len(members))
     for index in range(len(bounds) - 1):
         for entry in range(bounds[index], bounds[index + 1]):
             if members[entry] < len(errors):
                 for other in range(bounds[index], bounds[index + 1]):
-                    sums[entry] += weights[other] * errors[members[entry], members[other]]
+                    d = lag(shifts, errors.shape[1], entry, other)
+                    sums[entry] += weights[other] * errors[members[entry], d, members[other]]
     return sums

@@ -21,7 +21,8 @@ from pilotchart.support.arrays import Floats, Ints
 from pilotchart.support.compiled import in_parallel, thread_count
 from pilotchart.support.lazy import lazy
 from pilotchart.support.simd import LANES
-from pilotchart.ues.prepared import PreparedLink, each
+from pilotchart.ues.prepared import each
+from pilotchart.ues.prepared_link import PreparedLink
 
 # Fewer multiplications than this are done before a second thread would have woken.
 _WORTH_A_THREAD = 2e6
@@ -71,26 +72,27 @@ def bank_of(links: Sequence[PreparedLink]) -> Bank:
 
 
 def among(bank: Bank) -> Floats:
-    """(N, N): entry [i, j] is what i suffers from j."""
+    """(N, 1, N): entry [i, 0, j] is what i suffers from j."""
     return between(bank, bank, True, True)[0]
 
 
 def between(ours: Bank, theirs: Bank, suffers: bool, causes: bool) -> tuple[Floats, Floats]:
-    """(n, N) what ours suffer from theirs, and (N, n) what theirs suffer, where each is wanted.
+    """(n, 1, N) what ours suffer from theirs, and (N, 1, n) what theirs suffer, if wanted.
 
     Lanes run along `theirs`, which should be the larger. All pairs are solved in single precision,
     and those of two loud links again in double.
     """
-    if ours.loud.all() and theirs.loud.all():
-        return _solved(ours, theirs, np.float64, suffers, causes)
-    suffered, caused = _solved(ours, theirs, np.float32, suffers, causes)
-    if ours.loud.any() and theirs.loud.any():
+    all_loud = ours.loud.all() and theirs.loud.all()
+    suffered, caused = _solved(
+        ours, theirs, np.float64 if all_loud else np.float32, suffers, causes
+    )
+    if ours.loud.any() and theirs.loud.any() and not all_loud:
         loud = _solved(ours.loud_part, theirs.loud_part, np.float64, suffers, causes)
         if suffers:
             suffered[np.ix_(ours.loud, theirs.loud)] = loud[0]
         if causes:
             caused[np.ix_(theirs.loud, ours.loud)] = loud[1]
-    return suffered, caused
+    return suffered[:, None], caused[:, None]
 
 
 def work(victims: Ints, others: Ints, antennas: int, real: bool) -> float:

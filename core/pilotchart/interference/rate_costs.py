@@ -17,9 +17,10 @@ from pilotchart.interference.costs import SiteCosts
 from pilotchart.interference.link_budget import Conditions, LinkBudget
 from pilotchart.interference.pair_products import PairProducts, ProductCosts
 from pilotchart.interference.pair_table import TableCosts
-from pilotchart.interference.site import Site
+from pilotchart.interference.site import SiteInterference
 from pilotchart.interference.weights import Weights
 from pilotchart.settings import PlanSettings
+from pilotchart.srs.layout import PilotLayout
 from pilotchart.support.arrays import Floats, Ints
 from pilotchart.ues.prepared import Prepared, each
 
@@ -32,7 +33,7 @@ _SELF_NOISE = 0.4
 _OTHERS = 0.5
 # No collision is taken to leave less than this share of a UE's SINR.
 _LEAST_LEFT = 1e-3
-# Costs between overheard links must be linear too, and are fitted where this share is mixed up.
+# Costs between interfering links must be linear too, and are fitted where this share is mixed up.
 _TYPICAL_OVERLAP = 0.3
 # Where pair errors are only products, costs must be linear in them. They are fitted at this NMSE.
 _TYPICAL_ERROR = 0.01
@@ -40,14 +41,16 @@ _TYPICAL_ERROR = 0.01
 _PAIRS_AT_ONCE = 1 << 15
 
 # They only spare work, and go with the site.
-_budgets: WeakKeyDictionary[Site, tuple[Conditions, LinkBudget]] = WeakKeyDictionary()
-_costs: WeakKeyDictionary[Site, tuple[object, SiteCosts]] = WeakKeyDictionary()
+_budgets: WeakKeyDictionary[SiteInterference, tuple[Conditions, LinkBudget]] = WeakKeyDictionary()
+_costs: WeakKeyDictionary[SiteInterference, tuple[object, SiteCosts]] = WeakKeyDictionary()
 
 
 class RateCosts:
     """Each site's costs in one population."""
 
-    def __init__(self, sites: Mapping[str, Site], settings: PlanSettings, weights: Weights) -> None:
+    def __init__(
+        self, sites: Mapping[str, SiteInterference], settings: PlanSettings, weights: Weights
+    ) -> None:
         self._sites, self._weights = sites, weights
         self._conditions = Conditions(
             settings.pilots, settings.snr_db, settings.activity, settings.serving == "clusters"
@@ -56,7 +59,7 @@ class RateCosts:
         self._sinrs: dict[Prepared, float] = {}
         self._found: dict[str, SiteCosts] = {}
 
-    def at(self, site: Site) -> SiteCosts:
+    def at(self, site: SiteInterference) -> SiteCosts:
         if site.id not in self._found:
             sinr = np.array([self._sinr(one) for one in site.members[: site.served]])
             key = self._conditions, self._weights.usual_activity, sinr.tobytes()
@@ -65,7 +68,7 @@ class RateCosts:
             self._found[site.id] = known[1]
         return self._found[site.id]
 
-    def _budget(self, site: Site) -> LinkBudget:
+    def _budget(self, site: SiteInterference) -> LinkBudget:
         if (known := _budgets.get(site)) is None or known[0] != self._conditions:
             known = _budgets[site] = self._conditions, LinkBudget.of(site, self._conditions)
         return known[1]
@@ -83,30 +86,31 @@ class RateCosts:
             self._parts[id] = dict(zip(site.members, parts, strict=False))
         return self._parts[id]
 
-    def _weighed(self, site: Site, sinr: Floats) -> SiteCosts:
+    def _weighed(self, site: SiteInterference, sinr: Floats) -> SiteCosts:
         budget, served = self._budget(site), site.served
         losses, factors = _Losses(budget, sinr), self._weights.activities(site.members)
         costs = self._of_served(site, losses, factors)
         if served == len(factors):
             return costs
         # The pair errors cover only served links, but those of two others are noise here as well.
-        overheard, (weights, scale) = site.links[served:], losses.among_overheard()
-        weights, unit = weights * factors[served:], budget.gain[-1] / overheard[-1].modes.power
-        features = stacked(each(overheard, "features"))
+        interfering, (weights, scale) = site.links[served:], losses.among_interfering()
+        weights, unit = weights * factors[served:], budget.gain[-1] / interfering[-1].modes.power
+        features = stacked(each(interfering, "features"))
         return _Joined(costs, ProductCosts(features, scale * unit * weights, weights), served)
 
     @staticmethod
-    def _of_served(site: Site, losses: "_Losses", factors: Floats) -> SiteCosts:
+    def _of_served(site: SiteInterference, losses: "_Losses", factors: Floats) -> SiteCosts:
         served = site.served
         if isinstance(errors := site.errors, PairProducts):
             victim = errors.scales * factors
             victim[:served] *= losses.typical() / _TYPICAL_ERROR
             return ProductCosts(errors.features, victim, factors)
-        costs, step = np.empty_like(errors.errors), 1 + _PAIRS_AT_ONCE // len(factors)
+        table = errors.errors[:, 0]
+        costs, step = np.empty_like(table), 1 + _PAIRS_AT_ONCE // len(factors)
         for rows in (slice(first, min(first + step, served)) for first in range(0, served, step)):
-            costs[rows] = losses.between(rows, errors.errors[rows]) * factors[rows, None] * factors
+            costs[rows] = losses.between(rows, table[rows]) * factors[rows, None] * factors
         np.fill_diagonal(costs, 0)
-        return TableCosts(costs)
+        return TableCosts(costs.reshape(served, 1, -1))
 
 
 class _Joined:
@@ -120,10 +124,10 @@ class _Joined:
         rest = links >= self._served
         self._among.add_mutual(out, links[rest] - self._served, places[rest])
 
-    def by_pilot(self, links: Ints, pilots: Ints, count: int) -> Floats:
-        sums, rest = self._costs.by_pilot(links, pilots, count), links >= self._served
+    def by_pilot(self, links: Ints, pilots: Ints, layout: PilotLayout) -> Floats:
+        sums, rest = self._costs.by_pilot(links, pilots, layout), links >= self._served
         sums[rest] += self._among.by_pilot(
-            links[rest] - self._served, pilots[self._served :], count
+            links[rest] - self._served, pilots[self._served :], layout
         )
         return sums
 
@@ -162,8 +166,8 @@ class _Losses:
         suffered, spread = self._of_errors(rows, errors, theirs, harm)
         return ((suffered + spread / 2) / self._budget.known[rows, None])[:, 0]
 
-    def among_overheard(self) -> tuple[Floats, float]:
-        """w and c, such that an error E of each of two overheard links costs 2·c·wᵢ·wⱼ·E."""
+    def among_interfering(self) -> tuple[Floats, float]:
+        """w and c, such that an error E of each of two interfering links costs 2·c·wᵢ·wⱼ·E."""
         budget, rest = self._budget, slice(self._served, None)
         rise = _TYPICAL_OVERLAP * (budget.sinr / budget.dimensions)[rest]
         weights = budget.cancelled[rest] * np.sqrt(np.log1p(rise) / rise)

@@ -1,69 +1,62 @@
-"""The UEs that one site hears, and the errors that they cause each other there."""
+"""The pilot contamination at one site: its UEs' pair errors, kept up through joins and leaves."""
 
 import math
 from collections.abc import Collection, Mapping
-from typing import Literal
 
-import numpy as np
-
-from pilotchart.interference import ladder_pairs, pairs
-from pilotchart.interference.heard import FEW_CHANGES, Heard
+from pilotchart.interference import forms, ladder_pairs, pairs
+from pilotchart.interference.forms import NEAR, Form
 from pilotchart.interference.pair_products import PairProducts, ProductCosts
 from pilotchart.interference.pair_table import PairTable, TableCosts
+from pilotchart.interference.site_ues import FEW_CHANGES, SiteUes
 from pilotchart.interference.weights import Weights
-from pilotchart.support.arrays import Floats
 from pilotchart.support.lazy import lazy
-from pilotchart.support.sizes import DENSE_UP_TO
-from pilotchart.ues.prepared import Prepared, PreparedLink, each
+from pilotchart.ues.prepared import Prepared, each
+from pilotchart.ues.prepared_link import PreparedLink
 
-Form = Literal["exact", "ladder", "products"]
-"""How pair errors are known: in a table, exactly or from ladders, or from shortened ladders."""
-
-# Multiplications allowed for an exact table: 7 to 25 seconds of one core, and enough for
-# DENSE_UP_TO UEs of the paper's cell.
-_EXACT_WORK = 2e11
-# Memory allowed for a site's ladders, which take about this much for each entry of a covariance.
-_LADDER_BYTES, _BYTES_AN_ENTRY = 1 << 29, 8
-# How far from the size at which one form gives way to another a live site starts to ready that.
-# One change then does the work of about 1/_NEAR joins.
-_NEAR = 0.25
+# So few links' errors cost no more than a few joins.
 _FEW_LINKS = 8
 
 
-class Site:
+class SiteInterference:
     """Immutable. A change makes a new one only for the sites that it touches."""
 
     def __init__(
         self,
         id: str,
         by_id: Mapping[str, Prepared],
-        earlier: "Site | None",
+        earlier: "SiteInterference | None",
         touched: Collection[str],
     ) -> None:
         """`touched` holds at least the UEs in which it differs from the `earlier` site."""
         self.id, self.by_id = id, by_id
+        # The rest only spares work, and no result depends on it.
+        self._order: tuple[SiteUes, Collection[str]] | None = None
+        """An order of the UEs, and those that have changed since it was made."""
+        if earlier and (order := earlier._order) and len(order[1]) + len(touched) <= FEW_CHANGES:
+            self._order = order[0], {*order[1], *touched}
         self._tables: Mapping[Form, PairTable] = earlier._tables if earlier else {}
-        """The latest here or before, perhaps of only some links. They spare work, no more."""
+        """The latest of each form, made here or earlier, perhaps of only some links."""
+        self._products: PairProducts | None = None
         self._costs: tuple[Weights, TableCosts | ProductCosts] | None = None
-        known = vars(earlier).get("heard") if earlier and len(touched) <= FEW_CHANGES else None
-        self._before: tuple[Heard, Collection[str]] | None = (known, touched) if known else None
 
     @lazy
-    def heard(self) -> Heard:
-        before, self._before = self._before, None
-        return before[0].changed(self.by_id, before[1]) if before else Heard.of(self.id, self.by_id)
+    def ues(self) -> SiteUes:
+        order = self._order
+        ues = order[0].changed(self.by_id, order[1]) if order else SiteUes.of(self.id, self.by_id)
+        self._order = ues, ()
+        return ues
 
     @property
     def members(self) -> list[Prepared]:
-        return self.heard.members
+        return self.ues.members
 
     @property
     def links(self) -> list[PreparedLink]:
-        return self.heard.links
+        return self.ues.links
 
     @property
     def served(self) -> int:
-        return self.heard.served
+        return self.ues.served
 
     @property
     def exact(self) -> bool:
@@ -72,40 +65,43 @@ class Site:
     @lazy
     def errors(self) -> PairTable | PairProducts:
         """What each served link suffers from each other link, in the best affordable form."""
-        self._tables = {f: table for f, table in self._tables.items() if self._away[f] < _NEAR}
-        return PairProducts(self.links) if self._form == "products" else self._tabled(self._form, 1)
+        self._tables = {f: table for f, table in self._tables.items() if self._distances[f] < NEAR}
+        if self._form != "products":
+            return self._table(self._form, 1)
+        self._products = PairProducts(self.links)
+        return self._products
 
     @property
     def live(self) -> bool:
         """Whether its errors are known, or can be had for the price of a few joins."""
-        return "errors" in vars(self) or bool(self._tables) or len(self.by_id) <= _FEW_LINKS
+        return bool(self._products or self._tables) or len(self.by_id) <= _FEW_LINKS
 
     def costs(self, weights: Weights) -> TableCosts | ProductCosts:
-        """What a search minimises: each UE's error here as a share of its whole, by `weights`."""
+        """What a search minimises."""
         if (known := self._costs) is None or known[0] != weights:
-            known = self._costs = weights, self._weighed(weights)
+            known = self._costs = weights, weights.costs(self.ues, self.errors)
         return known[1]
 
     def keep_up(self) -> None:
-        """Compute the errors, and of each other form a share that grows as its turn nears.
+        """Compute the errors, and of each other form a share that grows as its range nears.
 
         So the change that crosses over, in either direction, finds its work done.
         """
         if not self.served:
             return
         self.errors  # noqa: B018
-        for form, away in self._away.items():
+        for form, distance in self._distances.items():
             # Whole a little early, since one change may step over the last bit.
-            if form != self._form and (share := min(1, 1.1 * (1 - away / _NEAR))) > 0:
-                if form == "products":
+            if form != self._form and (share := min(1, 1.1 * (1 - distance / NEAR))) > 0:
+                if form != "products":
+                    self._table(form, share)
+                elif not self.links[0].band:
                     each(self.links[: math.ceil(share * len(self.links))], "features")
-                else:
-                    self._tabled(form, share)
 
     @property
     def nbytes(self) -> int:
         """The memory of its errors and costs, as far as they are there."""
-        parts = {vars(self).get("errors"), *self._tables.values(), self._costs and self._costs[1]}
+        parts = self._products, *self._tables.values(), self._costs and self._costs[1]
         return sum(part.nbytes for part in parts if part)
 
     @property
@@ -113,50 +109,19 @@ class Site:
         """How many links have left or changed, and are still held by its table."""
         return max((table.departed for table in self._tables.values()), default=0)
 
+    @lazy
+    def _distances(self) -> dict[Form, float]:
+        return forms.distances(self.ues)
+
     @property
     def _form(self) -> Form:
-        return next(form for form, away in self._away.items() if away <= 0)
+        return next(form for form, distance in self._distances.items() if distance <= 0)
 
-    @lazy
-    def _away(self) -> dict[Form, float]:
-        """By what share the links must grow or shrink before each form is used, the best first."""
-        sectors, antennas = self.links[0].covariance.shape
-        entries = math.sqrt(self.served * len(self.by_id)) / DENSE_UP_TO - 1
-        ladders = len(self.by_id) * sectors * antennas**2 * _BYTES_AN_ENTRY / _LADDER_BYTES - 1
-        work = math.sqrt(self._work() / _EXACT_WORK) - 1 if entries < _NEAR else 0
-        exact, ladder = max(entries, work), max(entries, ladders)
-        # Where ladders give out well before exact errors do, no size has a use for them.
-        between = max(ladder, -work, (ladder - work) / _NEAR)
-        return {"exact": exact, "ladder": between, "products": -min(exact, ladder)}
-
-    def _work(self) -> float:
-        """Of an exact table, or a bound on it where that is already small."""
-        sectors, antennas = self.links[0].covariance.shape
-        full = np.full((1, sectors), antennas)
-        most = self.served * len(self.by_id) * pairs.work(full, full, antennas, real=False)
-        if most < _EXACT_WORK * (1 - _NEAR) ** 2:
-            return most
-        modes = each(self.links, "modes")
-        ranks = np.concatenate([one.ranks for one in modes]).reshape(len(modes), -1)
-        return pairs.work(ranks[: self.served], ranks, antennas, all(one.real for one in modes))
-
-    def _tabled(self, form: Form, share: float) -> PairTable:
+    def _table(self, form: Form, share: float) -> PairTable:
+        """Of that `share` of the links."""
         parts = self.links[: self.served], self.links[self.served :]
-        served, overheard = (part[: math.ceil(share * len(part))] for part in parts)
+        served, interfering = (part[: math.ceil(share * len(part))] for part in parts)
         solver = pairs if form == "exact" else ladder_pairs
-        table = PairTable.of(solver, served, overheard, self._tables.get(form))
+        table = PairTable.of(solver, served, interfering, self._tables.get(form))
         self._tables = {**self._tables, form: table}
         return table
-
-    def _weighed(self, weights: Weights) -> TableCosts | ProductCosts:
-        victims, active = self.members[: self.served], weights.activities(self.members)
-        traces = [link.trace for link in self.links[: self.served]]
-        shares: Floats = np.divide(traces, each(victims, "trace"))
-        if isinstance(errors := self.errors, PairProducts):
-            victim = errors.scales * active
-            victim[: self.served] *= shares * weights.rate_factors(victims)
-            return ProductCosts(errors.features, victim, active)
-        costs = weights.with_rate(errors.errors * shares.astype(np.float32)[:, None], victims)
-        if weights.usual_activity is not None:
-            costs *= np.outer(active[: self.served], active)
-        return TableCosts(costs)

@@ -11,9 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pilotchart.interference.pair_products import PairProducts, ProductCosts
+from pilotchart.interference.pair_table import PairTable, TableCosts
+from pilotchart.interference.site_ues import SiteUes
 from pilotchart.settings import PlanSettings
 from pilotchart.support.arrays import Floats
-from pilotchart.ues.prepared import Prepared
+from pilotchart.ues.prepared import Prepared, each
 
 # NMSE that a nat of rate is worth, reached as the gains' 5-95% span grows over this range.
 _RATE_WEIGHT = 0.1
@@ -42,21 +45,35 @@ class Weights:
             share = float(np.interp(span_db, _SPAN_DB, (0, 1)))
         return cls(settings.activity if own_activity else None, settings.snr_db, share)
 
+    def costs(self, ues: SiteUes, errors: PairTable | PairProducts) -> TableCosts | ProductCosts:
+        """A site's pair `errors`, each as a share of its victim's whole error, and weighed."""
+        victims, active = ues.members[: ues.served], self.activities(ues.members)
+        traces = [link.trace for link in ues.links[: ues.served]]
+        shares: Floats = np.divide(traces, each(victims, "trace"))
+        if isinstance(errors, PairProducts):
+            victim = errors.scales * active
+            victim[: ues.served] *= shares * self._rate_factors(victims)
+            return ProductCosts(errors.features, victim, active)
+        costs = self._with_rate(errors.errors * shares.astype(np.float32)[:, None, None], victims)
+        if self.usual_activity is not None:
+            costs *= np.outer(active[: ues.served], active)[:, None]
+        return TableCosts(costs)
+
     def activities(self, members: Sequence[Prepared]) -> Floats:
         """(N,) factors whose product weighs a pair."""
         if self.usual_activity is None:
             return np.ones(len(members))
         return np.array([one.ue.activity or self.usual_activity for one in members])
 
-    def with_rate(self, errors: Floats, victims: Sequence[Prepared]) -> Floats:
-        """(victims, others) extra NMSEs, plus about the rate that they cost."""
+    def _with_rate(self, errors: Floats, victims: Sequence[Prepared]) -> Floats:
+        """(victims, D, others) extra NMSEs, plus about the rate that they cost."""
         if not self.rate_share:
             return errors
-        snr = _FOCUS * self._snr(victims).astype(np.float32)
-        return errors + np.float32(self.rate_share * _RATE_WEIGHT) * np.log1p(snr[:, None] * errors)
+        snr = _FOCUS * self._snr(victims).astype(np.float32)[:, None, None]
+        return errors + np.float32(self.rate_share * _RATE_WEIGHT) * np.log1p(snr * errors)
 
-    def rate_factors(self, victims: Sequence[Prepared]) -> Floats:
-        """(victims,) the nearest to `with_rate` that only scales each one's errors."""
+    def _rate_factors(self, victims: Sequence[Prepared]) -> Floats:
+        """(victims,) the nearest to `_with_rate` that only scales each one's errors."""
         if not self.rate_share:
             return np.ones(len(victims))
         factors = (1 + self._snr(victims)) ** (self.rate_share / 2)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection
 
+from pilotchart.channel.signature import signature
 from pilotchart.chart.directions import estimated_azimuths_deg
 from pilotchart.chart.kept_chart import KeptChart, oriented, points_on
 from pilotchart.plan.plan import Plan
@@ -39,7 +40,10 @@ def directions_deg(plan: Plan) -> dict[str, float]:
         if known is None:
             unknown[one.home_site].append(name)
     for site, names in unknown.items():
-        signatures = each([population.by_id[name].home for name in names], "signature")
+        links = [population.by_id[name].home for name in names]
+        # Directions are read from flat signatures.
+        flat = plan.settings.band is None
+        signatures = each(links, "signature") if flat else [signature(x.covariance) for x in links]
         estimates = estimated_azimuths_deg(signatures, plan.settings.arrays[site])
         directions |= zip(names, estimates.tolist(), strict=True)
     return directions

@@ -6,7 +6,8 @@ from collections.abc import Collection
 from pilotchart.channel.signature import signature
 from pilotchart.plan.plan import Plan
 from pilotchart.support.sampling import sample
-from pilotchart.ues.prepared import Prepared, PreparedLink
+from pilotchart.ues.prepared import Prepared
+from pilotchart.ues.prepared_link import PreparedLink
 
 # Of a larger batch of updates, so many are compared.
 _COMPARED = 32

@@ -6,9 +6,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pilotchart.assignment.population import Population
-from pilotchart.interference.site import Site
+from pilotchart.interference.site import SiteInterference
 from pilotchart.support.sampling import sample
-from pilotchart.ues.prepared import Prepared, PreparedLink
+from pilotchart.ues.prepared import Prepared
+from pilotchart.ues.prepared_link import PreparedLink
 
 # What CPython takes besides the numbers, by tracemalloc: for an array or another object; for a UE,
 # a link and a site in the plan's lists and mappings; and for a link once it is prepared.
@@ -37,7 +38,7 @@ def held_bytes(population: Population) -> int:
     return round(_UE_BYTES * len(by_id) + links * (a_link + at_sites) + whole)
 
 
-def _site_bytes(site: Site, a_link: float) -> float:
+def _site_bytes(site: SiteInterference, a_link: float) -> float:
     return _SITE_BYTES + site.nbytes + a_link * site.departed
 
 

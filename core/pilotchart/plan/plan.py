@@ -32,8 +32,8 @@ from pilotchart.ues.ue import UE, check_pilot
 
 # Collisions sampled for an expected error, which is then good to about 0.05 dB.
 _SAMPLES = 3000
-# Settings that change no pilot by themselves. A site's array is compared apart.
-_HARMLESS = ("move_budget", "sites", "array")
+# Settings that change no pilot by themselves. The sites and `srs` are compared apart.
+_HARMLESS = ("move_budget", "sites", "array", "srs")
 
 
 class Plan:
@@ -139,8 +139,10 @@ class Plan:
         kept = {name: pilot for name, pilot in self.pilots.items() if pilot < settings.pilots}
         changed, old = Plan(settings, self.population.under(settings), kept), self.settings
         deciding = type(settings).model_fields.keys() - _HARMLESS
-        if all(getattr(settings, name) == getattr(old, name) for name in deciding) and all(
-            settings.arrays[site] == old.arrays[site] for site in self.population.sites
+        if (
+            all(getattr(settings, name) == getattr(old, name) for name in [*deciding, "band"])
+            and all(settings.at_site(site) == old.at_site(site) for site in self.population.sites)
+            and settings.layout.same_as(old.layout)
         ):
             return changed
         return changed.rebuilt()
@@ -215,7 +217,9 @@ class Plan:
         """Exact errors of `active`, in its order. `pilots` overrides those it names."""
         tried, members = self.trying(pilots), self._members(active)
         held = np.array([tried.pilots[name] for name in active], np.int64)
-        return exact_errors(members, held, [tried.serving[name] for name in active])
+        return exact_errors(
+            members, held, self.population.layout, [tried.serving[name] for name in active]
+        )
 
     @single_blas
     def uplink(
@@ -246,11 +250,15 @@ class Plan:
 
     @single_blas
     def interference(self, ue: str, others: Sequence[str]) -> tuple[Floats, Floats]:
-        """The NMSE that each of `others` would add to `ue`'s, and `ue` to theirs."""
+        """The NMSE that each of `others` would add to `ue`'s, and `ue` to theirs.
+
+        That is if their pilots met, each keeping its cyclic shift.
+        """
         population, (own, *rest) = self.population, self._rows([ue, *others])
         shares = population.coverage.shares(population.serving_links(self._array()))
         pairs = Sets.of([np.array([own, other]) for other in rest])
-        suffers, causes = population.coverage.excess(pairs, shares).reshape(-1, 2).T
+        shifts = population.layout.shifts[self._held]
+        suffers, causes = population.coverage.excess(pairs, shares, shifts).reshape(-1, 2).T
         return suffers, causes
 
     @single_blas

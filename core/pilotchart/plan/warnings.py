@@ -6,6 +6,7 @@ from pilotchart.assignment.population import Population
 from pilotchart.channel.estimate import Estimate
 from pilotchart.learning.training import requests
 from pilotchart.learning.units import sounded
+from pilotchart.plan.srs_warnings import srs_doubts
 
 # In dB under the pilot noise.
 _INAUDIBLE_DB = 20
@@ -16,8 +17,13 @@ def doubts(population: Population, ids: Collection[str]) -> list[str]:
     known = ((name, population.by_id[name]) for name in ids)
     sources = ((name, one.ue.links[one.serving[0]].source) for name, one in known if one.serving)
     learnt = [(name, source) for name, source in sources if isinstance(source, Estimate)]
-    few = _few_snapshots(learnt)
-    return [*few, *_untrained(population, ids), *_inaudible(learnt), *_under_the_noise(population)]
+    return [
+        *_few_snapshots(learnt),
+        *_untrained(population, ids),
+        *_inaudible(learnt),
+        *_under_the_noise(population),
+        *srs_doubts(population, ids),
+    ]
 
 
 def _untrained(population: Population, ids: Iterable[str]) -> list[str]:

@@ -10,14 +10,22 @@ from pilotchart.interference.coverage import Coverage
 from pilotchart.interference.sets import Sets, groups, summed
 from pilotchart.quality.activity import Activity, Independent, Question
 from pilotchart.quality.nmse import Nmse, of_ues
+from pilotchart.srs.layout import PilotLayout
 from pilotchart.support.arrays import Bools, Floats, Ints
 
 # Multiplications that one sample may take on average before fewer samples are drawn.
 _WORK_A_SAMPLE = 1e6
+# A sample of a comb offset costs a thousand flat ones, so each UE is in only so many.
+_WIDEBAND_SAMPLES_A_UE, _LEAST_WIDEBAND_SAMPLES = 3, 32
 
 
 def expected_errors(
-    pilots: Ints, activity: Activity, coverage: Coverage, serving: Bools, samples: int
+    pilots: Ints,
+    layout: PilotLayout,
+    activity: Activity,
+    coverage: Coverage,
+    serving: Bools,
+    samples: int,
 ) -> Nmse:
     """Each UE's mean NMSE over the sets in which it is active. Equal groups give equal results.
 
@@ -25,31 +33,39 @@ def expected_errors(
     """
     shares, chances = coverage.shares(serving), activity.chances
     alone = coverage.summed(shares * coverage.alone)
-    excess = _excess(pilots, activity, coverage, shares, samples) / chances
+    excess = _excess(pilots, layout, activity, coverage, shares, samples) / chances
     weights = chances if isinstance(activity, Independent) else np.ones(len(pilots))
     gains = coverage.summed(coverage.trace * serving)
     return of_ues(alone + excess, alone, gains, weights)
 
 
 def _excess(
-    pilots: Ints, activity: Activity, coverage: Coverage, shares: Floats, samples: int
+    pilots: Ints,
+    layout: PilotLayout,
+    activity: Activity,
+    coverage: Coverage,
+    shares: Floats,
+    samples: int,
 ) -> Floats:
     """(N,) expectation of what sharing adds to each UE's NMSE, counting 0 when it is silent."""
-    count, shared = len(pilots), [group for group in groups(pilots) if len(group) > 1]
+    shared = [group for group in groups(layout.groups[pilots]) if len(group) > 1]
+    count, shifts = len(pilots), layout.shifts[pilots]
     excess = np.zeros(count)
     if not shared:
         return excess
     sharers = Sets.of(shared)
 
     def pair_sums(weights: Floats | None) -> Floats:
-        return summed(sharers.members, coverage.pair_sums(sharers, shares, weights), count)
+        return summed(sharers.members, coverage.pair_sums(sharers, shares, shifts, weights), count)
 
     def affordable(size: float) -> float:
+        if coverage.wideband:
+            return max(_WIDEBAND_SAMPLES_A_UE * count / size, _LEAST_WIDEBAND_SAMPLES)
         return samples * min(1, _WORK_A_SAMPLE / coverage.work(size))
 
     strata = list(activity.strata(Question(shared, pair_sums, coverage.exact, affordable)))
     sets = Sets.of([one for stratum in strata for one in stratum.sets])
-    true, paired = coverage.excess(sets, shares), coverage.pair_sums(sets, shares)
+    true, paired = coverage.excess(sets, shares, shifts), coverage.pair_sums(sets, shares, shifts)
     first = 0
     for stratum in strata:
         bounds = sets.bounds[first : first + len(stratum.sets) + 1]

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pilotchart.interference.collisions import dense_errors
+from pilotchart.interference import collisions
 from pilotchart.interference.sets import summed
+from pilotchart.srs.layout import PilotLayout
 from pilotchart.support.arrays import Floats, Ints
 from pilotchart.support.compiled import in_parallel
 from pilotchart.ues.prepared import Prepared, each
@@ -64,25 +65,28 @@ def of_ues(errors: Floats, alone: Floats, gains: Floats, chances: Floats) -> Nms
 
 
 def exact_errors(
-    members: Sequence[Prepared], pilots: Ints, serving: Sequence[Sequence[str]]
+    members: Sequence[Prepared], pilots: Ints, layout: PilotLayout, serving: Sequence[Sequence[str]]
 ) -> Nmse:
     """Σ tr(R − R·Q⁻¹·R) / Σ tr R over each UE's `serving` sites, when just `members` are active.
 
-    Q is the noise plus all that the site hears on the UE's pilot, whoever serves the senders.
+    Q is the noise plus all that the site receives on the pilots that meet the UE's, whoever
+    serves those UEs.
     """
     links = each(members, "links")
     heard: dict[tuple[str, int], list[int]] = defaultdict(list)
-    for ue, pilot in enumerate(pilots.tolist()):
+    for ue, group in enumerate(layout.groups[pilots].tolist()):
         for site in links[ue]:
-            heard[site, pilot].append(ue)
+            heard[site, group].append(ue)
 
     def evaluate(key: tuple[str, int]) -> list[tuple[float, ...]]:
         site, ues = key[0], heard[key]
         wanted = [place for place, ue in enumerate(ues) if site in serving[ue]]
         there = [links[ue][site] for ue in ues]
-        found = dense_errors(there, wanted) if wanted else np.zeros(0)
+        found = (
+            collisions.errors(there, layout.shifts[pilots[ues]], wanted) if wanted else np.zeros(0)
+        )
         return [
-            (ues[k], there[k].trace, error, there[k].modes.alone if len(ues) > 1 else error)
+            (ues[k], there[k].trace, error, there[k].alone if len(ues) > 1 else error)
             for k, error in zip(wanted, found, strict=True)
         ]
 

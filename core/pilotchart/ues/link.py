@@ -15,7 +15,7 @@ from pilotchart.channel.taps import Taps
 from pilotchart.channel.validity import check_gain, checked
 from pilotchart.errors import InputError
 from pilotchart.settings import SOLE_SITE, Array, Degrees
-from pilotchart.support.arrays import Floats, Numbers
+from pilotchart.support.arrays import Complexes, Floats, Numbers
 from pilotchart.support.validation import Model
 
 # 300 km of path. A larger number is a delay in microseconds or nanoseconds.
@@ -53,8 +53,34 @@ class Paths:
             array, np.radians(self.azimuth_deg), np.radians(self.zenith_deg), self.power
         )
 
+    def received_powers(self, array: Array) -> Floats:
+        """(L,) each path's power through the element pattern, summed over the sectors."""
+        return antennas.element_gain(array, *self._angles(array)).sum(0) * self.power
+
+    def vectors(self, array: Array) -> Complexes:
+        """(L, S, M) each path's array response times its amplitude."""
+        amplitudes = np.sqrt(antennas.element_gain(array, *self._angles(array)) * self.power)
+        vectors = antennas.response(array, *self._angles(array)) * amplitudes[:, None]
+        return np.ascontiguousarray(vectors.transpose(2, 0, 1))
+
+    def _angles(self, array: Array) -> tuple[Floats, Floats]:
+        off = antennas.off_boresight(array, np.radians(self.azimuth_deg))
+        return off, np.radians(self.zenith_deg)
+
 
 Source = Covariance | Geometry | Paths | Taps | Estimate
+
+
+def has_taps(source: Source) -> bool:
+    """Whether it knows its own delays."""
+    return isinstance(source, Taps | Paths) and source.delay_s is not None
+
+
+def taps_of(source: Source, array: Array) -> Taps | None:
+    """Its taps on `array`, if it knows its own delays."""
+    if isinstance(source, Paths) and source.delay_s is not None:
+        return Taps(source.delay_s, source.vectors(array))
+    return source if isinstance(source, Taps) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +108,7 @@ class Link:
 
     @property
     def has_delays(self) -> bool:
-        return isinstance(self.source, Taps | Paths) and self.source.delay_s is not None
+        return has_taps(self.source)
 
     def covariance(self, array: Array) -> Covariance:
         if isinstance(self.source, Covariance):

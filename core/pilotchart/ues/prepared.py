@@ -3,71 +3,16 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from pilotchart.channel.cost_features import Features, Ladder, features, ladder
-from pilotchart.channel.covariance import Covariance
-from pilotchart.channel.modes import Modes, decompose
-from pilotchart.channel.signature import Signature, signature
 from pilotchart.settings import PlanSettings
-from pilotchart.support.arrays import Complexes
 from pilotchart.support.compiled import in_parallel
 from pilotchart.support.lazy import lazy
-from pilotchart.ues.link import Source
+from pilotchart.ues.prepared_link import PreparedLink, WidebandLink
+from pilotchart.ues.timing import delay_offsets_s
 from pilotchart.ues.ue import TRAITS, UE
 
 _ITEMS_A_TASK = 32
-# The share of a covariance's energy that may lie off its Toeplitz part before that is sketched.
-_WORTH_A_SKETCH = 0.01
-# Of a link's gain. Covariances that differ by less are the same but for rounding.
-_ROUNDING = 1e-9
 # Every other trait is taken to bear on the costs. `serving` does so through the links.
 _NOT_IN_COSTS = ("serving", "pinned", "position_m")
-
-
-class PreparedLink:
-    """A link as its site receives it."""
-
-    def __init__(
-        self, source: Source, covariance: Covariance, gain: float, noise: float, served: bool
-    ) -> None:
-        self.source, self.covariance, self.noise = source, covariance, noise
-        self.gain = gain
-        """Mean gain per antenna, after any power control."""
-        self.served = served
-        """Whether the site serves the UE, or under `clusters` may."""
-        sectors, antennas = covariance.shape
-        self.trace = gain * sectors * antennas
-
-    def received(self) -> Complexes:
-        """(S, M, M) covariance after power control."""
-        return self.covariance.dense() * (self.gain / self.covariance.gain)
-
-    def received_like(self, other: "PreparedLink") -> bool:
-        """Whether the site receives both alike, in whatever form and units they were sent."""
-        tolerance = _ROUNDING * self.gain
-        if abs(self.gain - other.gain) > tolerance:
-            return False
-        if self.covariance is other.covariance:
-            return True
-        return bool(np.abs(self.received() - other.received()).max() <= tolerance)
-
-    @lazy
-    def signature(self) -> Signature:
-        return signature(self.covariance)
-
-    @lazy
-    def modes(self) -> Modes:
-        return decompose(self.covariance, self.gain / self.noise, self.served)
-
-    @lazy
-    def ladder(self) -> Ladder:
-        return ladder(self.modes)
-
-    @lazy
-    def features(self) -> Features:
-        known = vars(self).get("signature") or signature(self.covariance)
-        return features(self.modes, known.rest_share > _WORTH_A_SKETCH)
 
 
 class Prepared:
@@ -94,12 +39,15 @@ class Prepared:
         if (serving := self.ue.serving) is None:
             serving = tuple(sites[:1] if settings.serving == "strongest" else sites)
         unit = max(gains[site] for site in serving) if settings.power_control and serving else 1
-        links = {}
+        links, noise, band = {}, settings.pilot_noise, settings.band
+        home = next((site for site in sites if site in serving), sites[0])
+        offsets = delay_offsets_s(self.ue, home, settings) if band else {}
         for site in sites:
-            fields = covariances[site], gains[site] / unit, settings.pilot_noise, site in serving
-            old = earlier.get(site)
-            same = old and old.covariance is fields[0] and (old.gain, old.served) == fields[1::2]
-            links[site] = old if old and same else PreparedLink(self.ue.links[site].source, *fields)
+            source, gain = self.ue.links[site].source, gains[site] / unit
+            new = PreparedLink(source, covariances[site], gain, noise, site in serving)
+            if band:
+                new = WidebandLink(new, settings.arrays[site], band, offsets[site])
+            links[site] = old if (old := earlier.get(site)) and old.same_as(new) else new
         return links
 
     @lazy
@@ -140,10 +88,10 @@ class Prepared:
         return sum(self.links[site].trace for site in self.serving)
 
     @lazy
-    def alone(self) -> float:
-        """NMSE on a pilot of its own, and 0 for a foreign UE."""
+    def floor(self) -> float:
+        """NMSE when no other UE sends, as a search sees it. A foreign UE has 0."""
         served = (self.links[site] for site in self.serving)
-        return sum(link.trace * link.modes.alone for link in served) / (self.trace or 1)
+        return sum(link.trace * link.floor for link in served) / (self.trace or 1)
 
 
 def each(items: Sequence[Prepared] | Sequence[PreparedLink], part: str) -> list[Any]:

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 
 from pilotchart.plan.plan import Plan
+from pilotchart.srs.resources import resources
 from pilotchart.support.overlay import differing
-from pilotchart_service.operations import srs
 from pilotchart_service.schemas import ServedSettings
 from pilotchart_service.store.history import Moves
 
@@ -20,8 +20,7 @@ def on_other_resources(old: ServedSettings, new: ServedSettings, plan: Plan) -> 
     if (old.srs, old.pilots) == (new.srs, new.pilots):
         return {}
     before, after = (
-        dict(enumerate(srs.resources(each.srs, each.pilots) if each.srs else ()))
-        for each in (old, new)
+        dict(enumerate(resources(each.srs, each.pilots) if each.srs else ())) for each in (old, new)
     )
     other = {pilot for pilot in range(new.pilots) if before.get(pilot) != after.get(pilot)}
     return {ue: pilot for ue, pilot in plan.pilots.items() if pilot in other}

@@ -4,9 +4,9 @@ from typing import Any
 
 from pilotchart.plan.charting import directions_deg
 from pilotchart.settings import SOLE_SITE
+from pilotchart.srs.resources import resources
 from pilotchart_service.errors import NotFound, no_ue
 from pilotchart_service.keys import Noun, id_of, noun_of
-from pilotchart_service.operations import srs
 from pilotchart_service.operations.repository import Repository, State
 from pilotchart_service.schemas import (
     Assignment,
@@ -135,5 +135,5 @@ def srs_resources(plans: Repository, key: str) -> SrsResources:
         version=head.version,
         comb=config.comb,
         period_slots=config.period_slots,
-        resources=srs.resources(config, head.settings.pilots),
+        resources=resources(config, head.settings.pilots),
     )

@@ -120,19 +120,11 @@ def _resettled(
     size = Size().plus(old.plan.ues, settings)
     plans.config.check_size(size, settings)
     try:
-        plan = plan or _sounded(old, settings).with_settings(core_settings(settings))
+        plan = plan or old.plan.with_settings(core_settings(settings))
     except InputError as error:
         raise Conflict(f"the stored UEs do not suit these settings: {error}") from None
     kept = plan.pilots == old.plan.pilots and settings.method == old.head.settings.method
     return Step(settings, plan, size, {}, None if kept else settings.method)
-
-
-def _sounded(old: State, settings: ServedSettings) -> Plan:
-    """A new `srs` can change the default `pilot_length`, but by itself it reassigns nobody."""
-    sounded = core_settings(old.head.settings.model_copy(update={"srs": settings.srs}))
-    if sounded == old.plan.settings:
-        return old.plan
-    return Plan(sounded).synced(old.plan.ues, old.plan.pilots)
 
 
 def _check_sites_stay(old: State, settings: ServedSettings) -> None:

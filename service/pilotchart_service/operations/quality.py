@@ -7,6 +7,7 @@ from typing import Any
 
 from pilotchart.errors import InputError, LimitError
 from pilotchart.plan.plan import Plan
+from pilotchart.plan.srs_warnings import FLAT_RATES
 from pilotchart.quality.nmse import Nmse
 from pilotchart.quality.uplink_size import uplink_size
 from pilotchart.settings import NetworkSettings
@@ -60,7 +61,8 @@ def of_active_set(plans: Repository, key: str, request: QualityRequest) -> Quali
                 site["sum_rate"] = site.get("sum_rate", 0) + fields["rate"]
     objective = plan.similarity_sum(active, request.pilots)
     rest = {"version": state.head.version, "objective": objective, "ues": ues}
-    return Quality.model_validate(totals | rest | {"warnings": plan.warnings(active)})
+    flat_rates = [FLAT_RATES] if request.realizations and plan.settings.band else []
+    return Quality.model_validate(totals | rest | {"warnings": plan.warnings(active) + flat_rates})
 
 
 def _each(plan: Plan, ids: Sequence[str], errors: Nmse | None) -> dict[str, dict[str, Any]]:
@@ -148,7 +150,9 @@ def interference(plans: Repository, key: str, ue_id: str) -> Interference:
     pilots = state.plan.pilots
     if ue_id not in pilots:
         raise no_ue(key, ue_id)
-    others = sorted(ue for ue, pilot in pilots.items() if pilot == pilots[ue_id] and ue != ue_id)
+    groups = state.plan.population.layout.groups.tolist()
+    own = groups[pilots[ue_id]]
+    others = sorted(ue for ue, pilot in pilots.items() if groups[pilot] == own and ue != ue_id)
     costs = zip(others, *state.plan.interference(ue_id, others), strict=True) if others else ()
     return Interference(
         version=state.head.version,

@@ -62,10 +62,7 @@ class Step:
 
 def core_settings(settings: ServedSettings) -> PlanSettings:
     kind = Settings if isinstance(settings, Settings) else NetworkSettings
-    fields = {name: getattr(settings, name) for name in kind.model_fields}
-    if settings.srs and settings.pilot_length is None:
-        fields["pilot_length"] = settings.srs.pilot_length
-    return kind(**fields)
+    return kind(**{name: getattr(settings, name) for name in kind.model_fields})
 
 
 class Repository:

@@ -3,6 +3,8 @@
 A UE's own forms are in `pilotchart.formats.json_ues`, as files hold them too.
 """
 
+from pilotchart.srs.resources import SrsResource
+from pilotchart.srs.settings import CYCLIC_SHIFTS, Period, Srs
 from pilotchart_service.schemas.base import Answer, Health, ProblemDocument
 from pilotchart_service.schemas.pilots import (
     Accepted,
@@ -44,7 +46,7 @@ from pilotchart_service.schemas.soundings import (
     SoundingsRequest,
     Training,
 )
-from pilotchart_service.schemas.srs import CYCLIC_SHIFTS, Period, Srs, SrsResource, SrsResources
+from pilotchart_service.schemas.srs import SrsResources
 from pilotchart_service.schemas.ues import (
     Changed,
     Inspected,

@@ -1,14 +1,11 @@
 """Cells and networks: their settings, and their lists."""
 
-from typing import Self
-
-from pydantic import ConfigDict, field_validator, model_validator
+from pydantic import ConfigDict, field_validator
 
 from pilotchart import settings
 from pilotchart.settings import Method, NetworkMethod, Settings
 from pilotchart.support.validation import Model
 from pilotchart_service.schemas.base import Answer, examples
-from pilotchart_service.schemas.srs import Srs
 
 
 class _Served(Model):
@@ -16,13 +13,6 @@ class _Served(Model):
 
     auto_rebuild: bool = True
     """Redraw the chart in the background after changes. This moves no pilot."""
-    srs: Srs | None = None
-
-    @model_validator(mode="after")
-    def _enough_resources(self) -> Self:
-        if self.srs:
-            self.srs.check_room(vars(self)["pilots"])
-        return self
 
 
 class CellSettings(_Served, Settings):

@@ -10,6 +10,7 @@ from pilotchart.assignment.methods import CELL_METHODS
 from pilotchart.assignment.relabel import moved, relabelled
 from pilotchart.assignment.walk import visiting_steps
 from pilotchart.settings import Method
+from pilotchart.srs.layout import PilotLayout
 from tests.core.plain import cell_of, delta, partitions, stack_of
 
 METHODS = ["refined", *CELL_METHODS]
@@ -103,5 +104,7 @@ def test_a_method_that_needs_positions_says_so(method):
 
 def test_relabelling_moves_the_fewest():
     old = np.array([5, 5, 5, 2, 2, 2, 7, -1])
-    new = relabelled(np.array([0, 0, 1, 1, 1, 1, 2, 2]), old, np.full(8, -1))
+    new = relabelled(
+        np.array([0, 0, 1, 1, 1, 1, 2, 2]), old, np.full(8, -1), PilotLayout.orthogonal(8)
+    )
     assert (new.tolist(), moved(new, old)) == ([5, 5, 2, 2, 2, 2, 7, 7], 1)

@@ -6,7 +6,7 @@ from scipy.io import loadmat
 
 import pilotchart
 from pilotchart.assignment import search
-from pilotchart.interference import site
+from pilotchart.interference import forms
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import Array, NetworkSettings
 from pilotchart.support import compiled
@@ -118,7 +118,7 @@ def test_a_site_is_lost_even_to_a_silent_ue():
         network_of(stack, 1, objective="rate", serving=rule).population.costs.mutual(np.arange(2))
         for rule in ("all", "clusters")
     ]
-    assert costs[0][0, 1] < 1e-5 < 0.1 < costs[1][0, 1]
+    assert costs[0][0, 0, 1] < 1e-5 < 0.1 < costs[1][0, 0, 1]
 
 
 def test_a_join_works_only_near_the_newcomer():
@@ -131,7 +131,7 @@ def test_a_join_works_only_near_the_newcomer():
 
 def test_blocks_and_approximate_errors_still_beat_the_textbooks_rule(monkeypatch):
     monkeypatch.setattr(search, "DENSE_UP_TO", 0)
-    monkeypatch.setattr(site, "DENSE_UP_TO", 1)
+    monkeypatch.setattr(forms, "DENSE_UP_TO", 1)
     plan = access_points(serving="all")
     assert not plan.population.coverage.exact
     assert log_rate(plan.rebuilt()) > log_rate(plan.rebuilt("least_heard"))

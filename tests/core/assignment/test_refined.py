@@ -7,7 +7,7 @@ import pytest
 
 import pilotchart
 from pilotchart.assignment import refined, repair, search
-from pilotchart.interference import site, weights
+from pilotchart.interference import forms, weights
 from pilotchart.quality.uplink import simulate_uplink
 from pilotchart.support import compiled
 from tests.core.plain import KINDS, cell_of, colliding, partitions, pilots_of, stack_of
@@ -74,7 +74,7 @@ def test_the_approximate_costs_of_large_cells_come_close_to_the_exact_table(
 ):
     stack = stack_of(120, kind, antennas=16)
     exact, *rivals = scores(cell_of(stack, 16))
-    monkeypatch.setattr(site, limit, 1)
+    monkeypatch.setattr(forms, limit, 1)
     monkeypatch.setattr(search, "DENSE_UP_TO", 0 if limit == "DENSE_UP_TO" else 120)
     monkeypatch.setattr(search, "_BLOCK", 64)
     monkeypatch.setattr(repair, "_LONGLIST", 90)

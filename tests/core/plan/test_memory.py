@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from pilotchart.interference import site
+from pilotchart.interference import forms
 from pilotchart.plan.charting import draw_chart
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import Array, NetworkSettings, Settings
@@ -89,9 +89,9 @@ def check_each_stage(settings, ues):
 @pytest.mark.parametrize("kind", ["geometry", "toeplitz", "dense", "learnt", "paths"])
 def test_a_cells_memory_is_known_cold_and_warm(kind, costs, monkeypatch):
     if costs != "exact":
-        monkeypatch.setattr(site, "_EXACT_WORK", 1)
+        monkeypatch.setattr(forms, "_EXACT_WORK", 1)
     if costs == "products":
-        monkeypatch.setattr(site, "_LADDER_BYTES", 1)
+        monkeypatch.setattr(forms, "_LADDER_BYTES", 1)
     ues = map(UE.of, links_of(kind, COUNT + SPARE))
     check_each_stage(Settings(pilots=8, array=ARRAY), ues)
 

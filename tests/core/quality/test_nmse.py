@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from pilotchart.interference import site
+from pilotchart.interference import forms
 from tests.core.plain import (
     KINDS,
     cell_of,
@@ -67,7 +67,7 @@ def test_strong_ues_from_one_direction_keep_the_ratio_of_their_powers(snr_db):
     pair = np.array([100, 1]) / 101
     # Each is active along with the other half of the time.
     np.testing.assert_allclose(cell.expected().per_ue[:2], pair / 2, rtol=0.01)
-    costs = cell.population.sites[""].errors.errors
+    costs = cell.population.sites[""].errors.errors[:, 0]
     np.testing.assert_allclose(costs[[0, 1], [1, 0]], pair, rtol=0.01)
 
 
@@ -100,7 +100,7 @@ def test_with_all_active_every_ue_is_expected_to_have_its_exact_error(seed):
 @pytest.mark.parametrize("exact", [True, False])
 def test_the_expectation_is_the_mean_over_all_active_sets(active, exact, monkeypatch):
     if not exact:
-        monkeypatch.setattr(site, "DENSE_UP_TO", 1)
+        monkeypatch.setattr(forms, "DENSE_UP_TO", 1)
     stack, pilots = stack_of(12, "mixed"), np.array([0] * 6 + [1] * 3 + [2] * 2 + [3])
     cell = holding(cell_of(stack, activity=active / 12), pilots)
     true = enumerated(stack, pilots, cell.settings.pilot_noise, active)
@@ -124,7 +124,7 @@ def with_activities(cell, chances):
 @pytest.mark.parametrize("exact", [True, False])
 def test_with_own_activities_the_expectation_weighs_every_set_by_its_chance(exact, monkeypatch):
     if not exact:
-        monkeypatch.setattr(site, "DENSE_UP_TO", 1)
+        monkeypatch.setattr(forms, "DENSE_UP_TO", 1)
     stack, pilots = stack_of(8, "mixed"), np.array([0, 0, 0, 0, 0, 1, 1, 2])
     own = [1, 1, 0.5, 0.01, None, 0.9, 0.2, None]
     cell = with_activities(holding(cell_of(stack, activity=0.3), pilots), own)

@@ -1,10 +1,11 @@
-"""The UEs that one site hears, in an order that does not depend on how they arrived."""
+"""The UEs that one site receives, in an order that does not depend on how they arrived."""
 
 from bisect import bisect_left
 from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
-from pilotchart.ues.prepared import Prepared, PreparedLink, each
+from pilotchart.ues.prepared import Prepared, each
+from pilotchart.ues.prepared_link import PreparedLink
 
 FEW_CHANGES = 64
 """Up to this many changes are worked into an earlier order, and more are sorted anew."""
@@ -20,8 +21,8 @@ def place_of(name: str, ids: list[str], first: int, last: int) -> int:
     return bisect_left(ids, (len(name), name), first, last, key=lambda id: (len(id), id))
 
 
-class Heard(NamedTuple):
-    """Three lists in one order: first the UEs that the site serves, then those it overhears."""
+class SiteUes(NamedTuple):
+    """Three lists in one order: the UEs that the site serves, then those that only interfere."""
 
     site: str
     ids: list[str]
@@ -30,7 +31,7 @@ class Heard(NamedTuple):
     served: int
 
     @classmethod
-    def of(cls, site: str, by_id: Mapping[str, Prepared]) -> "Heard":
+    def of(cls, site: str, by_id: Mapping[str, Prepared]) -> "SiteUes":
         ids = in_order(by_id)
         found = each([by_id[name] for name in ids], "links")
         links = {name: own[site] for name, own in zip(ids, found, strict=True)}
@@ -38,7 +39,7 @@ class Heard(NamedTuple):
         served = sum(link.served for link in links.values())
         return cls(site, ids, [by_id[name] for name in ids], [links[name] for name in ids], served)
 
-    def changed(self, by_id: Mapping[str, Prepared], touched: Collection[str]) -> "Heard":
+    def changed(self, by_id: Mapping[str, Prepared], touched: Collection[str]) -> "SiteUes":
         """As `of(site, by_id)`, which differs from this one only in `touched`."""
         ids, members, links, served = [*self.ids], [*self.members], [*self.links], self.served
         for name in touched:
@@ -56,4 +57,4 @@ class Heard(NamedTuple):
             members.insert(place, by_id[name])
             links.insert(place, link)
             served += link.served
-        return Heard(self.site, ids, members, links, served)
+        return SiteUes(self.site, ids, members, links, served)

@@ -1,0 +1,1 @@
+"""5G NR sounding reference signals (SRS): their settings, resources and tones."""

@@ -1,0 +1,1 @@
+"""Channels with delays on one SRS comb offset: their statistics, delay bins and estimator."""
