@@ -1,10 +1,12 @@
-"""A RAN controller in small, as docs/ran.md describes it. It has not been run against a real gNB.
+"""A RAN controller in small, as docs/ran.md describes it. No gNB has taken its output yet.
 
 It follows a cell that has `srs`, and prints a JSON line for each SRS reconfiguration to send to a
 UE, and for the UE that should next sound alone. With pycrate installed, `uper` holds the resource
 as RRC encodes it. It also passes on the gNB's reports, one JSON line for each:
 
-    {"ues": ["a", "b"], "fapi": "<the channel I/Q matrix, in base64>", "noise_power": 1200}
+    {"ues": ["a", "b"], "fapi": "<the channel I/Q matrix, in base64>", "sfn": 312, "slot": 8}
+
+`ues` are those who sent on the report's own resource. A slot is passed on when the next begins.
 
 A token is taken from PILOTCHART_TOKEN, or without --reports from PILOTCHART_READ_TOKEN too.
 """
@@ -14,6 +16,7 @@ import base64
 import json
 import os
 import sys
+from itertools import groupby
 from pathlib import Path
 from threading import Thread
 
@@ -26,18 +29,52 @@ except ImportError:
     NR_RRC_Definitions = None
 
 
-def pass_on(reports, client, cell, site):
-    """The gNB says who sent, since a UE keeps its old resource until a reconfiguration arrives."""
+def read(reports):
     with reports.open("rb") as lines:
         for number, line in enumerate(lines, 1):
             try:
                 report = json.loads(line)
-                sounding = report["ues"], base64.b64decode(report["fapi"], validate=True)
-                noise_power = report.get("noise_power")
-                client.add_soundings(cell, [sounding], site=site, noise_power=noise_power)
-            except (PilotchartError, ValueError, KeyError, TypeError) as error:
-                # Never sent twice, as it may have been stored. The next sounding makes up for it.
+                # The gNB says who sent: a UE keeps its old resource until a new one has arrived.
+                report["ues"] = [str(ue) for ue in report["ues"]]
+                report["fapi"] = base64.b64decode(report["fapi"], validate=True)
+            except (ValueError, KeyError, TypeError) as error:
                 print(f"skipped report {number}: {error}", file=sys.stderr, flush=True)
+            else:
+                yield report | {"number": number}
+
+
+def slots(reports):
+    """A report that names no slot stands by itself."""
+    for when, together in groupby(reports, lambda one: (one.get("sfn"), one.get("slot"))):
+        if when[1] is None:
+            yield from ([one] for one in together)
+        else:
+            yield list(together)
+
+
+def sounding_of(own, slot):
+    """A report lists all the senders of its comb offset, with shifts counted from its own."""
+    shifts = dict.fromkeys(own["ues"], 0)
+    for other in slot:
+        if all(other.get(key) == own.get(key) for key in ("symbol", "comb_offset")):
+            # Where the shifts are not given, it is enough to say that they differ.
+            apart = other.get("cyclic_shift", 0) - own.get("cyclic_shift", 0) or 1
+            shifts |= {ue: apart for ue in other["ues"] if ue not in shifts}
+    return list(shifts), own["fapi"], list(shifts.values())
+
+
+def pass_on(reports, client, cell, site, noise_power):
+    for slot in slots(read(reports)):
+        # UEs on one resource get a report each, and all hold the same sum.
+        for own in {frozenset(one["ues"]): one for one in slot if one["ues"]}.values():
+            try:
+                options = {"site": site, "noise_power": own.get("noise_power", noise_power)}
+                notes = client.add_soundings(cell, [sounding_of(own, slot)], **options).warnings
+            except (PilotchartError, TypeError) as error:
+                # Never sent twice, as it may have been stored. The next sounding makes up for it.
+                notes = [f"skipped: {error}"]
+            for note in notes:
+                print(f"report {own['number']}: {note}", file=sys.stderr, flush=True)
 
 
 def encoded(resource):
@@ -79,6 +116,7 @@ def main():
     parser.add_argument("cell", help="a cell's id, or with --site a network's")
     parser.add_argument("--site", help="the site of the network that this gNB is")
     parser.add_argument("--reports", type=Path, help="a file or pipe of the gNB's reports")
+    parser.add_argument("--noise-power", type=float, help="linear, for reports that give none")
     options = parser.parse_args()
     if options.reports and not options.reports.exists():
         parser.error(f"there is no file {options.reports}")
@@ -87,7 +125,7 @@ def main():
     with Client(options.url, token=read_token or os.environ.get("PILOTCHART_TOKEN")) as client:
         client.srs(cell)  # A cell without `srs` is refused here.
         if options.reports:
-            arguments = options.reports, client, cell, options.site
+            arguments = options.reports, client, cell, options.site, options.noise_power
             Thread(target=pass_on, args=arguments, daemon=True).start()
         for message in reconfigurations(client, cell, options.site):
             print(json.dumps(message), flush=True)

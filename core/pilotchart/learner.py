@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pilotchart.api import Assignment
 from pilotchart.errors import InputError
 from pilotchart.formats.fapi import read_fapi
-from pilotchart.learning.sounding import ChannelEstimate, Sounding
+from pilotchart.learning.sounding import ChannelEstimate, Given, Sounding
 from pilotchart.learning.training import requests
 from pilotchart.limits import DEFAULT_LIMITS
 from pilotchart.plan.plan import Plan
@@ -56,7 +56,7 @@ class Learner:
 
     def hear(
         self,
-        soundings: Iterable[tuple[Iterable[str], ArrayLike | bytes]],
+        soundings: Iterable[Given],
         *,
         site: str | None = None,
         noise_power: float | None = None,
@@ -66,7 +66,9 @@ class Learner:
 
         Args:
             soundings: For each pilot in use, oldest first: the senders' ids, and the sum that was
-                heard as (T, S, M) snapshots or the bytes of a FAPI report.
+                heard as (T, S, M) snapshots or the bytes of a FAPI report. A third entry gives each
+                sender's cyclic shift: the snapshots are then all the tones of one comb offset, and
+                a FAPI report's shifts are counted from that of the UE for whom it was made.
             site: In a network, the site that heard them.
             noise_power: Per antenna, in the snapshots' units squared. Estimated by default.
             forgetting: What each snapshot multiplies the weight of earlier ones by. By default the
@@ -81,7 +83,7 @@ class Learner:
         """
         site = SOLE_SITE if site is None else str(site)
         array = array_of(self._plan.settings, site)
-        checked = [_sounding(row, *given, array) for row, given in enumerate(soundings)]
+        checked = [_sounding(row, array, *given) for row, given in enumerate(soundings)]
         done = sounded(self._plan, site, checked, noise_power, forgetting, estimates=True)
         self._plan, self._warnings = done.plan, done.warnings
         return done.estimates
@@ -124,13 +126,20 @@ class Learner:
         return names
 
 
-def _sounding(number: int, ues: Iterable[str], heard: ArrayLike | bytes, array: Array) -> Sounding:
+def _sounding(
+    number: int,
+    array: Array,
+    ues: Iterable[str],
+    heard: ArrayLike | bytes,
+    shifts: Iterable[int] | None = None,
+) -> Sounding:
     if isinstance(ues, str):
         raise InputError(f"sounding {number}: the senders are one string; give a list of ids")
+    filtered = isinstance(heard, bytes | bytearray)
     if isinstance(heard, bytes | bytearray):
         heard = read_fapi(bytes(heard), array, DEFAULT_LIMITS)
     try:
         values = np.asarray(heard)
     except ValueError:
         raise InputError(f"sounding {number}: the snapshots differ in shape; give one") from None
-    return Sounding.of(number, map(str, ues), values, array)
+    return Sounding.of(number, map(str, ues), values, array, shifts, filtered)

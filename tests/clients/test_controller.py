@@ -1,5 +1,6 @@
 import base64
 import json
+import runpy
 import sys
 from pathlib import Path
 
@@ -7,10 +8,13 @@ import numpy as np
 import pytest
 from pycrate_asn1dir.RRCNR import NR_RRC_Definitions
 
+from pilotchart import Learner
 from pilotchart_clients import Network
 from tests.calls import ARRAY
 from tests.clients.commands import started
+from tests.core.air import likeness
 from tests.core.formats.test_fapi import report
+from tests.core.learning import test_oai
 
 CONTROLLER = Path(__file__).parents[2] / "examples" / "controller.py"
 SETTINGS = {"pilots": 4, "array": ARRAY, "srs": {"ports": 2, "c_srs": 13}}
@@ -49,3 +53,17 @@ def test_it_runs_without_pycrate(client):
     )
     with started(sys.executable, "-c", script, CONTROLLER, client.url, "plain gnb") as controller:
         assert json.loads(controller.stdout.readline()).keys() == {"ue", "action", "SRS-Resource"}
+
+
+@pytest.mark.parametrize("name", test_oai.SHIFTS)
+def test_it_learns_from_openairinterfaces_files_as_they_are(client, name):
+    cell, sent = f"oai {name}", list(test_oai.reports(name))
+    client.put_cell(cell, test_oai.SETTINGS, srs={"comb": 2, "c_srs": 5}, auto_rebuild=False)
+    pass_on = runpy.run_path(CONTROLLER)["pass_on"]
+    pass_on(test_oai.FOLDER / f"{name}.jsonl", client, cell, None, test_oai.NOISE)
+    assert client.assignment(cell).version == 1 + len(sent)
+    learner = Learner(**test_oai.SETTINGS, pilot_length=16)
+    for sounding, _ in sent:
+        learner.hear([sounding], noise_power=test_oai.NOISE)
+    for ue in "ab":
+        assert likeness(client.covariance(cell, ue), learner.covariance(ue)) > 0.999

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pilotchart.formats.dataset import Dataset
 from pilotchart.formats.options import RawType
 from pilotchart.formats.source import Source, opened
+from pilotchart.learning.sounding import Given
 from pilotchart.settings import NetworkMethod, NetworkSettings, Settings
 from pilotchart.support.arrays import Complexes
 from pilotchart_clients.http import bodies
@@ -238,7 +239,7 @@ class Client:
     def add_soundings(
         self,
         cell: str | Network,
-        soundings: Iterable[tuple[Iterable[str], ArrayLike | bytes]],
+        soundings: Iterable[Given],
         *,
         site: str | None = None,
         noise_power: float | None = None,
@@ -249,8 +250,9 @@ class Client:
         """Learn from what was heard on shared pilots, and register the senders that are new.
 
         A sounding is its senders' ids and the (T, S, M) sum that was heard; all have one shape.
-        Or give one sounding with the bytes of a FAPI report. `estimates` adds each sender's LMMSE
-        channel estimate. A network needs the `site` that heard them.
+        Or give one sounding with the bytes of a FAPI report. A third entry gives each sender's
+        cyclic shift, as for `Learner.hear`. `estimates` adds each sender's LMMSE channel estimate.
+        A network needs the `site` that heard them.
         """
         body, query = soundings_request(soundings)
         query |= {"site": site, "noise_power": noise_power, "forgetting": forgetting}

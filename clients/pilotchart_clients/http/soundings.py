@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pilotchart.errors import InputError, PilotchartError
-from pilotchart.learning.sounding import ChannelEstimate
+from pilotchart.learning.sounding import ChannelEstimate, Given
 from pilotchart_clients.http.bodies import FILE, id_list, numbers
 from pilotchart_clients.http.connection import Body
 
@@ -31,22 +30,25 @@ class Sounded:
     """If asked for, one for each sender of each sounding, in their order."""
 
 
-def soundings_request(
-    soundings: Iterable[tuple[Iterable[str], ArrayLike | bytes]],
-) -> tuple[Body, dict[str, Any]]:
+def soundings_request(soundings: Iterable[Given]) -> tuple[Body, dict[str, Any]]:
     """The body, and the query that goes with it."""
-    listed = [(id_list(ues, "ues"), heard) for ues, heard in soundings]
-    if reports := [heard for _, heard in listed if isinstance(heard, bytes | bytearray)]:
+    listed = [(id_list(one[0], "ues"), one[1], one[2:]) for one in soundings]
+    shifts = [np.ravel(list(own)).tolist() for _, _, given in listed for own in given]
+    if shifts and list(map(len, shifts)) != [len(ues) for ues, _, _ in listed]:
+        raise InputError("give a cyclic shift for each sender of each sounding, or for none")
+    every = {"cyclic_shift": [shift for own in shifts for shift in own]} if shifts else {}
+    if reports := [heard for _, heard, _ in listed if isinstance(heard, bytes | bytearray)]:
         if len(listed) > 1:
             raise InputError("a FAPI report is a request of its own; send one at a time")
-        return Body(io.BytesIO(reports[0]), FILE), {"format": "fapi", "ue": listed[0][0]}
-    arrays: list[Any] = [heard for _, heard in listed]
-    np.savez(
-        file := io.BytesIO(),
-        snapshots=numbers(arrays, "soundings"),
-        ids=np.array([ue for ues, _ in listed for ue in ues], str),
-        sounding=np.array([row for row, (ues, _) in enumerate(listed) for _ in ues], int),
-    )
+        return Body(io.BytesIO(reports[0]), FILE), {"format": "fapi", "ue": listed[0][0]} | every
+    arrays: list[Any] = [heard for _, heard, _ in listed]
+    variables: dict[str, Any] = {
+        "snapshots": numbers(arrays, "soundings"),
+        "ids": np.array([ue for ues, _, _ in listed for ue in ues], str),
+        "sounding": np.array([row for row, one in enumerate(listed) for _ in one[0]], int),
+    }
+    variables |= every
+    np.savez(file := io.BytesIO(), **variables)
     return Body(file, NPZ), {}
 
 

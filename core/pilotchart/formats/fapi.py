@@ -21,6 +21,8 @@ from pilotchart.support.arrays import Complexes
 
 _HEADERS = (struct.Struct(">xHH2xH"), struct.Struct("<xHH2xH"))
 _HEADER_BYTES = _HEADERS[0].size
+# nFAPI fills a report up to a multiple of four bytes.
+_MOST_PADDING = 3
 _SAMPLES = (np.dtype("i1"), np.dtype("<i2"))
 
 
@@ -40,14 +42,14 @@ def read_fapi(data: bytes, array: Array, limits: Limits) -> Complexes:
     # Of the two byte orders, the one that fits the length, or else is likelier to be meant.
     antennas, ports, groups = min(
         (header.unpack_from(data) for header in _HEADERS),
-        key=lambda read: (_length(read, sample) != len(data), read[0] != expected, read[1]),
+        key=lambda read: (not _fits(read, sample, data), read[0] != expected, read[1]),
     )
     length = _length((antennas, ports, groups), sample)
     described = f"{antennas:,} antennas × {ports:,} port(s) × {groups:,} group(s) of {sample.name}"
-    if length != len(data):
+    if not _fits((antennas, ports, groups), sample, data):
         raise InputError(
             f"the FAPI report has {len(data):,} bytes, but its header says {described}, which take "
-            f"{length:,}; send one whole report, without padding"
+            f"{length:,}; send one whole report, with at most {_MOST_PADDING} bytes of padding"
         )
     if antennas != expected:
         raise InputError(
@@ -57,9 +59,13 @@ def read_fapi(data: bytes, array: Array, limits: Limits) -> Complexes:
     if not ports * groups:
         raise InputError(f"the FAPI report is empty ({described}); leave it out")
     check_snapshots(antennas * ports * groups, Reading(limits))
-    parts = np.frombuffer(data, sample, offset=_HEADER_BYTES).astype(float)
+    parts = np.frombuffer(data[:length], sample, offset=_HEADER_BYTES).astype(float)
     values = parts.view(complex).reshape(ports, antennas, groups)
     return values.transpose(0, 2, 1).reshape(-1, array.sectors, array.antennas)
+
+
+def _fits(counts: tuple[int, ...], sample: np.dtype[np.generic], data: bytes) -> bool:
+    return 0 <= len(data) - _length(counts, sample) <= _MOST_PADDING
 
 
 def _length(counts: tuple[int, ...], sample: np.dtype[np.generic]) -> int:

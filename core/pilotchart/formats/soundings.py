@@ -27,6 +27,8 @@ class SoundingBody(Model):
 
     ues: list[str] = Field(max_length=100_000)
     """Everyone who sent on it. With nobody, it measures the noise."""
+    cyclic_shift: list[int] | None = Field(default=None, max_length=100_000)
+    """Each sender's. The snapshots are then all the tones of one comb offset, in order."""
     snapshots: ComplexValues
     """Snapshots × sectors × antennas: the sum of their channels and the noise."""
 
@@ -35,7 +37,7 @@ class SoundingBody(Model):
             values = self.snapshots.to_array("", "snapshots")
         except InputError as error:
             raise InputError(str(error).replace("UE ''", f"sounding {number}", 1)) from None
-        return Sounding.of(number, self.ues, values, array)
+        return Sounding.of(number, self.ues, values, array, self.cyclic_shift)
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class SoundingReport:
 
 
 def read_soundings(file: IO[bytes], array: Array, limits: Limits) -> SoundingReport:
-    """A .npz of `snapshots` (G×T×S×M), `ids` (K) and `sounding` (K, rows counted from 0)."""
+    """A .npz of `snapshots` (G×T×S×M), and K each of `ids`, `sounding` and any `cyclic_shift`."""
     variables = open_npz(file, limits)
     snapshots, listed = needed(variables, "snapshots"), needed(variables, "ids", "iufSU")
     rows = real_values(variables, "sounding").ravel()
@@ -75,13 +77,19 @@ def read_soundings(file: IO[bytes], array: Array, limits: Limits) -> SoundingRep
             f"`sounding` holds {wrong[0]:g}; give rows of `snapshots`, from 0 to {count - 1}"
         )
     senders = list(zip(_repeatable_ids(listed), map(int, rows), strict=True))
-    by_row: dict[int, list[str]] = {}
-    for ue, row in senders:
-        by_row.setdefault(row, []).append(ue)
-    soundings = [
-        Sounding.of(row, by_row.get(row, ()), values, array)
-        for row, values in enumerate(snapshots.load())
-    ]
+    shifts = real_values(variables, "cyclic_shift").ravel() if "cyclic_shift" in variables else None
+    if shifts is not None and len(shifts) != len(rows):
+        raise InputError(
+            f"`ids` has {len(rows):,} entries and `cyclic_shift` {len(shifts):,}; give one each"
+        )
+    by_row: dict[int, list[int]] = {}
+    for place, (_, row) in enumerate(senders):
+        by_row.setdefault(row, []).append(place)
+    soundings = []
+    for row, values in enumerate(snapshots.load()):
+        places = by_row.get(row, [])
+        own = None if shifts is None else shifts[places].tolist()
+        soundings.append(Sounding.of(row, [senders[k][0] for k in places], values, array, own))
     options = {}
     for name in {"noise_power", "forgetting"} & variables.keys():
         if (given := real_values(variables, name)).size != 1:

@@ -51,10 +51,16 @@ class Listener:
         for k, (ue, absent) in enumerate(
             zip(ues, training.absent(ues, mixture.gains), strict=True)
         ):
-            link, tally = self.link(ue), renewal.tally_of(mixture, k, count)
+            link, leaks = self.link(ue), sounding.leaks(k)
+            if leaks and link:
+                self.senders[ue] = self._ue(ue)
+                continue
+            # A newcomer that only leaks in joins on a first guess, whose gain says nothing.
+            tally = renewal.tally_of(mixture, k, 1 if leaks else count)
             before = self._evidence(ue) or renewal.first_evidence(link, tally.gain)
             sample, evidence = renewal.after(link, mixture.shapes[k], before, tally, absent, decay)
-            self._store(ue, sample, replace(evidence, noise_power=noise_power))
+            weight = 0 if leaks else evidence.gain_weight
+            self._store(ue, sample, replace(evidence, noise_power=noise_power, gain_weight=weight))
             renewed |= sample is not None
         if not estimates:
             return []
@@ -64,7 +70,8 @@ class Listener:
         for k, ue in enumerate(ues):
             channel, nmse = mixture.estimate(k)
             loss = _LEARNING_LOSS / max(renewal.sample_count(self.link(ue)), 1)
-            found.append((channel * noise_power**0.5, min(nmse * (1 + loss), 1)))
+            own = channel * noise_power**0.5, min(nmse * (1 + loss), 1)
+            found.append((0 * channel, 1.0) if sounding.leaks(k) else own)
         return found
 
     def is_renewed(self, ue: str) -> bool:
@@ -75,10 +82,10 @@ class Listener:
         return self._ue(ue).links.get(self.site)
 
     def _separated(self, sounding: Sounding, received: Complexes, noise_power: float) -> Mixture:
-        """With the gains of the links that have not been sounded fitted to what was `received`."""
+        """With the gains of links that leak, or have not been sounded, fitted to `received`."""
         ues, power = sounding.ues, sounding.power / noise_power
         noise, gains = max(1, LEAST_NOISE * power), np.array([self._snr(ue) for ue in ues])
-        free = [k for k, ue in enumerate(ues) if not self._evidence(ue)]
+        free = [k for k, ue in enumerate(ues) if sounding.leaks(k) or not self._evidence(ue)]
         gains[free] *= power / (gains.sum() + noise)
         counts = np.array([training.known_count(self.link(ue)) for ue in ues])
         doubts: Floats = 1 / counts.clip(1, renewal.MOST_SNAPSHOTS)

@@ -21,12 +21,9 @@ _HIDING = 0.03
 
 def absent(ues: Sequence[str], gains: Floats) -> Floats:
     """(K, BUCKETS) for each sender: 1 where no other sent, down to 0 where a strong one did."""
-    hiding = np.minimum(gains / (_HIDING * gains[:, None]), 1)
-    np.fill_diagonal(hiding, 0)
-    shares = np.ones((len(ues), BUCKETS))
-    for column, ue in zip(hiding.T, ues, strict=True):
-        shares[:, zlib.crc32(ue.encode()) % BUCKETS] *= 1 - column
-    return shares
+    own = np.zeros((len(ues), BUCKETS))
+    own[np.arange(len(ues)), [zlib.crc32(ue.encode()) % BUCKETS for ue in ues]] = gains
+    return 1 - ((own.sum(0) - own) / (_HIDING * gains[:, None])).clip(0, 1)
 
 
 def known_count(link: Link | None) -> float:

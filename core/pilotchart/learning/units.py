@@ -18,6 +18,8 @@ from pilotchart.ues.ue import UE
 _NEIGHBOUR = 0.1
 # A floor above this share of the power received may as well be rich scattering as noise.
 _FLOOR_AT_MOST = 0.25
+# A floor and a noise power that differ by this factor cannot both be right.
+_CONTRADICTED = 8
 # Enough soundings to settle a floor within a few per cent.
 _FLOOR_SOUNDINGS = 16
 # A stored gain is corrected when it is off by this factor (1.8 dB), beyond chance.
@@ -50,6 +52,20 @@ def guessed_noise(
         if last < _GAIN_TOLERANCE * floor and implied**2 < last * floor * (1 if clear else 4):
             return last, "the senders' earlier soundings"
     return (floor, "the directions without a signal") if clear else (implied, "`snr_db`")
+
+
+def noise_warnings(sounding: Sounding, noise_power: float) -> list[str]:
+    """If a FAPI report's own floor contradicts `noise_power`. Its indication has only decibels."""
+    if not sounding.filtered or sounding.snapshots.shape[1] == 1:
+        return []
+    floor = noise_floor(sounding.snapshots)
+    clear = floor < _FLOOR_AT_MOST * sounding.power or not sounding.ues
+    if noise_power < _CONTRADICTED * floor and not (clear and floor > _CONTRADICTED * noise_power):
+        return []
+    return [
+        f"noise_power is {noise_power:.3g}, but the report's own floor is about {floor:.3g}, so "
+        "`nmse` is not to be trusted; give a linear power in the report's units squared, not dB"
+    ]
 
 
 def sounded(link: Link | None) -> Evidence | None:

@@ -8,6 +8,7 @@ from pilotchart.channel.estimate import possible
 from pilotchart.errors import InputError
 from pilotchart.learning.pipeline import Listener
 from pilotchart.learning.sounding import ChannelEstimate, Sounding
+from pilotchart.learning.units import noise_warnings
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import SOLE_SITE, Array, PlanSettings
 from pilotchart.support.compiled import single_blas
@@ -52,7 +53,9 @@ def sounded(
     _check(soundings, noise_power, forgetting)
     listener, found, warnings = Listener(plan.settings, plan.population.by_id, site), [], []
     with single_blas:
-        if not noise_power:
+        if noise_power:
+            warnings += noise_warnings(soundings[0], noise_power)
+        else:
             noise_power, source = listener.guessed_noise(soundings)
             warnings.append(
                 f"noise_power was not given, so {noise_power:.3g} was taken from {source}; "
@@ -75,6 +78,8 @@ def sounded(
 def _check(soundings: Sequence[Sounding], noise: float | None, forgetting: float | None) -> None:
     if not any(one.ues for one in soundings):
         raise InputError("no sounding names a sender; give at least one with its `ues`")
+    if any(one.is_tones for one in soundings):
+        raise InputError("`cyclic_shift` is for a FAPI report; leave it out")
     if forgetting is not None and not 0 < forgetting <= 1:
         raise InputError("forgetting must be above 0 and at most 1")
     if noise is not None and not 0 <= noise < math.inf:

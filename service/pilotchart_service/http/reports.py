@@ -103,21 +103,30 @@ def measured(
 
 
 def heard(
-    body: IO[bytes], declared: Declared, senders: list[str] | None, array: Array, config: Config
+    body: IO[bytes],
+    declared: Declared,
+    senders: list[str] | None,
+    shifts: list[int] | None,
+    array: Array,
+    config: Config,
 ) -> SoundingReport:
     """Soundings in JSON or a .npz, or with `senders` one sounding in a binary form of snapshots."""
+    if shifts and not senders:
+        raise InputError("`cyclic_shift` in the query goes with `ue`; JSON and .npz hold their own")
     if not declared.format and body.read(4) in ZIP_MAGIC and not senders:
         return read_soundings(body, array, config.input_limits)
     body.seek(0)
     data = body.read()
     if senders:
-        if declared.format_of(data, array) == "json" or data.startswith(ZIP_MAGIC[0]):
+        if (form := declared.format_of(data, array)) == "json" or data.startswith(ZIP_MAGIC[0]):
             raise InputError(
                 "`ue` is for a FAPI report or a .npy; JSON and .npz name their senders"
             )
         reading = declared.reading(array, config)
         snapshots, _, _ = _snapshots(data, declared, senders[0], array, config, reading)
-        return SoundingReport.of([Sounding.of(0, senders, snapshots, array)], {})
+        return SoundingReport.of(
+            [Sounding.of(0, senders, snapshots, array, shifts, form == "fapi")], {}
+        )
     if declared.format or not is_text(data):
         raise InputError(
             "the body is neither JSON nor .npz; send one of those, or name the senders of a FAPI "

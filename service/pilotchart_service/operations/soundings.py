@@ -1,5 +1,6 @@
 """Learning from a site's soundings, as one durable change, and the training that it needs."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -43,8 +44,11 @@ def add_soundings(
         step = step_to(old, done.plan, size, done.senders)
         if not done.renewed:
             step = replace(step, method=None, same_covariances=True)
-        found = {(one.ue, one.sounding): one for one in done.estimates}
-        estimates = [found[sender] for sender in report.senders] if options.estimates else []
+        # A UE with several ports is listed once for each.
+        found = defaultdict(list)
+        for one in reversed(done.estimates):
+            found[one.ue, one.sounding].append(one)
+        estimates = [found[sender].pop() for sender in report.senders] if options.estimates else []
         return commit(plans, rows, old, step, ids, done.warnings), estimates
 
 

@@ -47,7 +47,7 @@ def test_faults_are_named(order):
         (good[:5], FOUR, "header alone"),
         (b"\2" + good[1:], FOUR, "starts with 2"),
         (good[:-1], FOUR, "104 bytes.*4 antennas × 2 port.* × 3 group.*105"),
-        (good + b"\0\0\0", FOUR, "without padding"),
+        (good + bytes(4), FOUR, "at most 3 bytes of padding"),
         (good, Array(antennas=4), "for 4 antennas.*3 sector"),
         (report(np.ones((0, 4, 3, 2), np.int16), order), FOUR, "empty"),
     ]:
@@ -74,6 +74,6 @@ def test_damaged_reports_are_read_whole_or_refused():
             outcomes.append(False)
         else:
             assert found.shape[1:] == (1, 4)
-            assert 9 + found.size * 2 * (1 + data[0]) == len(data) > 9
+            assert len(data) - 3 <= 9 + found.size * 2 * (1 + data[0]) <= len(data) > 9
             outcomes.append(True)
     assert 0.2 < np.mean(outcomes) < 0.8

@@ -50,6 +50,10 @@ async def add_soundings(
     ue: Annotated[
         list[str] | None, Query(description="Each sender, if the body is one sounding.")
     ] = None,
+    cyclic_shift: Annotated[
+        list[int] | None,
+        Query(description="One for each `ue`. For a FAPI report, counted from that of its own UE."),
+    ] = None,
 ) -> Response:
     """Learn covariances from the sums heard on shared pilots, and register senders that are new.
 
@@ -62,7 +66,7 @@ async def add_soundings(
     declared = reports.Declared(format, request.headers.get("content-type", ""))
 
     def reader(array: Array) -> tuple[SoundingReport, SoundingOptions]:
-        report = reports.heard(body, declared, ue, array, service.config)
+        report = reports.heard(body, declared, ue, cyclic_shift, array, service.config)
         options = reports.options_of(SoundingOptions, given, report.options)
         if options.estimates:
             _check_answerable(report, as_npz, service.config)
