@@ -1,7 +1,8 @@
 """How many pilots it takes to reach an estimation error."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from pilotchart.formats.dataset import Dataset, counted
 from pilotchart.limits import Limits
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import NetworkMethod
+from pilotchart.srs.settings import Srs
 from pilotchart.support.progress import stage
 from pilotchart.support.validation import validated
 
@@ -28,6 +30,8 @@ class Need(NamedTuple):
     """A count of pilots, and the expected NMSE that `method` gives with them."""
 
     method: NetworkMethod
+    symbols: int | None
+    """With `srs`, the symbols of each sounding slot that the pilots lie on."""
     pilots: int
     nmse_db: float
     enough: bool
@@ -42,11 +46,11 @@ class Sizing:
         self.need: Need = trials.fewest(method)
         if not (need := self.need).enough:
             raise InputError(trials.why_unreachable(need))
-        self.pilots, self.nmse_db = need.pilots, need.nmse_db
+        self.pilots, self.symbols, self.nmse_db = need.pilots, need.symbols, need.nmse_db
         self.assignment: Assignment = trials.assignment(need)
         """What `assign` gives with that many."""
-        self.baseline: Need = trials.fewest("random", 2 * need.pilots)
-        """The same for a random assignment. If no count is `enough`, the highest tried."""
+        self.baseline: Need = trials.fewest("even" if need.symbols else "random", need)
+        """The same for `random`, or with `srs` for `even`. If none is `enough`, the most tried."""
 
     def __repr__(self) -> str:
         return f"<Sizing: {counted(self.pilots, 'pilot')} for {self.target_db:g} dB>"
@@ -57,15 +61,21 @@ class Sizing:
         return sorted(self._trials.needs.values())
 
     def curve(self) -> list[Need]:
-        """`tried`, after more plans from a quarter of the pilots to twice the baseline's."""
-        span = np.geomspace(self.pilots / 4, 2 * self.baseline.pilots, _CURVE_POINTS).round()
-        counts = np.unique(span.clip(self._trials.least, self._trials.most)).astype(int).tolist()
-        with stage("drawing the curve", len(counts)) as work:
-            for count in counts:
+        """Both methods' plans over a range around their needs; with `srs`, on whole symbols."""
+        trials, points = self._trials, list[tuple[int | None, int]]()
+        if self.symbols and self.baseline.symbols:
+            last = max(self.symbols, self.baseline.symbols) + 1
+            points += [(s, trials.most_on(s)) for s in trials.symbols if s <= last]
+        else:
+            span = np.geomspace(self.pilots / 4, 2 * self.baseline.pilots, _CURVE_POINTS).round()
+            counts = np.unique(span.clip(trials.least, trials.most_on(None)))
+            points += [(None, int(count)) for count in counts]
+        with stage("drawing the curve", len(points)) as work:
+            for point in points:
                 for method in (self.need.method, self.baseline.method):
-                    self._trials.need(method, count)
+                    trials.need(method, *point)
                 work.done += 1
-        return self.tried
+        return [n for n in self.tried if not n.symbols or (n.symbols, n.pilots) in points]
 
 
 def size(covariances: ArrayLike | Dataset, target_db: float, **options: Any) -> Sizing:
@@ -76,7 +86,8 @@ def size(covariances: ArrayLike | Dataset, target_db: float, **options: Any) -> 
     >>> result.pilots, result.baseline.pilots, result.assignment.pilots
 
     `assign` reaches the target with `result.pilots`, and misses it with one fewer. The count is
-    found by interpolation, in about five plans.
+    found by interpolation, in about five plans. With `srs` it first finds the fewest `symbols`,
+    whatever number is given there, and then the fewest pilots on those.
 
     Args:
         covariances: The UEs, as for `assign`.
@@ -93,71 +104,96 @@ def size(covariances: ArrayLike | Dataset, target_db: float, **options: Any) -> 
     if given := options.keys() & {"pilots", "max_moves"}:
         raise InputError(f"size chooses the count and plans afresh; leave out {min(given)}")
     method = options.pop("method", "refined")
+    srs = None if (fields := options.pop("srs", None)) is None else validated(Srs, fields)
     # Any assignment will do: it only serves to check and register the UEs.
     registered = assign(covariances, Limits().max_pilots, method="random", **options)
     if not registered._plan.serves_anyone:
         raise InputError("there is no UE to serve, and so no error to reach")
     file = covariances if isinstance(covariances, Dataset) else None
-    return Sizing(_Trials(registered._plan, file, float(target_db)), method)
+    return Sizing(_Trials(registered._plan, srs, file, float(target_db)), method)
 
 
 class _Trials:
-    """Plans of the same UEs on different counts of pilots."""
+    """Plans of the same UEs on different counts of pilots and symbols."""
 
-    def __init__(self, plan: Plan, file: Dataset | None, target_db: float) -> None:
-        self.target_db = target_db
-        self._settings, self._population = plan.settings, plan.population
+    def __init__(self, plan: Plan, srs: Srs | None, file: Dataset | None, target_db: float) -> None:
+        self._settings, self._population, self._srs = plan.settings, plan.population, srs
         self._read = (file.warnings, file.read_as) if file else ((), "")
         self._pins = {name: plan.pilots[name] for name in plan.population.pinned}
-        self.least = 1 + max(self._pins.values(), default=0)
-        self.most = max(self.least, min(len(plan.ues), plan.settings.pilots))
-        self.needs: dict[tuple[NetworkMethod, int], Need] = {}
-        self._pilots: dict[Need, dict[str, int]] = {}
-        self._floor_db = math.nan
+        self.target_db, self.least = target_db, 1 + max(self._pins.values(), default=0)
+        self.symbols = range(0)
+        if srs:
+            first = min(math.ceil(self.least / srs.resources_a_symbol), srs.most_symbols)
+            self.symbols = range(first, srs.most_symbols + 1)
+        self.needs: dict[tuple[NetworkMethod, int | None, int], Need] = {}
+        self._results: dict[Need, tuple[Mapping[str, int], float]] = {}
+        """Each plan's pilots, and its floor in dB."""
 
-    def fewest(self, method: NetworkMethod, guess: int | None = None) -> Need:
-        """The least that reaches the target, or else the most."""
-        guess = guess or self._settings.active_count(len(self._population))
+    def most_on(self, symbols: int | None) -> int:
+        """More orthogonal pilots than UEs are of no use, but more cyclic shifts can be."""
+        srs, most = self._srs, self._settings.pilots
+        if srs and symbols:
+            most = min(most, symbols * srs.resources_a_symbol)
+        if not (srs and srs.subcarrier_spacing_khz):
+            most = min(most, len(self._population))
+        return max(most, self.least)
 
-        def excess_db(count: int) -> float:
-            return self.need(method, count).nmse_db - self.target_db
+    def fewest(self, method: NetworkMethod, better: Need | None = None) -> Need:
+        """The fewest symbols that reach the target, and the fewest pilots on them; or the most.
 
-        return self.need(method, fewest(excess_db, self.least, self.most, guess))
+        The search starts above what a `better` method needs.
+        """
+        symbols = None
+        guess = 2 * better.pilots if better else self._settings.active_count(len(self._population))
 
-    def need(self, method: NetworkMethod, count: int) -> Need:
-        if (method, count) not in self.needs:
-            with stage(f"trying {counted(count, 'pilot')} by {method}"):
-                plan = self._unassigned(method, count).rebuilt()
+        def excess_db(symbols: int | None, count: int) -> float:
+            return self.need(method, symbols, count).nmse_db - self.target_db
+
+        if self.symbols:
+            first, last, start = self.symbols[0], self.symbols[-1], better and better.symbols
+            symbols = fewest(lambda s: excess_db(s, self.most_on(s)), first, last, start or first)
+            guess = self.most_on(symbols)
+        count = fewest(partial(excess_db, symbols), self.least, self.most_on(symbols), guess)
+        return self.need(method, symbols, count)
+
+    def need(self, method: NetworkMethod, symbols: int | None, count: int) -> Need:
+        if (key := (method, symbols, count)) not in self.needs:
+            with stage(f"trying {amount(symbols, count)} by {method}"):
+                plan = self._unassigned(*key).rebuilt()
                 errors = plan.expected()
-            need = Need(method, count, errors.nmse_db, errors.nmse_db <= self.target_db)
-            self.needs[method, count] = need
-            self._pilots[need], self._floor_db = dict(plan.pilots), errors.floor_db
-        return self.needs[method, count]
+            self.needs[key] = need = Need(*key, errors.nmse_db, errors.nmse_db <= self.target_db)
+            self._results[need] = plan.pilots, errors.floor_db
+        return self.needs[key]
 
     def assignment(self, need: Need) -> Assignment:
-        plan = self._unassigned(need.method, need.pilots).synced(pilots=self._pilots[need])
-        return Assignment(plan, *self._read)
+        plan = self._unassigned(need.method, need.symbols, need.pilots)
+        return Assignment(plan.synced(pilots=self._results[need][0]), *self._read)
 
     def why_unreachable(self, most: Need) -> str:
-        pilots, target_db = counted(most.pilots, "pilot"), self.target_db
-        if self._floor_db > target_db:
+        target, tried = f"the target of {self.target_db:g} dB", amount(most.symbols, most.pilots)
+        if (floor_db := self._results[most][1]) > self.target_db:
             return (
-                f"the target of {target_db:g} dB is under the floor: with {pilots} and none "
-                f"shared, noise alone leaves an NMSE of {self._floor_db:.1f} dB; "
-                "raise the target, the SNR or the pilot length"
+                f"{target} is under the floor: even if no UE shared, noise would leave an NMSE of "
+                f"{floor_db:.1f} dB with {tried}; raise the target or the SNR"
             )
+        remedy = "add `slot_offsets` to `srs`, or raise" if most.symbols else "raise"
         return (
-            f"{most.method} reaches only {most.nmse_db:.1f} dB with {pilots}, the most that are "
-            f"tried; raise the target of {target_db:g} dB"
+            f"{most.method} reaches only {most.nmse_db:.1f} dB with {tried}, the most that are "
+            f"tried; {remedy} {target}"
         )
 
-    def _unassigned(self, method: NetworkMethod, count: int) -> Plan:
+    def _unassigned(self, method: NetworkMethod, symbols: int | None, count: int) -> Plan:
         """It takes over what the last plan prepared, if the noise is the same."""
-        kind = type(self._settings)
+        kind, srs = type(self._settings), self._srs
         fields = {name: getattr(self._settings, name) for name in kind.model_fields}
+        fields["srs"] = srs and srs.model_copy(update={"symbols": symbols})
         settings = validated(kind, fields | {"pilots": count, "method": method})
         self._population = self._population.under(settings)
         return Plan(settings, self._population, self._pins)
+
+
+def amount(symbols: int | None, pilots: int) -> str:
+    return counted(pilots, "pilot") + (f" on {counted(symbols, 'symbol')}" if symbols else "")
 
 
 def fewest(excess_db: Callable[[int], float], least: int, most: int, guess: int) -> int:

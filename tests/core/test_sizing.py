@@ -33,6 +33,31 @@ def test_assign_reaches_the_target_with_the_count_and_not_with_one_fewer(stack, 
     assert len(sizing.tried) <= 12
 
 
+@pytest.mark.parametrize("band", [{}, {"subcarrier_spacing_khz": 30, "c_srs": 3}])
+def test_with_srs_the_fewest_symbols_come_first(band):
+    stack, srs = stack_of(14, antennas=4, sectors=1), {"comb": 2, "cyclic_shifts": 2} | band
+    sizing = pilotchart.size(stack, -9, srs=srs, activity=1)
+
+    def error_db(method, symbols, pilots):
+        options = {"srs": srs | {"symbols": symbols}, "activity": 1, "method": method}
+        return pilotchart.assign(stack, pilots, **options).expected.nmse_db
+
+    for method, symbols, pilots, nmse_db, _ in sizing.need, sizing.baseline:
+        assert error_db(method, symbols, pilots) == nmse_db <= -9
+        assert error_db(method, symbols, pilots - 1) > -9
+        assert error_db(method, symbols - 1, 4 * (symbols - 1)) > -9
+    assert sizing.baseline.method == "even"
+    assert sizing.symbols < sizing.baseline.symbols
+    assert len(sizing.assignment.resources) == sizing.pilots
+
+
+def test_too_few_symbols_in_a_slot_are_named():
+    with pytest.raises(InputError, match=r"4 pilots on 2 symbols.*add `slot_offsets`"):
+        pilotchart.size(
+            STACK, -15, activity=1, srs={"comb": 2, "cyclic_shifts": 1, "start_position": 4}
+        )
+
+
 def test_ues_from_one_direction_that_are_always_active_need_a_pilot_each():
     assert pilotchart.size(np.repeat(STACK[:1], 7, axis=0), -10, activity=1).pilots == 7
 

@@ -91,9 +91,17 @@ class Srs(Model):
         """
         return self.comb * CYCLIC_SHIFTS[self.comb] // self.ports
 
+    @property
+    def resources_a_symbol(self) -> int:
+        """The pilots that each of `symbols` holds, in all slots of a period together."""
+        return self.places // self.symbols * (self.shifts // self.shifts_each)
+
+    @property
+    def most_symbols(self) -> int:
+        return _LAST_START + 1 - self.start_position
+
     def check_room(self, pilots: int) -> None:
-        resources = self.places * (self.shifts // self.shifts_each)
-        if pilots > resources:
+        if pilots > (resources := self.symbols * self.resources_a_symbol):
             raise ValueError(
                 f"srs: {pilots} pilots do not fit in {resources} sounding resources; "
                 "add `slot_offsets`, `symbols` or `cyclic_shifts`, or lower `pilots`"
