@@ -41,6 +41,13 @@ class Covariance:
         return unfolded(self._held, self.shape[1]) if isinstance(self._held, Folded) else self._held
 
     @property
+    def is_white(self) -> bool:
+        """Whether it is held as β·I, with one gain for all sectors."""
+        if not self.is_toeplitz or np.count_nonzero(columns := self.values) != len(columns):
+            return False
+        return len(set(columns[:, 0].tolist())) == 1
+
+    @property
     def nbytes(self) -> int:
         return sum(part.nbytes for part in self._held)
 

@@ -74,6 +74,8 @@ def decompose(covariance: Covariance, snr: float, served: bool) -> Modes:
 
     `served` says that the link's own error counts, and not only the harm that it does.
     """
+    if covariance.is_white:
+        return _white(*covariance.shape, snr, served)
     turned, power, peak, imaginary = _turned(covariance.dense(), snr / covariance.gain)
     left_over = max(_LEFT_OVER * min(1, peak), 100 * _ROUNDING * peak)
     if imaginary <= left_over:
@@ -99,6 +101,26 @@ def decompose(covariance: Covariance, snr: float, served: bool) -> Modes:
         strongest=strongest,
         dropped=float(values.max(initial=0, where=~kept)),
         lowest=lowest,
+    )
+
+
+def _white(sectors: int, antennas: int, snr: float, served: bool) -> Modes:
+    """The modes of R = β·I, a link given by its gain alone: every direction has λ = `snr`."""
+    scale = min(1, snr / _STRONG) if served else 1
+    rank = antennas if snr > _FAINTEST * scale else 0
+    paired = snr > (_NEGLIGIBLE * scale if served else _NEGLIGIBLE_OVERHEARD)
+    vectors = np.zeros((sectors, rank * antennas), float if snr > _LOUD else np.float32)
+    vectors[:, :: antennas + 1] = (snr / (snr + 1)) ** 0.5
+    return Modes(
+        vectors=vectors.reshape(-1, antennas),
+        values=np.full(sectors * rank, snr, float),
+        bounds=np.arange(sectors + 1) * rank,
+        ranks=np.full(sectors, rank * paired),
+        power=snr * sectors * antennas,
+        alone=1 / (snr + 1),
+        strongest=snr,
+        dropped=0.0 if rank else snr,
+        lowest=0.0,
     )
 
 

@@ -8,7 +8,10 @@ import numpy as np
 import pytest
 import scipy.sparse
 
+from pilotchart.channel.covariance import Covariance
+from pilotchart.channel.modes import decompose
 from pilotchart.errors import InputError, LimitError
+from pilotchart.formats.gains import uncorrelated
 from pilotchart.formats.reader import read
 from pilotchart.limits import Limits
 from pilotchart.settings import Array
@@ -198,3 +201,19 @@ def test_a_workbooks_error_cell_is_refused_with_its_place():
             changed.writestr(name, head + mark + error if mark else head)
     with pytest.raises(InputError, match="line 3, column 'y_m' holds the error #DIV/0!"):
         read(file)
+
+
+@pytest.mark.parametrize("served", [True, False])
+@pytest.mark.parametrize("snr", [1e-9, 1e-3, 0.01, 3.0, 1e6])
+def test_a_gains_modes_are_those_of_its_matrix(snr, served):
+    white = uncorrelated(1e-9, Array(sectors=2, antennas=3)).source
+    assert white.is_white
+    quick, general = (decompose(each, snr, served) for each in (white, Covariance(white.dense())))
+    for name, expected in vars(general).items():
+        found = getattr(quick, name)
+        if name == "vectors":
+            found, expected = (
+                v.reshape(2, -1, 3).mT @ v.reshape(2, -1, 3) for v in (found, expected)
+            )
+        assert np.result_type(found) == np.result_type(expected), name
+        np.testing.assert_allclose(found, expected, 1e-6, 1e-20, err_msg=name)
