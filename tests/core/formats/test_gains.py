@@ -85,6 +85,7 @@ def test_channels_of_one_antenna_need_no_axis_for_it():
         (LONG.replace("_dbm", "").replace("-", ""), {}, "report ranges"),
         ("who,where,level\na,7,-80\n", {}, "columns are not known.*--columns"),
         ("pci,rsrp,lat,lon\n7,-80,48,11\n", {}, "--columns id="),
+        (",pci,rsrp,who\n0,7,-80,a\n1,9,-90,a\n", {}, "--columns id="),
         ("ue,rsrp_serving,rsrp_n1\na,-80,-90\n", {}, "unclear which site"),
         ("ue,pci,rsrp,pathloss\na,7,-80,90\n", {}, "unclear which site"),
         ("ue,rsrp1,rsrp2\n" + "".join(f"{n},-8{n},-9{n}\n" for n in range(9)), {}, "like ranks"),
@@ -95,7 +96,7 @@ def test_channels_of_one_antenna_need_no_axis_for_it():
         ("id,x_m,y_m\nAP1,0,0\nAP2,9,9\n", {}, "every row is a base station's"),
         ("id,site,azimuth_deg\na,s,1\na,s,2\n", {}, "line 2 has this id too"),
     ],
-    ids=range(22),
+    ids=range(23),
 )
 def test_refusals(data, options, message):
     with pytest.raises(InputError, match=message):
@@ -174,6 +175,9 @@ def test_each_station_sees_a_ue_from_its_own_place(text):
         ("id,azimuth_deg\ncell1,0\na,5\nb,9\n", ["cell1", "a", "b"], "'cell1' is taken for a UE"),
         ("azimuth_deg,\n5,\n", ["0"], None),
         (",azimuth_deg\nx,5\n,6\n", ["0", "1"], "ignored column(s) number 1"),
+        (",azimuth_deg\n0,5\n0,6\n", ["0", "1"], "ignored column(s) number 1"),
+        ("id,type,azimuth_deg\na,station,5\n", ["a"], "'type'"),
+        ("id,azimuth_deg,pci,rsrp,rx_power\na,5,7,-80,-70\n", ["a"], "'rx_power'"),
         ("Unnamed: 0,azimuth_deg\n4,5\n", ["4"], None),
     ],
 )

@@ -82,6 +82,11 @@ def test_sionnas_batches_and_unusable_delays():
         )
 
 
+def test_sionnas_two_paths_are_not_taken_for_i_and_q():
+    dataset = read(npz(a=noise(3, 1, 1, 4, 2, 1), tau=np.full((3, 1, 1, 4, 2), 1e-7)))
+    assert (dataset.read_as, dataset.warnings) == ("3 UEs, 6 taps, 4 antennas", [])
+
+
 def test_deepmimos_scenario_is_sionnas_scene():
     dataset = read(SCENARIO, sectors=1, antennas=8)
     assert (list(dataset.sites), dataset.warnings) == (["t000_tx000", "t000_tx001"], [])

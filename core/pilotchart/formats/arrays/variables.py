@@ -101,6 +101,11 @@ class _Search:
         users = [name for name in self._stored if f".{name}".lower().endswith(".user.channel")]
         if users and not any(field(name) in COVARIANCE_NAMES for name in variables):
             return self._tensor(users)
+        # Sionna's delays `tau` may have the shape of a tensor with I and Q.
+        impulses = [k for k, v in self._stored.items() if field(k) == "a" and len(v.shape) > 4]
+        named = any(field(name) in _OWN_NAMES for name in variables)
+        if impulses and not named and beside(variables, impulses[0], "tau"):
+            return self._tensor(impulses)
         if axes and axes.count("antenna") == 1 and (tensors := self._of_axes(len(axes))):
             return self._tensor(tensors)
         square = [name for name, found in self._stored.items() if square_axes(found, self._matlab)]

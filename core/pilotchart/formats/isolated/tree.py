@@ -112,6 +112,8 @@ def _padded(cells: CellArray, axis: int, fill: float, budget: Budget) -> tuple[V
     shapes = {(*each.shape, 1)[: max(axis + 1, each.ndim)] for each in arrays if each.size}
     if len({s[:axis] + s[axis + 1 :] for s in shapes}) != 1 or len({a.shape for a in arrays}) == 1:
         return cells, None
+    if len(shapes) == 1 and not any(each.ndim > axis and not each.size for each in arrays):
+        return cells, None
     shape = max(shapes)
     budget.claim(16 * len(arrays) * math.prod(shape))
 

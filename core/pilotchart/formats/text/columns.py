@@ -11,7 +11,7 @@ from pilotchart.formats.text import headings
 from pilotchart.formats.text.headings import LinkColumns, key_of
 
 NUMERIC = ("azimuth_deg", "x_m", "y_m", "spread_deg", "gain_db", "bs_x_m", "bs_y_m")
-STATION = re.compile(r"(bs|basestation|ap|accesspoint|[ge]nb|[ge]nodeb|trp|rrh|ru)\d*|site|station")
+STATION = re.compile(r"(bs|basestation|ap|accesspoint|[ge]nb|[ge]nodeb|trp|rrh|ru)\d*")
 """A base station's id or type, as `key_of` gives it."""
 # By a heading's letters and digits alone.
 _PROPER = {key_of(name): name for name in ("id", "distribution", *NUMERIC, *COLUMNS[-3:])} | {
@@ -81,9 +81,10 @@ def find_columns(header: list[str], rows: Rows, reading: Reading) -> Columns:
         if any(STATION.fullmatch(key_of(cell)) for cell in set(_cells(rows, index))):
             named.setdefault("type", index)
     ids = _id_column(free, bool(headings.gain_columns(header) or "site" in chosen))
-    # pandas writes its index first, with no heading.
-    if ids is None and keys[0] in _INDEXES and all(_cells(rows, 0)):
-        ids = 0
+    # pandas writes its index first, with no heading. A UE's id repeats only in a table of links.
+    if ids is None and keys[0] in _INDEXES and all(index_cells := _cells(rows, 0)):
+        long = len(headings.site_columns(header)) == len(headings.gain_columns(header)) == 1
+        ids = 0 if _repeats(index_cells) == long else None
     if ids is not None and "id" not in chosen:
         named.setdefault("id", ids)
     stated = next((name for name in GAIN_COLUMNS if name in chosen), None)
@@ -107,6 +108,10 @@ def _others(named: dict[str, int]) -> set[int]:
 
 def _cells(rows: Rows, index: int) -> list[str]:
     return [row[index] if index < len(row) else "" for row in rows]
+
+
+def _repeats(cells: list[str]) -> bool:
+    return len(set(cells)) < len(cells)
 
 
 def _chosen(header: list[str], reading: Reading) -> dict[str, list[int]]:
@@ -171,19 +176,16 @@ def _links(
             )
         return [LinkColumns(*pair) for pair in zip(sites, [*gains, None], strict=False)]
     found = headings.site_columns(free) if sites is None else {}
-    links = headings.paired_links(header, found, gains)
-    if len(links) == 1 and directed and reading.arrays is None:
-        # With a row for each UE, this is one cell's table that also says where each is served.
-        ids = _cells(rows, named["id"]) if "id" in named else []
-        return links if len(set(ids)) < len(ids) else []
-    if links or (directed and len(gains) < 2):
+    # With a row for each UE, directions make a cell's table, which may mention a site and an RSRP.
+    one_row_each = "id" not in named or not _repeats(_cells(rows, named["id"]))
+    numbered = [gain for gain in gains if stated or re.search(r"\d", header[gain])]
+    many_sites = len(gains) > 1 and (len(found) > 1 or len(numbered) == len(gains))
+    if directed and one_row_each and not many_sites and reading.arrays is None:
+        return []
+    if links := headings.paired_links(header, found, gains):
         return links
-    numbered = all(re.search(r"\d", header[gain]) for gain in gains)
-    if not stated and ("azimuth_deg" in named or (directed and not numbered)):
-        return []
-    if not stated and len(gains) < 2:
-        return []
-    return headings.column_a_site(header, gains, stated)
+    wide = stated or (len(gains) > 1 and "azimuth_deg" not in named)
+    return headings.column_a_site(header, gains, stated) if wide else []
 
 
 def _warn_of_unused(

@@ -27,13 +27,14 @@ def take_stations(table: Table, reading: Reading) -> dict[str, Point]:
     unplaced, links = [], table.columns.links
     ids = {table.cell(line, name) for line in table.rows for name in ("id", "type")}
     stations = {each for each in ids if STATION.fullmatch(key_of(each))}
+    lone = {each for each in ids if key_of(each) in ("site", "station")}
     doubtful = sorted(each for each in ids if _PERHAPS_STATION.fullmatch(key_of(each)))
     by_site = len(links) == 1 and isinstance(links[0].site, int)
     in_columns = not table.columns.named.keys().isdisjoint(("bs_x_m", "bs_y_m", "bs_lat"))
-    for line in list(table.rows) if stations or in_columns else ():
+    for line in list(table.rows) if stations or lone or in_columns else ():
         with table.on_line(line):
             name, place = table.cell(line, "id"), table.point(line, "bs_")
-            if name in stations or table.cell(line, "type") in stations:
+            if name in stations or name in lone or table.cell(line, "type") in stations:
                 if place := table.point(line):
                     rows[name if name not in rows and name else f"line {line}"] = place
                 else:
