@@ -62,6 +62,18 @@ def test_python_examples_run(page, monkeypatch):
     assert result.expected.floor_db < result.expected.nmse_db < -10
 
 
+def test_the_tutorials_gains_give_the_rates_that_it_shows(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    [source] = blocks("docs/tutorial.md", "python")
+    exec(source, {})
+    found, shown = (
+        list(map(float, re.findall(r"\d\.\d\d", text)))
+        for text in (capsys.readouterr().out, source)
+    )
+    assert found == pytest.approx(shown, rel=0.03)
+    assert found[2] > found[0]
+
+
 def test_the_clients_example_runs(server):
     source = blocks("docs/clients.md", "python")[0].replace('"north"', '"snippet"')
     exec(source.replace("http://127.0.0.1:8000", server.url), names := {})
