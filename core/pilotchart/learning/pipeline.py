@@ -52,7 +52,8 @@ class Listener:
             zip(ues, training.absent(ues, mixture.gains), strict=True)
         ):
             link, leaks = self.link(ue), sounding.leaks(k)
-            if leaks and link:
+            # A flat sounding must not take a link's delays from it.
+            if link and (leaks or (link.has_delays and self.settings.band)):
                 self.senders[ue] = self._ue(ue)
                 continue
             # A newcomer that only leaks in joins on a first guess, whose gain says nothing.

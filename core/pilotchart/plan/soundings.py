@@ -9,6 +9,7 @@ from pilotchart.errors import InputError
 from pilotchart.learning.pipeline import Listener
 from pilotchart.learning.sounding import ChannelEstimate, Sounding
 from pilotchart.learning.units import noise_warnings
+from pilotchart.plan.estimators import estimator_for
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import SOLE_SITE, Array, PlanSettings
 from pilotchart.support.compiled import single_blas
@@ -51,6 +52,8 @@ def sounded(
     `forgetting` is what each snapshot multiplies the weight of its senders' earlier ones by.
     """
     _check(soundings, noise_power, forgetting)
+    if any(one.is_tones for one in soundings):
+        return _from_tones(plan, site, soundings, noise_power)
     listener, found, warnings = Listener(plan.settings, plan.population.by_id, site), [], []
     with single_blas:
         if noise_power:
@@ -68,6 +71,7 @@ def sounded(
                     ChannelEstimate(ue, number, channel.transpose(2, 0, 1), nmse)
                     for ue, (channel, nmse) in zip(sounding.ues, heard, strict=False)
                 ]
+    warnings += _unlisted(plan, site, soundings[0])
     senders = listener.senders
     renewed = {name: ue for name, ue in senders.items() if listener.is_renewed(name)}
     # A UE whose covariance stands has no reason to move, and gives the others none.
@@ -75,11 +79,48 @@ def sounded(
     return Sounded(plan.put(renewed) if renewed else plan, senders, list(renewed), found, warnings)
 
 
+def _from_tones(
+    plan: Plan, site: str, soundings: Sequence[Sounding], noise: float | None
+) -> Sounded:
+    found = []
+    for number, one in enumerate(soundings):
+        if one.ues:
+            estimator = estimator_for(plan, one.ues, one.cyclic_shifts, noise or None, site)
+            channels, nmse, _ = estimator.estimates(one.snapshots.transpose(2, 0, 1))
+            found += map(ChannelEstimate, one.ues, [number] * len(nmse), channels, nmse.tolist())
+    return Sounded(plan, {one.ue: plan.ues[one.ue] for one in found}, [], found, [])
+
+
+def _unlisted(plan: Plan, site: str, report: Sounding) -> list[str]:
+    """If the plan has more UEs on the comb offset of a FAPI report's own UE than it lists."""
+    own = [ue for k, ue in enumerate(report.ues) if ue in plan.pilots and not report.leaks(k)]
+    if not (report.filtered and own and (srs := plan.settings.srs)):
+        return []
+    pilot, listed = plan.pilots[own[0]], set(report.ues)
+    missing = [
+        name
+        for name, other in plan.pilots.items()
+        if other != pilot
+        and (other - pilot) % srs.places == 0
+        and name not in listed
+        # Whoever gives shifts is taken to leave out only those that did not send.
+        and (
+            report.cyclic_shifts is None or (plan.ues[name].activity or plan.settings.activity) == 1
+        )
+        and site in plan.ues[name].links
+    ]
+    if not missing:
+        return []
+    return [
+        f"the plan has {len(missing)} more UE(s) on this report's comb offset, such as "
+        f"{min(missing)!r}, and a gNB's filter leaves them in; if they sent, list them with their "
+        "`cyclic_shift`, or the estimates are far worse than their `nmse`"
+    ]
+
+
 def _check(soundings: Sequence[Sounding], noise: float | None, forgetting: float | None) -> None:
     if not any(one.ues for one in soundings):
         raise InputError("no sounding names a sender; give at least one with its `ues`")
-    if any(one.is_tones for one in soundings):
-        raise InputError("`cyclic_shift` is for a FAPI report; leave it out")
     if forgetting is not None and not 0 < forgetting <= 1:
         raise InputError("forgetting must be above 0 and at most 1")
     if noise is not None and not 0 <= noise < math.inf:

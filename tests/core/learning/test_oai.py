@@ -88,3 +88,22 @@ def test_up_to_three_bytes_of_padding_are_ignored():
     ]:
         with pytest.raises(InputError, match=words):
             Learner(**SETTINGS).hear([sounding])
+
+
+@pytest.mark.parametrize("activity", [0.5, 1])
+def test_a_report_that_lacks_senders_of_its_comb_offset_warns(activity):
+    # Four UEs on four pilots: two shifts of each of two comb offsets.
+    settings = SETTINGS | {"pilots": 4, "srs": {"comb": 2}, "activity": activity}
+    learner, ((_, report, _), _) = Learner(**settings), next(reports("shifts-0-2"))
+    learner.hear([([ue], report) for ue in "abcd"], noise_power=NOISE)
+    other = next(
+        ue for ue, pilot in learner.pilots.items() if abs(pilot - learner.pilots["a"]) == 2
+    )
+
+    def warns(*sounding):
+        learner.hear([sounding], noise_power=NOISE)
+        return any(f"comb offset, such as {other!r}" in one for one in learner.assignment.warnings)
+
+    assert warns(["a"], report)
+    assert warns(["a"], report, [0]) == (activity == 1)
+    assert not warns(["a", other], report, [0, 4])
