@@ -236,3 +236,50 @@ def test_the_real_command_reads_a_pipe():
     words = [sys.executable, "-m", "pilotchart_clients", "assign", "-", "--pilots", "4"]
     done = subprocess.run(words, input=npz(R=CLEAN), capture_output=True, check=True, timeout=300)
     assert [line.split()[-1] for line in done.stdout.decode().splitlines()[1:]] == NUMBERED
+
+
+WIDEBAND = {"subcarrier_spacing_khz": 30, "c_srs": 2, "comb": 2, "slot_offsets": (3, 8)}
+WIDEBAND_FLAGS = "--srs-subcarrier-spacing-khz 30 --srs-c-srs 2 --srs-comb 2 --srs-slot-offsets 3,8"
+
+
+def test_srs_flags_plan_the_symbol_that_the_library_does(result):
+    flags = f"{WIDEBAND_FLAGS} --srs-start-position 2 --srs-delay-spread-ns 80.5".split()
+    srs = WIDEBAND | {"start_position": 2, "delay_spread_ns": 80.5}
+    for more, options in ([], {}), (["--activity", 0.5], {"activity": 0.5}):
+        answer = result("clean.npz", *flags, *more, pilots=8)
+        expected = pilotchart.assign(CLEAN, 8, srs=srs, **options)
+        assert answer["nmse_db"] == pytest.approx(expected.expected.nmse_db)
+        assert "80.5 ns" in answer["warnings"][0]
+    for name in ("comb_offset", "cyclic_shift", "start_position", "slot_offset"):
+        wanted = [getattr(expected.resources[pilot], name) for pilot in expected.pilots]
+        assert list(answer[name].values()) == wanted
+
+
+def test_every_output_gives_the_srs_resources(run, result, tmp_path):
+    flags, names = WIDEBAND_FLAGS.split(), ("comb_offset", "cyclic_shift", "slot_offset")
+    answer = result("clean.npz", *flags, pilots=8)
+    wanted = {name: list(answer[name].values()) for name in names}
+    assert [set(values) for values in wanted.values()] == [{0, 1}, {0, 4}, {3, 8}]
+    for kind in ("txt", "csv", "npz", "mat"):
+        done = run("clean.npz", *flags, "--output", file := tmp_path / f"out.{kind}", pilots=8)
+        if kind in ("npz", "mat"):
+            columns = dict(np.load(file)) if kind == "npz" else scipy.io.loadmat(file)
+        else:
+            columns = np.genfromtxt(file, names=True, delimiter="," if kind == "csv" else None)
+        assert {name: columns[name].ravel().tolist() for name in names} == wanted
+    assert "comb 2 on 12 resource blocks at 30 kHz, SNR 13.0 dB a tone" in done.err
+    assert "warning: UE '0' and " in done.err
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--srs-comb 3", "srs.comb: Input should be 2, 4 or 8"),
+        ("--srs-slot-offsets 1;2", "whole numbers"),
+        ("--srs-comb 2 --srs-cyclic-shifts 1", "4 pilots do not fit in 2"),
+    ],
+)
+def test_bad_srs_flags_are_refused(run, flags, cause):
+    done = run("clean.npz", *flags.split())
+    assert done.code == 1
+    assert cause in done.err

@@ -16,7 +16,9 @@ from pilotchart_clients.progress import progress_shown
 @takes_job
 def assign(
     job: Job,
-    pilots: Annotated[int, typer.Option(help="Orthogonal pilots to share.")],
+    pilots: Annotated[
+        int, typer.Option(help="Pilots to share: orthogonal ones, or SRS resources.")
+    ],
     max_moves: Annotated[
         int | None,
         option("Cell", "Most UEs that may leave the `pilot` that the file gives them.", min=0),
@@ -56,4 +58,4 @@ def assign(
         write(plot, drawn)
     if form or not output:
         typer.echo(WRITERS[form or "table"](result), nl=False)
-    print(report.summary(result, dataset), file=sys.stderr)
+    print(report.summary(result, dataset, assignment.settings), file=sys.stderr)

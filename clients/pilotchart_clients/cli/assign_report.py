@@ -9,7 +9,11 @@ import numpy as np
 from pilotchart import Assignment
 from pilotchart.formats.dataset import Dataset, counted, quoted
 from pilotchart.formats.results import WRITERS, Result, Sites, altered_by_spreadsheets
+from pilotchart.settings import PlanSettings
 from pilotchart_clients.cli.outputs import OUTPUTS, write
+from pilotchart_clients.symbol import described
+
+_RESOURCE = ("comb_offset", "cyclic_shift", "start_position", "slot_offset")
 
 
 def tell_reading(dataset: Dataset, warnings: Sequence[str]) -> None:
@@ -43,6 +47,10 @@ def result_of(assignment: Assignment, dataset: Dataset) -> Result:
         served = assignment.expected_by_site.items()
         by_site = {site: errors.nmse_db for site, errors in served if len(errors.per_ue)}
         network = Sites(assignment.site_ids, assignment.serving[own], by_site)
+    resources = {
+        name: np.array([getattr(one, name) for one in assignment.resources])[assignment.pilots[own]]
+        for name in (_RESOURCE if assignment.settings.srs else ())
+    }
     return Result(
         ids=[assignment.ids[row] for row in own],
         pilots=assignment.pilots[own],
@@ -53,19 +61,23 @@ def result_of(assignment: Assignment, dataset: Dataset) -> Result:
         warnings=assignment.warnings,
         read_as=dataset.read_as,
         network=network,
+        resources=resources,
     )
 
 
-def summary(result: Result, dataset: Dataset) -> str:
+def summary(result: Result, dataset: Dataset, settings: PlanSettings) -> str:
     array, network = dataset.array, result.network
     where = f"on {array.sectors} sector(s) of {array.antennas} antennas"
     if network:
         where = f"at {counted(len(network.ids), 'site')}"
     lines = [f"{len(result.ids):,} UE(s) {where}, {result.pilot_count} pilot(s) by {result.method}"]
+    if settings.band:
+        lines.append(f"{described(settings)}; the errors are those of Pilotchart's estimator")
     if result.ids:
         nmse, floor = result.errors_db["nmse_db"], result.errors_db["floor_db"]
+        shared = "comb offset" if settings.band else "pilot"
         lines.append(
-            f"expected NMSE {nmse:.1f} dB; with no pilot shared it would be {floor:.1f} dB"
+            f"expected NMSE {nmse:.1f} dB; with no {shared} shared it would be {floor:.1f} dB"
         )
     if network and network.nmse_db:
         best, worst = (

@@ -22,6 +22,7 @@ from pilotchart.settings import (
 )
 from pilotchart.support.progress import stage
 from pilotchart.support.validation import validated
+from pilotchart_clients.cli import srs_flags
 from pilotchart_clients.cli.options import limits_from_environment, option
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ _NETWORK_ONLY = [name for name in get_args(NetworkMethod) if name not in get_arg
 
 @dataclass(frozen=True)
 class Job:
-    """Each field is an argument or a flag."""
+    """Each field is an argument or a flag, but for `srs`, which gathers the `--srs-…` flags."""
 
     file: Annotated[
         Path,
@@ -100,9 +101,14 @@ class Job:
     power_control: Annotated[
         bool, option("Power control", "Scale each UE to a mean gain of 1 per antenna.")
     ] = _DEFAULT["power_control"]
-    activity: Annotated[float, option("Cell", "Share of the UEs that is active at a time.")] = (
-        _DEFAULT["activity"]
-    )
+    activity: Annotated[
+        float | None,
+        option(
+            "Cell",
+            f"Share of the UEs that is active at a time: {_DEFAULT['activity']}, or 1 on a "
+            "wideband symbol.",
+        ),
+    ] = None
     pilot_length: Annotated[
         int | None, option("Cell", "Symbols in a pilot. As many as pilots by default.")
     ] = None
@@ -117,6 +123,7 @@ class Job:
     objective: Annotated[
         Objective | None, option("Network", "What refined optimises. nmse by default.")
     ] = None
+    srs: dict[str, Any] | None = None
 
     def options(self) -> dict[str, Any]:
         """The arguments of `pilotchart.assign` that were given."""
@@ -162,13 +169,15 @@ class Job:
 
 def takes_job(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of `Job` in place of the command's first parameter."""
-    shared = inspect.signature(Job).parameters
+    shared = {name: one for name, one in inspect.signature(Job).parameters.items() if name != "srs"}
     own = list(inspect.signature(command).parameters.values())[1:]
-    flags = [flag.replace(kind=flag.KEYWORD_ONLY) for flag in (*shared.values(), *own)]
+    every = *shared.values(), *own, *srs_flags.FLAGS
+    flags = [flag.replace(kind=flag.KEYWORD_ONLY) for flag in every]
 
     @wraps(command)
     def expanded(**given: Any) -> None:
-        command(Job(**{name: given.pop(name) for name in shared}), **given)
+        job = Job(**{name: given.pop(name) for name in shared}, srs=srs_flags.taken_from(given))
+        command(job, **given)
 
     vars(expanded)["__signature__"] = inspect.Signature(flags)
     expanded.__annotations__ = {flag.name: flag.annotation for flag in flags}

@@ -6,7 +6,7 @@ import re
 import unicodedata
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 from xml.sax.saxutils import escape
 
@@ -67,6 +67,8 @@ class Result:
     warnings: list[str]
     read_as: str = ""
     network: Sites | None = None
+    resources: dict[str, Ints] = field(default_factory=dict)
+    """With `srs`, each UE's `comb_offset` and the like, as TS 38.331 counts them."""
 
     def rows(self) -> Iterator[tuple[str, int, float]]:
         return zip(self.ids, self.pilots.tolist(), self.ue_nmse_db.tolist(), strict=True)
@@ -83,6 +85,9 @@ def as_table(result: Result) -> bytes:
         ]
         width = max(map(len, sites)) + 2
         sites = [text.ljust(width) for text in sites]
+    for name, values in reversed(result.resources.items()):
+        column = [name, *map(str, values)]
+        sites = [f"{a:>{len(name)}}  {b}" for a, b in zip(column, sites, strict=True)]
     lines = [f"pilot  nmse_db  {sites[0]}id"]
     for (ue, pilot, db), site in zip(result.rows(), sites[1:], strict=True):
         lines.append(f"{pilot:5d}  {db:7.1f}  {site}{_printable(ue)}")
@@ -90,12 +95,26 @@ def as_table(result: Result) -> bytes:
 
 
 def as_csv(result: Result) -> bytes:
-    lines = ["id,pilot,nmse_db"]
-    lines += [f"{_text_cell(ue)},{pilot},{db:.3f}" for ue, pilot, db in result.rows()]
+    return "".join(f"{','.join(map(_csv_cell, row))}\n" for row in _sheet(result)).encode()
+
+
+def _sheet(result: Result) -> list[tuple[str | float, ...]]:
+    """A header, and a row for each UE."""
+    columns: dict[str, Sequence[str | float]] = {
+        "id": result.ids,
+        "pilot": result.pilots.tolist(),
+        "nmse_db": [round(db, 3) for db in result.ue_nmse_db.tolist()],
+    }
     if result.network:
-        cells = ["serving", *(_text_cell("|".join(s)) for s in result.network.of_each_ue())]
-        lines = [f"{line},{cell}" for line, cell in zip(lines, cells, strict=True)]
-    return "".join(f"{line}\n" for line in lines).encode()
+        columns["serving"] = list(map("|".join, result.network.of_each_ue()))
+    columns |= {name: values.tolist() for name, values in result.resources.items()}
+    return [tuple(columns), *zip(*columns.values(), strict=True)]
+
+
+def _csv_cell(value: str | float) -> str:
+    if isinstance(value, str):
+        return _text_cell(value)
+    return str(value) if isinstance(value, int) else f"{value:.3f}"
 
 
 def altered_by_spreadsheets(ids: Sequence[str]) -> list[str]:
@@ -105,12 +124,7 @@ def altered_by_spreadsheets(ids: Sequence[str]) -> list[str]:
 
 def as_xlsx(result: Result) -> bytes:
     """The CSV's columns, with ids as text cells, which are neither converted nor run."""
-    rows: list[tuple[str | float, ...]] = [("id", "pilot", "nmse_db")]
-    rows += [(ue, pilot, round(db, 3)) for ue, pilot, db in result.rows()]
-    if result.network:
-        served = ["serving", *map("|".join, result.network.of_each_ue())]
-        rows = [(*row, sites) for row, sites in zip(rows, served, strict=True)]
-    cells = "".join(f"<row>{''.join(map(_xml_cell, row))}</row>" for row in rows)
+    cells = "".join(f"<row>{''.join(map(_xml_cell, row))}</row>" for row in _sheet(result))
     sheet = f'<worksheet xmlns="{_OOXML}/spreadsheetml/2006/main"><sheetData>{cells}</sheetData>'
     with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as book:
         for name, text in (_WORKBOOK | {"xl/sheet.xml": f"{sheet}</worksheet>"}).items():
@@ -137,6 +151,8 @@ def as_json(result: Result) -> bytes:
     if network := result.network:
         document["serving"] = dict(zip(result.ids, network.of_each_ue(), strict=True))
         document["site_nmse_db"] = network.nmse_db
+    for name, values in result.resources.items():
+        document[name] = dict(zip(result.ids, values.tolist(), strict=True))
     document |= {"read_as": result.read_as, "warnings": result.warnings}
     return json.dumps(document, indent=2, allow_nan=False).encode() + b"\n"
 
@@ -158,7 +174,8 @@ def as_mat(result: Result) -> bytes:
     arrays["ids"] = np.array(result.ids, object)
     if result.network:
         arrays["site_ids"] = np.array(result.network.ids, object)
-    arrays["note"] = np.array("Pilots count from 1: the UE ids{k} uses pilot pilots(k).")
+    note = "Pilots count from 1: the UE ids{k} uses pilot pilots(k)."
+    arrays["note"] = np.array(note + " SRS resources count from 0." * bool(result.resources))
     file = io.BytesIO()
     savemat(file, arrays, oned_as="column")
     return file.getvalue()
@@ -184,6 +201,7 @@ def _arrays(result: Result, first_pilot: int) -> dict[str, Numbers]:
         "ue_nmse_db": result.ue_nmse_db,
         **{name: np.array(value, float) for name, value in result.errors_db.items()},
         "read_as": np.array(result.read_as),
+        **result.resources,
     }
     if network := result.network:
         by_site = [network.nmse_db.get(site, np.nan) for site in network.ids]

@@ -25,11 +25,13 @@ class Srs(Model):
     """The 5G NR sounding resources that the pilots are mapped to."""
 
     comb: Literal[2, 4, 8] = 4
+    """A resource takes one subcarrier in this many."""
     cyclic_shifts: int | None = Field(default=None, ge=1, le=12)
     """How many of the comb's cyclic shifts may be used, by all ports together. All by default."""
     symbols: int = Field(default=1, ge=1, le=6)
     """Symbols of a slot that carry sounding, back from `start_position`. A resource takes one."""
     period_slots: Period = 40
+    """Slots from one sounding of a resource to its next."""
     slot_offsets: tuple[int, ...] = Field(default=(0,), min_length=1)
     """The slots of a period that carry sounding."""
     ports: Literal[1, 2, 4] = _shown_if_not(1)
@@ -37,6 +39,7 @@ class Srs(Model):
     sequence_id: int = _shown_if_not(0, ge=0, le=1023)
     """The sequence of every resource: cyclic shifts are orthogonal only within one."""
     group_or_sequence_hopping: Hopping = _shown_if_not("neither")
+    """How the sequence changes from slot to slot."""
     c_srs: int = _shown_if_not(0, ge=0, le=63)
     """The sounded bandwidth, as a row of TS 38.211's table 6.4.1.4.3-1. 0 is 4 resource blocks."""
     b_srs: int = _shown_if_not(0, ge=0, le=3)
