@@ -82,7 +82,7 @@ def sounded(
 def _from_tones(
     plan: Plan, site: str, soundings: Sequence[Sounding], noise: float | None
 ) -> Sounded:
-    found = []
+    found: list[ChannelEstimate] = []
     for number, one in enumerate(soundings):
         if one.ues:
             estimator = estimator_for(plan, one.ues, one.cyclic_shifts, noise or None, site)
