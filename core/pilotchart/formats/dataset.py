@@ -1,4 +1,4 @@
-"""What every reader is asked, and what it gives back."""
+"""Every reader's input (`Reading`) and output (`Dataset`), and wording that they share."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -47,7 +47,7 @@ class Dataset:
 
 @dataclass(frozen=True)
 class Reading:
-    """What the caller knows of the file and the array, and what is to be said once it is read."""
+    """The caller's options for one file, and the warnings and notes gathered while it is read."""
 
     limits: Limits
     array: Array | None = None
@@ -64,7 +64,7 @@ class Reading:
     progress: Progress = lambda done, total: None
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    """What else the line that says how the file was read should tell."""
+    """Additions to `Dataset.read_as`."""
 
     @classmethod
     def into(cls, array: Array, limits: Limits) -> "Reading":
@@ -93,7 +93,7 @@ class Reading:
         return self.array or validated(Array, {"sectors": sectors, "antennas": antennas})
 
     def split(self, antennas: int) -> tuple[int, int] | None:
-        """The caller's (sectors, antennas), if so many antennas can be those end to end."""
+        """The caller's (sectors, antennas), if an axis of `antennas` can hold all its sectors."""
         parts = self.sectors or antennas // (self.antennas or antennas or 1)
         fits = parts and antennas % parts == 0 and self.antennas in (None, antennas // parts)
         return (parts, antennas // parts) if fits else None

@@ -1,4 +1,4 @@
-"""Whether positions can have been measured from the base station."""
+"""A warning for positions that are a map's coordinates, and not relative to the base station."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _REMOTE = 20
 _MANY = 12
 
 
-def doubt_origin(offsets: Floats, remedy: str, warnings: list[str]) -> None:
+def warn_of_map_coordinates(offsets: Floats, remedy: str, warnings: list[str]) -> None:
     """Warn if (N, 2) positions look like a map's coordinates. `remedy` is the file's own."""
     if not len(offsets):
         return

@@ -1,7 +1,7 @@
 """Each UE's `activity`, `pilot` and `pinned`, from a file's arrays or a table's columns.
 
-Files use these names for other things too, such as a mask of who is active now. Where most values
-cannot be ours, they are ignored with a warning; where a few cannot, those are mistakes.
+Files use these names for other things too, such as a mask of who is active now. If most values are
+out of range the name is ignored with a warning, and if only a few are, that is an error.
 """
 
 import math

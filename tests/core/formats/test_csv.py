@@ -190,6 +190,18 @@ def test_a_workbooks_sheet_of_ues_is_found_or_chosen():
         read(both)
 
 
+def test_an_error_cell_is_not_taken_for_a_blank():
+    with (
+        zipfile.ZipFile(io.BytesIO(workbook(A=[["azimuth_deg", "gain_db"], [3, "#N/A"]]))) as book,
+        zipfile.ZipFile(file := io.BytesIO(), "w") as changed,
+    ):
+        for name in book.namelist():
+            error = b' office:string-value="" calcext:value-type="error"><text:p>#'
+            changed.writestr(name, book.read(name).replace(b"><text:p>#", error))
+    with pytest.raises(InputError, match="line 2, column 'gain_db' holds the error #N/A"):
+        read(file)
+
+
 def test_what_octave_saves_without_a_shape():
     version_4 = io.BytesIO()
     scipy.io.savemat(version_4, {"R": [[1.0, 2]]}, format="4")

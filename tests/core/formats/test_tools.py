@@ -221,6 +221,17 @@ def test_deepmimos_times_of_arrival_belong_to_paths_and_not_to_subcarriers():
     assert saved((3, 3, 3)).read_as == "3 UEs, 3 samples, 4 antennas"
 
 
+def test_padding_counts_against_the_limits():
+    paths = [noise(1, 8, 400), *[noise(1, 8, 1)] * 40]
+    deepmimo = mat(user=cell([{"channel": each} for each in paths]))
+    groups = {f"channel_{n + 1}/coeff": each.T for n, each in enumerate(paths)}
+    quadriga = hdf5(**groups, ChannelDims=[41, 1, 1, 1], Order=np.arange(1, 42))
+    for data in (deepmimo, quadriga):
+        assert len(read(data).ues) == 41
+        with pytest.raises(LimitError, match="max_unpacked_bytes"):
+            read(data, limits=Limits(max_unpacked_bytes=1 << 20))
+
+
 def test_hdf5_after_a_user_block():
     with h5py.File(file := io.BytesIO(), "w", userblock_size=8192) as root:
         root["snapshots"] = noise(3, 5, 4)

@@ -11,9 +11,9 @@ import numpy as np
 from pilotchart.formats.arrays.stored import Box, Stored, Unreadable, Variables, field, joined
 from pilotchart.support.arrays import Numbers
 
-# Each imaginary half's mark, and those that its real half may have. Single letters need a break
-# before them, and "" is the real half under the bare name.
-_MARKS = {
+# The suffix of an imaginary part, and those that its real part may have. A single letter must
+# follow a separator, and "" is the real part under the bare name.
+_PART_SUFFIXES = {
     "imaginary": ("real", ""),
     "imag": ("real", ""),
     "im": ("re", "real", ""),
@@ -40,7 +40,7 @@ def with_halves_joined(variables: Variables) -> tuple[Variables, dict[str, str]]
     spelled = {name.lower(): name for name in variables}
     found, renamed = dict(variables), {}
     for name, imag in variables.items():
-        for stem, partner in _partners(name):
+        for stem, partner in _real_part_names(name):
             real = variables.get(spelled.get(partner.lower(), ""))
             if _is_half(real) and _is_half(imag) and _belong_together(real, imag):
                 whole = stem if stem == real.name or stem not in found else f"{real.name}+{name}"
@@ -52,17 +52,17 @@ def with_halves_joined(variables: Variables) -> tuple[Variables, dict[str, str]]
     return found, renamed
 
 
-def _partners(name: str) -> Iterator[tuple[str, str]]:
+def _real_part_names(name: str) -> Iterator[tuple[str, str]]:
     """For an imaginary half: the whole's name, with each name that the real half may have."""
     if match := _SUFFIXED.fullmatch(name.lower()):
         stem = name[: match.end(1)]
-        for mark in _MARKS[match[3]]:
-            # Without a break, `dim` would be a half of `d`.
+        for mark in _PART_SUFFIXES[match[3]]:
+            # Without a separator, `dim` would be a half of `d`.
             if mark or (stem and (match[2] or match[3] != "im")):
                 yield stem or "array", stem + (match[2] + mark if mark else "")
     if match := _PREFIXED.fullmatch(name.lower()):
         scope, rest = name[: match.end(1)], name[match.start(4) :]
-        for mark in _MARKS[match[2]]:
+        for mark in _PART_SUFFIXES[match[2]]:
             yield scope + rest, scope + (mark + match[3] if mark else "") + rest
 
 
@@ -71,7 +71,7 @@ def _is_half(variable: Stored | Unreadable | None) -> TypeGuard[Stored]:
 
 
 def _belong_together(real: Stored, imag: Stored) -> bool:
-    """A short mark may be anything, such as a loop's `i` or an identity `I`."""
+    """Whether they are one complex array. A lone `i` may be a loop index, and `I` an identity."""
     if "imag" in field(imag.name):
         return True
     if len(field(imag.name)) == 1 and (len(real.shape) < 3 or field(real.name) == "r"):

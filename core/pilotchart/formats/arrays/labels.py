@@ -1,4 +1,4 @@
-"""What may stand beside a file's main array: ids, positions, directions, activity and pins."""
+"""The optional variables beside a file's main array: ids, positions, azimuths, activity, pins."""
 
 from typing import TypeGuard
 
@@ -127,7 +127,7 @@ def with_labels(
     matlab: bool,
     reading: Reading,
 ) -> dict[str, UE]:
-    """`ues` with what the file says of each. `ids` also has the UEs that were left out."""
+    """`ues` with their azimuths and pilot use. `ids` also has the UEs that were left out."""
     columns = {}
     for label in ("azimuth_deg", *FIELDS):
         if name := beside(variables, main, label):
@@ -142,7 +142,7 @@ def with_labels(
                 cause = "it has not one number a UE"
                 reading.warnings.append(f"variable {quoted(name)} is ignored: {cause}")
     if (azimuths := columns.pop("azimuth_deg", None)) is not None:
-        ues = {name: _facing(name, ue, azimuths[name]) for name, ue in ues.items()}
+        ues = {name: _with_azimuth(name, ue, azimuths[name]) for name, ue in ues.items()}
     if "pilot" in columns:
         first = _first_pilot(columns, variables, main, matlab, reading)
         pilots = columns.pop("pilot")
@@ -151,7 +151,7 @@ def with_labels(
     return with_pilot_use(ues, columns, reading)
 
 
-def _facing(name: str, ue: UE, azimuth: float) -> UE:
+def _with_azimuth(name: str, ue: UE, azimuth: float) -> UE:
     if not np.isfinite(azimuth):
         raise InputError(f"UE {name!r}: 'azimuth_deg' is {azimuth}; give an angle in degrees")
     return ue.facing(azimuth) if SOLE_SITE in ue.links else ue

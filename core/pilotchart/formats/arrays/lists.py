@@ -19,7 +19,7 @@ from pilotchart.formats.arrays.rows import Rows
 from pilotchart.formats.arrays.stored import Variables, needed
 from pilotchart.formats.dataset import Dataset, Reading, at_site, listed
 from pilotchart.formats.gains import Arrays
-from pilotchart.formats.origin import doubt_origin
+from pilotchart.formats.origin import warn_of_map_coordinates
 from pilotchart.limits import Size
 from pilotchart.settings import SOLE_SITE, Array
 from pilotchart.support.arrays import Floats, Ints
@@ -36,11 +36,11 @@ def read_list(
     several = (rows.site != rows.site[:1]).any()
     if beside(variables, main, f"{rows.noun}_site") and (reading.array is None or several):
         places = find_positions(variables, main, ("site_position",), reading)
-        site_ids, hearers = _site_ids(variables, main, rows, places, matlab, reading)
+        site_ids, site_numbers = _site_ids(variables, main, rows, places, matlab, reading)
     else:
         places = _station(variables, main, positions, reading)
-        site_ids, hearers = [SOLE_SITE], np.zeros_like(owners)
-    rows = replace(rows, ue=owners, site=hearers)
+        site_ids, site_numbers = [SOLE_SITE], np.zeros_like(owners)
+    rows = replace(rows, ue=owners, site=site_numbers)
     arrays = _arrays(rows, len(ids), site_ids, reading)
     ues = _ues(rows, ids, list(zip(site_ids, arrays, strict=True)), positions, places)
     if silent := [repr(ue) for ue in ids if ue not in ues]:
@@ -50,8 +50,8 @@ def read_list(
     placed = offsets = None
     if site_ids != [SOLE_SITE]:
         mask = sites.serving_mask(variables, main, (len(ids), len(site_ids)))
-        ues = sites.placed_ues(ues, ids, site_ids, mask, positions)
-        placed = sites.placed_sites(site_ids, places, reading)
+        ues = sites.with_serving_and_positions(ues, ids, site_ids, mask, positions)
+        placed = sites.sites_with_positions(site_ids, places, reading)
     elif positions is not None and places is not None:
         from_station = zip(ids, (positions[:, :2] - places[0]).tolist(), strict=True)
         offsets = {ue: (x, y) for ue, (x, y) in from_station if ue in ues} or None
@@ -79,7 +79,7 @@ def _ue_ids(
         reading.limits.check_network(Size(ues=len(named)))
         return list(map(str, named.tolist())), numbers
     reading.limits.check_network(Size(ues=count))
-    return read_ids(stored, count), _from_zero(rows, count, "UE", matlab, reading)
+    return read_ids(stored, count), _zero_based(rows, count, "UE", matlab, reading)
 
 
 def _site_ids(
@@ -108,10 +108,10 @@ def _site_ids(
     count = count or (len(reading.arrays or ()) if places is None else len(places))
     reading.limits.check("max_sites", count, "the number of sites")
     ids = sites.site_ids(variables, main, count, reading)
-    return ids, _from_zero(rows, count, "site", matlab, reading)
+    return ids, _zero_based(rows, count, "site", matlab, reading)
 
 
-def _from_zero(rows: Rows, count: int, what: str, matlab: bool, reading: Reading) -> Ints:
+def _zero_based(rows: Rows, count: int, what: str, matlab: bool, reading: Reading) -> Ints:
     """Each row's place in a list of `count` UEs or sites, though the file may count from 1."""
     numbers = rows.ue if what == "UE" else rows.site
     if not len(numbers):
@@ -143,7 +143,7 @@ def _station(
     if reading.origin:
         return np.array([reading.origin])
     if not (name := beside(variables, main, "bs_position")):
-        doubt_origin(positions[:, :2], "in a variable `bs_position`", reading.warnings)
+        warn_of_map_coordinates(positions[:, :2], "in a variable `bs_position`", reading.warnings)
         return np.zeros((1, 2))
     if needed(variables, name, "iuf").size not in (2, 3):
         raise InputError("variable 'bs_position' must be one x, y and z; give one base station")
@@ -177,15 +177,15 @@ def _ues(
     keys, starts = np.unique(keys[order], return_index=True)
     if not len(keys):
         return {}
-    owners, hearers = np.divmod(keys, len(arrays))
+    owners, site_numbers = np.divmod(keys, len(arrays))
     directions = [None] * len(keys)
     if positions is not None and places is not None:
-        east, north = (positions[owners, :2] - places[hearers, :2]).T
+        east, north = (positions[owners, :2] - places[site_numbers, :2]).T
         directions = np.degrees(np.arctan2(north, east)).tolist()
     bounds = [*starts.tolist(), len(order)]
     links: dict[str, dict[str, Link]] = {}
     for at in np.flatnonzero(np.logical_or.reduceat(rows.has_power[order], starts)).tolist():
-        ue, (site, array) = ids[owners[at]], arrays[hearers[at]]
+        ue, (site, array) = ids[owners[at]], arrays[site_numbers[at]]
         with at_site(site):
             source = rows.link(ue, order[bounds[at] : bounds[at + 1]], array).source
         links.setdefault(ue, {})[site] = Link(source, directions[at])

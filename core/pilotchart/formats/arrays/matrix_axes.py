@@ -151,7 +151,7 @@ def _ue_axis_first(axes: list[int], pair: Pair, matlab: bool) -> list[int]:
 
 
 def _is_one_cell(axes: list[int], pair: Pair, shape: tuple[int, ...], reading: Reading) -> bool:
-    """Whether what has the shape of UEs × sites × sectors is a cell with an axis to spare."""
+    """Whether an apparent UEs × sites × sectors is one cell with an extra axis of length one."""
     ues, sites, sectors = (shape[axis] for axis in axes)
     on_both_sides = min(axes) < pair[1] and max(axes) > pair[0]
     return 1 in (ues, sites) or (sectors == 1 and (on_both_sides or reading.sectors == sites))

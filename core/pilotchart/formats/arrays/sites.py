@@ -1,4 +1,4 @@
-"""What a network's file says beside its links: its sites, who serves whom, and where all stand."""
+"""A network's optional variables: site ids, serving sites, and the positions of sites and UEs."""
 
 import numpy as np
 
@@ -38,7 +38,9 @@ def site_ids(variables: Variables, main: str, count: int, reading: Reading) -> l
     return ids
 
 
-def placed_sites(ids: list[str], positions: Floats | None, reading: Reading) -> dict[str, Site]:
+def sites_with_positions(
+    ids: list[str], positions: Floats | None, reading: Reading
+) -> dict[str, Site]:
     places = [None] * len(ids) if positions is None else positions.tolist()
     arrays = reading.arrays or {}
     return {
@@ -93,7 +95,7 @@ def serving_mask(
     return None
 
 
-def placed_ues(
+def with_serving_and_positions(
     ues: dict[str, UE],
     ids: list[str],
     sites: list[str],
@@ -108,9 +110,9 @@ def placed_ues(
     for row, name in enumerate(ids):
         if ue := ues.get(name):
             own = () if serving is None else tuple(sites[s] for s in np.flatnonzero(serving[row]))
-            if deaf := [site for site in own if site not in ue.links]:
+            if unlinked := [site for site in own if site not in ue.links]:
                 raise InputError(
-                    f"UE {name!r} has no link to its serving site {quoted(deaf[0])}; "
+                    f"UE {name!r} has no link to its serving site {quoted(unlinked[0])}; "
                     "give that link, or let a site that hears it serve it"
                 )
             position = None if positions is None else tuple(positions[row].tolist())

@@ -34,7 +34,7 @@ class Unreadable:
     cause: str
     """Continues the sentence "variable 'R' …", with the remedy."""
     matrices: bool = False
-    """Whether it looks meant to hold the covariances."""
+    """Whether it was probably meant to hold the covariances, so that its fault is reported."""
 
 
 @dataclass(frozen=True)

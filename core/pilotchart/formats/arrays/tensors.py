@@ -54,10 +54,10 @@ def read_tensor(variables: Variables, layout: Layout, reading: Reading) -> Datas
     placed, site_ids = None, [site for site, _ in arrays]
     if site_ids != [SOLE_SITE]:
         where = sites.positions_beside(variables, main, sites.SITE_POSITIONS, len(arrays), reading)
-        placed = sites.placed_sites(site_ids, where, reading)
+        placed = sites.sites_with_positions(site_ids, where, reading)
         mask = sites.serving_mask(variables, main, (count, len(arrays)), layout)
         where = sites.positions_beside(variables, main, sites.UE_POSITIONS, count, reading)
-        ues = sites.placed_ues(ues, ids, site_ids, mask, where)
+        ues = sites.with_serving_and_positions(ues, ids, site_ids, mask, where)
     ues = with_labels(ues, ids, variables, main, layout.matlab, reading)
     if flags := textbook_flags(variables, main):
         reading.notes.append(f"its own `p` and `tau_p` are not used, but mean {flags}")

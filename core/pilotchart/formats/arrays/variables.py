@@ -83,7 +83,7 @@ class _Search:
     def main(self) -> str:
         variables, axes = self._variables, self._reading.axes
         if axes and "antenna" not in axes:
-            fitting = self._of_axes(len(axes))
+            fitting = self._with_axis_count(len(axes))
             if len(axes) > 2 and any(field(name) in CHANNEL_NAMES for name in fitting):
                 return self._tensor(fitting)
             if gains := self._gains() or fitting:
@@ -93,7 +93,7 @@ class _Search:
             forms = ["covariances" if axes.count("antenna") == 2 else "snapshots"]
         standard = [name for form in forms for name in variables if name.lower() == form]
         if standard and not self._matlab:
-            return self._preferred(standard[0], standard)
+            return self._chosen_over(standard[0], standard)
         taps = [name for name in variables if field(name) in ("tap_ue", "tap_vector")]
         if taps and not axes and not any(field(name) in COVARIANCE_NAMES for name in variables):
             return taps[0]
@@ -106,7 +106,7 @@ class _Search:
         named = any(field(name) in _OWN_NAMES for name in variables)
         if impulses and not named and beside(variables, impulses[0], "tau"):
             return self._tensor(impulses)
-        if axes and axes.count("antenna") == 1 and (tensors := self._of_axes(len(axes))):
+        if axes and axes.count("antenna") == 1 and (tensors := self._with_axis_count(len(axes))):
             return self._tensor(tensors)
         square = [name for name, found in self._stored.items() if square_axes(found, self._matlab)]
         # A lone matrix or a stack of 1×1 is often something else, such as an identity.
@@ -166,7 +166,7 @@ class _Search:
         stored = self._stored[name]
         return holds_samples(stored) and not holds_covariances(stored, self._matlab)
 
-    def _of_axes(self, count: int) -> list[str]:
+    def _with_axis_count(self, count: int) -> list[str]:
         """The arrays of so many axes, give or take those of length one: the complex ones if any."""
         fitting = [
             name
@@ -180,7 +180,7 @@ class _Search:
 
     def _tensor(self, names: list[str], passed_over: list[str] | None = None) -> str:
         named = [name for name in names if field(name) in CHANNEL_NAMES] or names
-        return self._preferred(self._only(named, "channels"), names + (passed_over or []))
+        return self._chosen_over(self._only(named, "channels"), names + (passed_over or []))
 
     def _covariances(self, shaped: list[str]) -> str:
         variables, matlab = self._variables, self._matlab
@@ -188,7 +188,7 @@ class _Search:
             # Beside channels, a matrix of no known name may be an identity or a noise covariance.
             channels = [name for name in self._stored if field(name) in CHANNEL_NAMES]
             sure = field(shaped[0]) in COVARIANCE_NAMES
-            return self._preferred(shaped[0], [] if sure else channels)
+            return self._chosen_over(shaped[0], [] if sure else channels)
         # Beside `R`, a textbook's workspace holds the covariances of estimates and of their errors.
         for name in shaped:
             if field(name) == "r" and any(beside(variables, name, n) for n in TEXTBOOK_GAINS):
@@ -208,9 +208,9 @@ class _Search:
                     f"variables {main.label} and {other.label} look like real and imaginary "
                     "parts; save them as one complex array, or as R_real and R_imag"
                 )
-        return self._preferred(real[0], shaped)
+        return self._chosen_over(real[0], shaped)
 
-    def _preferred(self, main: str, rivals: list[str]) -> str:
+    def _chosen_over(self, main: str, rivals: list[str]) -> str:
         if others := [name for name in rivals if name != main]:
             self._reading.warnings.append(
                 f"variable {quoted(main)} was read, and not {_labels(self._variables, others)}; "

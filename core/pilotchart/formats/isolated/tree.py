@@ -153,10 +153,10 @@ def _stacked(value: Value) -> Value:
         for index, array in enumerate(arrays):
             stack[..., index] = array.reshape(inner)
         return stack.reshape(inner + outer, order="F")
-    return _uneven(items) or CellArray(value.shape, items)
+    return _odd_cell_fault(items) or CellArray(value.shape, items)
 
 
-def _uneven(items: list[Value]) -> Opaque | None:
+def _odd_cell_fault(items: list[Value]) -> Opaque | None:
     """The fault of a cell array that is one matrix a UE but for some of its cells."""
     shapes = [item.shape if isinstance(item, np.ndarray) else () for item in items]
     square = [shape for shape in shapes if len(shape) in (2, 3) and shape[0] == shape[1] > 1]

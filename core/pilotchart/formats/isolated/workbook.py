@@ -17,6 +17,7 @@ _CELL_BYTES = 64
 _ERROR_CELLS = (
     (rb"""(<(?:\w+:)?c\s[^<>]{0,200}?\bt=["'])e(["'])""", rb"\1str\2"),
     (rb'office:string-value=""(?=[^<>]{0,200}value-type="error")', b""),
+    (rb'calcext:value-type="error"', b""),
 )
 
 

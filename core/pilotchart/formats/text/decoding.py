@@ -6,7 +6,7 @@ import re
 from pilotchart.errors import InputError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
+_PART_SUFFIXES = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -18,7 +18,7 @@ _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\xc2-\xdf][\x80-\xbf]|[\x80
 
 def encoding_of(data: bytes) -> str:
     """The encoding that a byte-order mark or the zero bytes of the first characters show."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _PART_SUFFIXES:
         if data.startswith(mark):
             return encoding
     start = data[:256]

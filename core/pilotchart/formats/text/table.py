@@ -9,7 +9,7 @@ from pilotchart.channel.one_ring import free_space_gain
 from pilotchart.errors import InputError
 from pilotchart.formats import gains
 from pilotchart.formats.dataset import Dataset, Reading, checked_ids, listed, quoted
-from pilotchart.formats.origin import doubt_origin
+from pilotchart.formats.origin import warn_of_map_coordinates
 from pilotchart.formats.pilot_use import FIELDS, with_pilot_use
 from pilotchart.formats.text.decoding import decoded
 from pilotchart.formats.text.header import HEADER_REMEDY
@@ -26,7 +26,7 @@ from pilotchart.ues.ue import UE
 # What Python may spend on each byte of a table.
 _PARSED_BYTES = 32
 # So many azimuths do not all lie within 2π degrees of zero by chance, nor so many rows in order.
-_TELLING_AZIMUTHS, _TELLING_ROWS = 4, 8
+_ENOUGH_AZIMUTHS, _ENOUGH_ROWS = 4, 8
 
 Owners = dict[int, str]
 """Each line's UE."""
@@ -139,7 +139,7 @@ def _gain_links(
     values, unit = table.gains(reading.warnings)
     columns, lines, present = table.columns.links, list(owners), ~np.isnan(values)
     wide = [site for site, _ in columns if isinstance(site, str)]
-    ranked = len(values) >= _TELLING_ROWS and not (np.diff(values) > 0).any()
+    ranked = len(values) >= _ENOUGH_ROWS and not (np.diff(values) > 0).any()
     if ranked and len(wide) > 1 and present[:, 1].any() and not reading.columns:
         raise InputError(
             "the gains fall from column to column in every row, so the columns look like ranks; "
@@ -237,7 +237,9 @@ def _from_station(
 ) -> dict[str, Point]:
     """A cell's UEs in metres from its base station, which is at (0, 0) unless it is placed."""
     if not station:
-        doubt_origin(np.array([*places.values()]), "in a row with the id BS", reading.warnings)
+        warn_of_map_coordinates(
+            np.array([*places.values()]), "in a row with the id BS", reading.warnings
+        )
         return places
     if places:
         where = "latitude {1:.10g}, longitude {0:.10g}" if table.in_degrees else "{:.10g},{:.10g}"
@@ -261,7 +263,7 @@ def _warn(table: Table, gains_db: dict[int, float | None], reading: Reading) -> 
     given = {
         azimuth for line in table.rows if (azimuth := table.number(line, "azimuth_deg")) is not None
     }
-    small = len(given) >= _TELLING_AZIMUTHS and max(map(abs, given)) <= 2 * math.pi + 0.01
+    small = len(given) >= _ENOUGH_AZIMUTHS and max(map(abs, given)) <= 2 * math.pi + 0.01
     if small and any(azimuth % 0.5 for azimuth in given):
         reading.warnings.append(
             "every azimuth_deg is within ±6.3, like radians, but is taken for degrees; "
