@@ -20,6 +20,7 @@ from benchmarks import (
     quality,
     served_network,
     speed,
+    wideband,
 )
 from pilotchart.plan.warm_up import warm_up
 
@@ -39,6 +40,8 @@ TABLES = {
     "soundings": loop.learning,
     "walking": loop.walking,
     "slots": loop.slots,
+    "symbol": wideband.quality,
+    "symbol_speed": wideband.speed,
     "speed": speed.rebuilds,
     "joins": speed.joins,
     "stalls": speed.stalls,
@@ -52,6 +55,7 @@ TABLES = {
     "largest": speed.largest,
     "largest_network": served_network.largest,
     "largest_joins": growth.largest_joins,
+    "largest_symbols": wideband.largest,
     "page": page.frames,
 }
 

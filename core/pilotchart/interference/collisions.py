@@ -5,7 +5,7 @@ tr(R − R·Q⁻¹·R): the paper's equations (9) to (11). Wideband links have t
 tones of a comb offset, which `wideband/` computes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import cast
 
 import numpy as np
@@ -15,6 +15,7 @@ from pilotchart.support.arrays import Complexes, Floats, Ints, Numbers
 from pilotchart.support.compiled import kernel
 from pilotchart.ues.prepared import each
 from pilotchart.ues.prepared_link import PreparedLink, WidebandLink
+from pilotchart.wideband import lmmse
 from pilotchart.wideband.estimator import expected_nmse
 
 # Of the noise: all that the modes left out of a set may add up to, which is 0.04 dB.
@@ -28,8 +29,8 @@ _HIGHEST_SNR = 1e12
 _LEAST_NOISE = 1e-15
 # Of the noise: a negative eigenvalue larger than this is removed before it can spoil Q.
 _HARMLESS = 0.01
-# What a call for one set and sector costs, in multiplications.
-_OVERHEAD = 3000
+# What a call for one set and sector costs, in multiplications, and each wideband link in it.
+_OVERHEAD, _OVERHEAD_A_PORT = 3000, 3e6
 
 
 def errors(links: Sequence[PreparedLink], shifts: Ints, wanted: Sequence[int]) -> Floats:
@@ -95,18 +96,24 @@ def _from_modes(links: Sequence[PreparedLink], sets: Sets) -> Floats:
     )
 
 
-def typical(links: Sequence[PreparedLink]) -> tuple[Floats, int, bool]:
-    """What `work` needs to know of a site: its links' mean ranks, M, and whether all are real."""
+def work(links: Sequence[PreparedLink]) -> Callable[[float], float]:
+    """Multiplications for one set, as a function of how many of a site's `links` it holds."""
+    sectors, antennas = links[0].covariance.shape
+    if band := links[0].band:
+        statistics = each(links, "statistics")
+        taps, tones = band.ports * np.mean([one.taps for one in statistics]), statistics[0].tones
+        return lambda size: (
+            sectors * (min(lmmse.work(size * taps, tones, antennas)) + _OVERHEAD_A_PORT * size)
+        )
     modes = each(links, "modes")
-    ranks = np.mean([one.ranks for one in modes], axis=0)
-    return ranks, modes[0].vectors.shape[1], all(one.real for one in modes)
+    ranks, real = np.mean([one.ranks for one in modes], axis=0), all(one.real for one in modes)
 
+    def of_flat(size: float) -> float:
+        rows = size * ranks
+        products = rows * antennas * np.minimum(rows, antennas) + _OVERHEAD * min(size, 1)
+        return (1 if real else 3) * float(products.sum())
 
-def work(size: float, ranks: Floats, antennas: int, real: bool) -> float:
-    """Multiplications for one set of which the site hears `size` links on average."""
-    rows = size * ranks
-    products = rows * antennas * np.minimum(rows, antennas) + _OVERHEAD * min(size, 1)
-    return (1 if real else 3) * float(products.sum())
+    return of_flat
 
 
 @kernel

@@ -111,13 +111,12 @@ class Coverage:
         """Multiplications for the `excess` of one set of `size` typical UEs."""
         share = size / self.count
         return sum(
-            collisions.work(share * len(site.links), *typical)
-            for site, typical in zip(self.sites, self._typical, strict=True)
+            work(share * len(site.links)) for site, work in zip(self.sites, self._work, strict=True)
         )
 
     @lazy
-    def _typical(self) -> list[tuple[Floats, int, bool]]:
-        return [collisions.typical(site.links) for site in self.sites]
+    def _work(self) -> list[Callable[[float], float]]:
+        return [collisions.work(site.links) for site in self.sites]
 
     @lazy
     def _own_choices(self) -> tuple[Bools, Bools]:

@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import cast
 
 from pilotchart.assignment.population import Population
-from pilotchart.settings import USUAL_ACTIVITY
 from pilotchart.ues.prepared_link import WidebandLink
 
 FLAT_RATES = (
@@ -41,10 +40,10 @@ def srs_doubts(population: Population, ids: Collection[str]) -> Iterator[str]:
             "tells apart, which wrap around as they do on the air; check the delays, or use a "
             "smaller comb"
         )
-    if settings.activity == USUAL_ACTIVITY and not all(one.ue.activity for _, one in members):
+    if members and (share := float(population.activity.chances.mean())) < 1:
         yield (
-            f"the expected figures take only {USUAL_ACTIVITY:.1%} of the UEs to send at a time, "
-            "but periodic resources are sent in every period; if they are, set `activity` to 1"
+            f"the expected figures take {share:.0%} of the UEs to send at a time, and are sampled, "
+            "so they can be 1 or 2 dB off; if all send in every period, set `activity` to 1"
         )
     if settings.objective == "rate":
         yield "the objective `rate` knows only flat channels, so this plan minimises the NMSE"

@@ -15,8 +15,8 @@ from pilotchart.support.arrays import Bools, Floats, Ints
 
 # Multiplications that one sample may take on average before fewer samples are drawn.
 _WORK_A_SAMPLE = 1e6
-# A sample of a comb offset costs a thousand flat ones, so each UE is in only so many.
-_WIDEBAND_SAMPLES_A_UE, _LEAST_WIDEBAND_SAMPLES = 3, 32
+# A sample of a comb offset can cost a thousand flat ones, but each UE is still in so many.
+_WIDEBAND_SAMPLES_A_UE = 3
 
 
 def expected_errors(
@@ -59,9 +59,8 @@ def _excess(
         return summed(sharers.members, coverage.pair_sums(sharers, shares, shifts, weights), count)
 
     def affordable(size: float) -> float:
-        if coverage.wideband:
-            return max(_WIDEBAND_SAMPLES_A_UE * count / size, _LEAST_WIDEBAND_SAMPLES)
-        return samples * min(1, _WORK_A_SAMPLE / coverage.work(size))
+        least = _WIDEBAND_SAMPLES_A_UE * count / size if coverage.wideband else 0
+        return max(samples * min(1, _WORK_A_SAMPLE / coverage.work(size)), least)
 
     strata = list(activity.strata(Question(shared, pair_sums, coverage.exact, affordable)))
     sets = Sets.of([one for stratum in strata for one in stratum.sets])

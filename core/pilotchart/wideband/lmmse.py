@@ -30,8 +30,9 @@ Sender = tuple[Statistics, int]
 _SINGLE_UP_TO = 3e6
 # Past this SNR over a sub-band, double precision fails too, and the noise is taken to be higher.
 _HIGHEST_SNR = 1e10
-# Seeded draws that measure the errors of the Toeplitz form: to 0.05 dB over a comb offset.
-_DRAWS = 16
+# Seeded draws measure the errors of the Toeplitz form, to about 0.1 dB over a comb offset. They
+# hold about this many values, in so many draws at least and at most.
+_DRAWN_VALUES, _DRAWS = 75_000, (16, 256)
 
 
 def work(taps: float, tones: int, antennas: int) -> tuple[float, float]:
@@ -125,28 +126,28 @@ class Lmmse:
 
     def _lags(self, senders: Sequence[Sender], sector: int) -> Complexes:
         """(N, M, M) the first block column of I + A·Aᴴ."""
-        # In single precision these would cost 5 dB, though their inverse loses nothing in it.
         first, own = senders[0][0], slice(sector, sector + 1)
-        lags = np.zeros((first.tones, first.shape[1], first.shape[1]), complex)
+        lags = np.zeros((first.tones, first.shape[1], first.shape[1]), self.number)
         for link, shift in senders:
             weights = link.correlations(link.tones) * link.band.ramp(shift, link.tones)[:, None]
-            lags += link.mixed(weights, own, self._scale)[:, 0]
+            lags += link.mixed(weights.astype(self.number), own, self._scale)[:, 0]
         lags[0] += np.eye(first.shape[1])
         return lags
 
     def _drawn_errors(self) -> Floats:
         rng, antennas = np.random.default_rng(0), self._factors[0].vectors.shape[1]
+        draws = int(np.clip(_DRAWN_VALUES // (self._matched.shape[1] * antennas), *_DRAWS))
 
         def white(*shape: int) -> Complexes:
             # Random phases have the covariance of Gaussian draws, and less scatter.
             return np.exp(2j * np.pi * rng.random(shape)).astype(self.number)
 
-        true = [white(len(one.vectors), _DRAWS) for one in self._factors]
+        true = [white(len(one.vectors), draws) for one in self._factors]
         sent = np.vstack([_in_basis(*pair) for pair in zip(self._factors, true, strict=True)])
-        tones = (self._matched.conj().T @ sent).reshape(-1, _DRAWS, antennas)
+        tones = (self._matched.conj().T @ sent).reshape(-1, draws, antennas)
         found = self._gains(tones + white(*tones.shape))[0]
         misses = (_in_basis(f, a - b) for f, a, b in zip(self._factors, true, found, strict=True))
-        return np.array([np.vdot(miss, miss).real / _DRAWS for miss in misses], float)
+        return np.array([np.vdot(miss, miss).real / draws for miss in misses], float)
 
 
 def _in_basis(factors: Factors, gains: Complexes) -> Complexes:

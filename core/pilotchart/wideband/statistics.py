@@ -25,6 +25,8 @@ _SUB_BAND_WORK, _SUB_BAND_TONES = 6e9, 288
 _NEGLIGIBLE = 0.02
 # unless it has this share of the link's power.
 _SMALL_SHARE = 1e-4
+# Components of an exponential profile for each antenna: some thirty delays, a quarter of the rank.
+_USUAL_DELAYS = 8
 # Entries of the taps' outer products that are held at a time.
 _AT_ONCE = 1 << 20
 
@@ -48,8 +50,10 @@ class Factors(NamedTuple):
 class Statistics(ABC):
     """It is immutable."""
 
-    def __init__(self, band: Band, shape: tuple[int, int], powers: Floats) -> None:
+    def __init__(self, band: Band, shape: tuple[int, int], powers: Floats, taps: int) -> None:
         self.band, self.shape = band, shape
+        self.taps = taps
+        """About how many rows its `factors` have."""
         self.powers = powers
         """(S,) tr R of each sector."""
         longest = min(_SUB_BAND_TONES, math.sqrt(_SUB_BAND_WORK / shape[1] ** 3))
@@ -86,11 +90,13 @@ class Statistics(ABC):
         column = self.correlations(self.tones) @ self.cluster_powers
         return decompose(Covariance(column[None]), column[0].real, served=True)
 
-    def _basis(self, scale: float) -> tuple[Complexes, Floats]:
-        """(N, r) the eigenvectors of that covariance that matter, and their shares of the power."""
+    def _basis(self) -> tuple[Complexes, Floats]:
+        """(N, r) the eigenvectors of that covariance, and their shares of the power.
+
+        Those far under the noise stay: what a strong tap has outside them would spoil its gain.
+        """
         vectors, values = self._delay_modes.eigenpairs(0)
-        kept = _matters(values * scale, self._delay_modes.power * scale)
-        return vectors[kept].T, values[kept] / self._delay_modes.power
+        return vectors.T, values / self._delay_modes.power
 
 
 class TapStatistics(Statistics):
@@ -98,7 +104,8 @@ class TapStatistics(Statistics):
 
     def __init__(self, band: Band, delays: Floats, vectors: Complexes, amplitude: float) -> None:
         self._tap_powers = amplitude**2 * _energies(vectors)
-        super().__init__(band, (vectors.shape[1], vectors.shape[2]), self._tap_powers.sum(0))
+        taps, sectors, antennas = vectors.shape
+        super().__init__(band, (sectors, antennas), self._tap_powers.sum(0), taps)
         self._vectors, self._amplitude = vectors, amplitude
         self._delays, self._cluster = np.unique(delays, return_inverse=True)
 
@@ -117,7 +124,7 @@ class TapStatistics(Statistics):
         return total.reshape(len(weights), -1, self.shape[1], self.shape[1])
 
     def factors(self, sector: int, scale: float) -> Factors:
-        basis, powers = self._basis(scale)[0], self._tap_powers[:, sector] * scale * self.tones
+        basis, powers = self._basis()[0], self._tap_powers[:, sector] * scale * self.tones
         # Many faint taps can add up along one direction, so only their sum may be negligible.
         order = np.argsort(powers)
         kept = np.sort(order[_matters(powers[order].cumsum(), powers.sum())])
@@ -156,7 +163,8 @@ class SeparableStatistics(Statistics):
     def __init__(self, band: Band, delay: float, covariance: Covariance, snr: float) -> None:
         self._delay, self._covariance, self._snr = delay, covariance, snr
         self._spread = band.delay_spread_s * band.tone_hz
-        super().__init__(band, covariance.shape, np.einsum("sii->s", self._dense()).real)
+        powers = np.einsum("sii->s", self._dense()).real
+        super().__init__(band, covariance.shape, powers, _USUAL_DELAYS * covariance.shape[1])
 
     def correlations(self, lags: int) -> Complexes:
         turns = 2j * np.pi * np.arange(lags)[:, None]
@@ -167,7 +175,7 @@ class SeparableStatistics(Statistics):
         return weights[..., None, None] * blocks
 
     def factors(self, sector: int, scale: float) -> Factors:
-        (basis, shares), (directions, values) = self._basis(scale), self._modes.eigenpairs(sector)
+        (basis, shares), (directions, values) = self._basis(), self._modes.eigenpairs(sector)
         powers = np.outer(shares, values * scale)
         columns, rows = np.nonzero(_matters(powers, self.powers[sector] * self.tones * scale))
         vectors = directions[rows] * np.sqrt(powers[columns, rows])[:, None]
@@ -178,7 +186,7 @@ class SeparableStatistics(Statistics):
 
     def nmse_alone(self) -> float:
         """On a comb offset of its own, where each spatial mode is a small problem by itself."""
-        basis, shares = self._basis(1)
+        basis, shares = self._basis()
         ramps = [self.band.ramp(shift, self.tones) for shift in self.band.port_shifts(0)]
         responses = np.hstack([ramp[:, None] * basis * np.sqrt(shares) for ramp in ramps])
         gains, mixes = np.linalg.eigh(responses.conj().T @ responses)

@@ -40,6 +40,8 @@ def _predictors(lags: Complexes) -> tuple[Complexes, Complexes]:
     forward[:size] = backward[-size:] = np.eye(size)
     errors = np.array([lags[0], lags[0]])
     for rows in range(size, count * size, size):
+        # Rounding that is not Hermitian would grow from step to step.
+        errors = (errors + errors.conj().mT) / 2
         misfit = falling[-rows:].T @ forward[:rows]
         misfits = np.array([misfit.conj().T, misfit])
         reflections = np.linalg.solve(errors, misfits)
