@@ -16,7 +16,7 @@ from pilotchart.limits import Limits
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import NetworkMethod
 from pilotchart.srs.settings import Srs
-from pilotchart.support.progress import stage
+from pilotchart.support.progress import counting, stage
 from pilotchart.support.validation import validated
 
 # Until two counts have been tried, twice the pilots are taken to gain this much.
@@ -70,11 +70,9 @@ class Sizing:
             span = np.geomspace(self.pilots / 4, 2 * self.baseline.pilots, _CURVE_POINTS).round()
             counts = np.unique(span.clip(trials.least, trials.most_on(None)))
             points += [(None, int(count)) for count in counts]
-        with stage("drawing the curve", len(points)) as work:
-            for point in points:
-                for method in (self.need.method, self.baseline.method):
-                    trials.need(method, *point)
-                work.done += 1
+        for point in counting("drawing the curve", points):
+            for method in (self.need.method, self.baseline.method):
+                trials.need(method, *point)
         return [n for n in self.tried if not n.symbols or (n.symbols, n.pilots) in points]
 
 

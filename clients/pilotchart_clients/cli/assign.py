@@ -1,11 +1,13 @@
 """`pilotchart assign`."""
 
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
+from pilotchart.plan.first_run import compiling_ahead
 from pilotchart.support.progress import stage
 from pilotchart_clients.cli.job import Job, takes_job
 from pilotchart_clients.cli.options import option
@@ -36,8 +38,9 @@ def assign(
     """Assign pilots to the UEs of a cell or a network in a file, with no server."""
     check_target("--output", output, job.file, tuple(OUTPUTS))
     check_target("--plot", plot, job.file, PLOTS)
-    with progress_shown():
+    with progress_shown(), ExitStack() as running:
         dataset = job.read(pilots)
+        running.enter_context(compiling_ahead(dataset))
 
         import pilotchart
         from pilotchart.formats.results import WRITERS

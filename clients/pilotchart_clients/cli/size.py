@@ -1,10 +1,12 @@
 """`pilotchart size`."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
+from pilotchart.plan.first_run import compiling_ahead
 from pilotchart_clients.cli.job import Job, takes_job
 from pilotchart_clients.cli.options import option
 from pilotchart_clients.cli.outputs import OUTPUTS, PLOTS, check_target, write
@@ -28,8 +30,9 @@ def size(
     """Find the fewest pilots that reach an estimation error, for the UEs in a file."""
     check_target("--output", output, job.file, tuple(OUTPUTS))
     check_target("--plot", plot, job.file, PLOTS)
-    with progress_shown():
+    with progress_shown(), ExitStack() as running:
         dataset = job.read()
+        running.enter_context(compiling_ahead(dataset))
 
         import pilotchart
         from pilotchart_clients.cli import assign_report, size_report

@@ -78,7 +78,6 @@ def _subset_sums(values: Floats) -> Floats:
     return values
 
 
-@kernel
 def _best_partition(costs: Floats, count: int, pilots: int) -> Ints:
     """Split the UEs into `pilots` groups, none empty, of least summed costs[group's bit mask].
 
@@ -91,19 +90,22 @@ def _best_partition(costs: Floats, count: int, pilots: int) -> Ints:
     for groups in range(1, pilots):
         fewer, least = least, np.full(everyone + 1, np.inf)
         # UE 0 goes into the group taken first, so no other step needs the odd masks.
-        for left in range(everyone if groups == pilots - 1 else 2, everyone + 1, 2):
-            first = left & -left
-            others = rest = left ^ first
-            while others:
-                total = costs[left ^ others] + fewer[others]
-                if total < least[left]:
-                    least[left], choice[groups, left] = total, left ^ others
-                others = (others - 1) & rest
+        _add_group(costs, fewer, everyone if groups == pilots - 1 else 2, least, choice[groups])
     assigned, left = np.full(count, pilots - 1), everyone
     for pilot in range(pilots - 1):
-        group = choice[pilots - 1 - pilot, left]
+        group = int(choice[pilots - 1 - pilot, left])
         left ^= group
-        for ue in range(count):
-            if group >> ue & 1:
-                assigned[ue] = pilot
+        assigned[group >> np.arange(count) & 1 == 1] = pilot
     return assigned
+
+
+@kernel
+def _add_group(costs: Floats, fewer: Floats, start: int, least: Floats, choice: Ints) -> None:
+    """For every other mask from `start`: the best first group, if the rest cost `fewer`."""
+    for left in range(start, len(costs), 2):
+        others = rest = left ^ (left & -left)
+        while others:
+            total = costs[left ^ others] + fewer[others]
+            if total < least[left]:
+                least[left], choice[left] = total, left ^ others
+            others = (others - 1) & rest

@@ -9,6 +9,7 @@ from pilotchart.interference.lags import add_holder, pair_cost
 from pilotchart.srs.layout import PilotLayout
 from pilotchart.support.arrays import Bools, Floats, Ints
 from pilotchart.support.compiled import kernel
+from pilotchart.support.progress import counting
 
 # A change must save at least this share of a typical UE's expected error for each UE it moves.
 _WORTH_A_MOVE = 0.05
@@ -71,7 +72,7 @@ def repair(
     chosen = pilots[rows]
     counted = (~exempt[rows]).astype(np.int64)
     mutual = population.costs.mutual(rows)
-    _improve(mutual, table, layout, chosen, before[rows], counted, budget, _WORTH_A_MOVE * typical)
+    improve(mutual, table, layout, chosen, before[rows], counted, budget, _WORTH_A_MOVE * typical)
     pilots[rows] = chosen
     return pilots
 
@@ -85,7 +86,7 @@ def placed(population: Population, pilots: Ints) -> Ints:
         np.bincount(pilots[pilots >= 0], minlength=count),
         population.layout.first(count),
     )
-    for start in range(0, len(newcomers), _NEWCOMERS_AT_ONCE):
+    for start in counting("placing UEs", range(0, len(newcomers), _NEWCOMERS_AT_ONCE)):
         rows = np.array(newcomers[start : start + _NEWCOMERS_AT_ONCE])
         table = population.costs.by_pilot(rows, pilots, count)
         mutual = population.costs.mutual(rows)
@@ -105,8 +106,7 @@ def _best(priority: Floats, count: int) -> Ints:
     return np.sort(np.argpartition(-priority, count)[:count])
 
 
-@kernel
-def _improve(
+def improve(
     mutual: Floats,
     table: Floats,
     layout: PilotLayout,
@@ -121,13 +121,28 @@ def _improve(
     A step takes a UE to another pilot and may send one of that pilot's holders on: to the pilot
     just left, or to its own best alternative.
     """
+    own, leaving = np.empty((2, len(pilots)), np.float32)
+    scratch = own, leaving, np.zeros(len(pilots), np.int64), np.empty(len(table), np.float32)
+    _improve(mutual, table, layout, pilots, before, counted, int(budget), float(worth), scratch)
+
+
+@kernel
+def _improve(
+    mutual: Floats,
+    table: Floats,
+    layout: PilotLayout,
+    pilots: Ints,
+    before: Ints,
+    counted: Ints,
+    budget: int,
+    worth: float,
+    scratch: tuple[Floats, Floats, Ints, Floats],
+) -> None:
     count, leaks = len(pilots), layout.stride < len(table)
-    own, column = np.empty(count, np.float32), np.empty(len(table), np.float32)
-    exits, leaving = np.zeros(count, np.int64), np.empty(count, np.float32)
+    own, leaving, exits, column = scratch
     for _ in range(_MOST_STEPS):
-        leaving[:] = np.inf
         for ue in range(count):
-            own[ue] = table[pilots[ue], ue]
+            own[ue], leaving[ue] = table[pilots[ue], ue], np.inf
         for pilot in range(len(table)):
             for ue in range(count):
                 if table[pilot, ue] - own[ue] < leaving[ue] and pilot != pilots[ue]:

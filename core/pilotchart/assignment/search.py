@@ -10,10 +10,10 @@ from pilotchart.assignment.relabel import relabelled
 from pilotchart.assignment.repair import placed
 from pilotchart.assignment.sgps import sgps
 from pilotchart.assignment.walk import isomap
-from pilotchart.interference.pair_table import gathered
 from pilotchart.srs.layout import PilotLayout
 from pilotchart.support.arrays import Floats, Ints
 from pilotchart.support.compiled import in_parallel
+from pilotchart.support.progress import counting
 from pilotchart.support.sizes import DENSE_UP_TO
 
 # At `effort` 1. Fifty times as many gain under 0.1 dB in a cell.
@@ -26,6 +26,9 @@ _CROWDED = 1.25
 # and δ is added to the pair costs at this share of their sum. In a network most sharers are faint,
 # and that only does harm.
 _DELTA_WEIGHT = 0.6
+# Past this many UEs a pilot in a large cell, the start no longer matters, and the chart would take
+# time in the square of their number.
+_TOO_MANY_TO_CHART = 64
 
 
 def candidates(population: Population, pins: Ints) -> list[Ints]:
@@ -33,7 +36,9 @@ def candidates(population: Population, pins: Ints) -> list[Ints]:
     layout = population.layout
     # The paper's methods know only pilots that are orthogonal.
     if one_site := len(population.sites) == 1 and not population.settings.band:
-        starts = [relabelled(method(population), pins, pins, layout) for method in (isomap, sgps)]
+        charted = len(population) <= max(DENSE_UP_TO, _TOO_MANY_TO_CHART * layout.pilots)
+        methods = (isomap, sgps) if charted else (sgps,)
+        starts = [relabelled(method(population), pins, pins, layout) for method in methods]
     else:
         starts = [placed(population, pins)]
     count = max(population.searched_pilots, *(start.max() + 1 for start in starts))
@@ -46,7 +51,7 @@ def candidates(population: Population, pins: Ints) -> list[Ints]:
     crowded = population.activity.overlap * (len(population) / count - 1) > _CROWDED
     if one_site and crowded and not population.for_rate:
         objectives[1] = _blended(population, mutual[:, 0], starts[-1])[:, None]
-    rivals = rivals_of(gathered(mutual, free, free), count)
+    rivals = rivals_of(mutual[free].take(free, axis=2), count)
     proposals = round(_PROPOSALS_A_UE * population.settings.effort * len(free))
 
     def search(chain: int) -> Ints:
@@ -76,15 +81,17 @@ def _in_blocks(
     """Anneal one block after another, while all other UEs hold their pilots."""
     costs, pilots, rng = population.costs, start.copy(), np.random.default_rng(seed)
     count, size = layout.pilots, layout.fitting(_BLOCK)
+    blocks = []
     for _ in range(max(1, round(_PASSES * population.settings.effort))):
         order = _neighbours_together(population, size, rng)
         order = order[pins[order] < 0]
-        for block in np.array_split(order, -(-len(order) // size)):
-            rows = np.sort(block)
-            mutual, table = costs.mutual(rows), costs.by_pilot(rows, pilots, count)
-            proposals = _PROPOSALS_A_UE * len(rows) // (2 * _PASSES)
-            rivals = rivals_of(mutual, count)
-            pilots[rows] = anneal(mutual, table, rivals, layout, pilots[rows], proposals, seed)
+        blocks += np.array_split(order, -(-len(order) // size))
+    for block in counting("searching", blocks):
+        rows = np.sort(block)
+        mutual, table = costs.mutual(rows), costs.by_pilot(rows, pilots, count)
+        proposals = _PROPOSALS_A_UE * len(rows) // (2 * _PASSES)
+        rivals = rivals_of(mutual, count)
+        pilots[rows] = anneal(mutual, table, rivals, layout, pilots[rows], proposals, seed)
     return pilots
 
 

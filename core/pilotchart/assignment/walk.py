@@ -36,13 +36,16 @@ def _walk(points: Floats, population: Population) -> Ints:
     return visiting_steps(np.array(points, float, order="C"), start) % population.settings.pilots
 
 
-@kernel
 def visiting_steps(points: Floats, start: int) -> Ints:
     """The step at which the walk reaches each point. Overwrites `points`."""
+    steps = np.empty(len(points), np.int64)
+    _visit(points, start, np.arange(len(points)), np.empty(points.shape[1]), steps)
+    return steps
+
+
+@kernel
+def _visit(points: Floats, start: int, waiting: Ints, here: Floats, steps: Ints) -> None:
     count, dimensions = points.shape
-    steps = np.empty(count, np.int64)
-    waiting = np.arange(count)
-    here = np.empty(dimensions)
     # The leading axes hold most of a distance, and rule most points out on their own.
     leading = min(dimensions, 4)
     slot = start
@@ -62,4 +65,3 @@ def visiting_steps(points: Floats, start: int) -> Ints:
                     squared += (points[other, axis] - here[axis]) ** 2
                 if squared < least:
                     least, slot = squared, other
-    return steps

@@ -3,7 +3,9 @@
 Powers are in units of the noise on a despread pilot, so an eigenvalue λ is that mode's SNR.
 """
 
+import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -76,7 +78,8 @@ def decompose(covariance: Covariance, snr: float, served: bool) -> Modes:
     """
     if covariance.is_white:
         return _white(*covariance.shape, snr, served)
-    turned, power, peak, imaginary = _turned(covariance.dense(), snr / covariance.gain)
+    turned = np.empty_like(blocks := covariance.dense())
+    power, peak, imaginary = _to_mirrored_basis(blocks, snr / covariance.gain, turned)
     left_over = max(_LEFT_OVER * min(1, peak), 100 * _ROUNDING * peak)
     if imaginary <= left_over:
         turned = np.ascontiguousarray(turned.real)
@@ -130,8 +133,11 @@ def _eigenpairs(blocks: Numbers, peak: float, left_over: float) -> tuple[Floats,
     With R ≈ F·Fᴴ of rank r, they follow from the r×r matrix Fᴴ·F, far sooner than from R.
     """
     last_pivot = max(_LAST_PIVOT * min(1, peak), 4 * _ROUNDING * peak)
-    factors, missed = _pivoted_cholesky(blocks, last_pivot)
+    factors, size = np.zeros_like(blocks), blocks.shape[1]
+    scratch = np.empty(size), np.empty(size, blocks.dtype)
+    rank, missed = _pivoted_cholesky(blocks, last_pivot, _probe(size), factors, *scratch)
     if missed <= left_over:
+        factors = factors[:, :rank]
         values, mixes = np.linalg.eigh(factors.conj() @ factors.mT)
         return np.maximum(values[:, ::-1], 0), (mixes.mT @ factors)[:, ::-1], 0.0
     # Rounding has made the input indefinite by more than the noise hides.
@@ -140,10 +146,18 @@ def _eigenpairs(blocks: Numbers, peak: float, left_over: float) -> tuple[Floats,
     return falling, vectors.mT[:, ::-1] * np.sqrt(falling)[..., None], float(values.min())
 
 
+@cache
+def _probe(size: int) -> Floats:
+    """A vector of unit mean power that has no pattern."""
+    return np.sqrt(2) * np.cos(np.arange(size) ** 2.0)
+
+
 @kernel
-def _turned(blocks: Complexes, scale: float) -> tuple[Complexes, float, float, float]:
-    """`packing.mirrored` times `scale`; its trace, its peak and its imaginary part's norm."""
-    turned, last = np.empty_like(blocks), blocks.shape[1] - 1
+def _to_mirrored_basis(
+    blocks: Complexes, scale: float, turned: Complexes
+) -> tuple[float, float, float]:
+    """Set `turned` to `packing.mirrored` times `scale`. Gives its trace, peak and ‖Im‖."""
+    last = blocks.shape[1] - 1
     trace = peak = imaginary = 0.0
     for sector in range(len(blocks)):
         for row in range(last + 1):
@@ -157,19 +171,19 @@ def _turned(blocks: Complexes, scale: float) -> tuple[Complexes, float, float, f
                 imaginary += imag * imag
             trace += turned[sector, row, row].real
             peak = max(peak, turned[sector, row, row].real)
-    return turned, trace, peak, np.sqrt(imaginary)
+    return trace, peak, math.sqrt(imaginary)
 
 
 @kernel
-def _pivoted_cholesky(blocks: Numbers, last_pivot: float) -> tuple[Numbers, float]:
-    """(S, r, M) columns of F with R ≈ F·Fᴴ, each taken at the largest diagonal entry left.
+def _pivoted_cholesky(
+    blocks: Numbers, last_pivot: float, probe: Floats, factors: Numbers, left: Floats, rest: Numbers
+) -> tuple[int, float]:
+    """Set factors[:, :r] to F's columns, R ≈ F·Fᴴ, each taken at the largest diagonal entry left.
 
-    The second result is about ‖R − F·Fᴴ‖, from its product with a vector that has no pattern.
+    Gives r, and about ‖R − F·Fᴴ‖ from its product with `probe`. `left` and `rest` are scratch.
     """
     sectors, size = blocks.shape[0], blocks.shape[1]
-    factors, left, most = np.zeros_like(blocks), np.empty(size), 1
-    probe, missed = np.sqrt(2) * np.cos(np.arange(size) ** 2.0), 0.0
-    rest = np.empty(size, blocks.dtype)
+    most, missed = 1, 0.0
     for sector in range(sectors):
         for row in range(size):
             left[row], total = blocks[sector, row, row].real, blocks.dtype.type(0)
@@ -184,21 +198,21 @@ def _pivoted_cholesky(blocks: Numbers, last_pivot: float) -> tuple[Numbers, floa
             # A negative entry shows the input's rounding, under which nothing is to be found.
             if left[pivot] <= max(last_pivot, 4 * deficit):
                 break
-            column, scale = factors[sector, step], 1 / np.sqrt(left[pivot])
+            column, scale = factors[sector, step], 1 / math.sqrt(left[pivot])
             for row in range(size):
-                column[row] = np.conj(blocks[sector, pivot, row])
+                column[row] = blocks[sector, pivot, row].conjugate()
             for earlier in range(step):
-                weight = np.conj(factors[sector, earlier, pivot])
+                weight = factors[sector, earlier, pivot].conjugate()
                 for row in range(size):
                     column[row] -= weight * factors[sector, earlier, row]
             total = blocks.dtype.type(0)
             for row in range(size):
                 column[row] *= scale
-                left[row] -= (column[row] * np.conj(column[row])).real
-                total += np.conj(column[row]) * probe[row]
+                left[row] -= (column[row] * column[row].conjugate()).real
+                total += column[row].conjugate() * probe[row]
             for row in range(size):
                 rest[row] -= total * column[row]
             most = max(most, step + 1)
         for row in range(size):
-            missed += (rest[row] * np.conj(rest[row])).real
-    return factors[:, :most].copy(), np.sqrt(missed)
+            missed += (rest[row] * rest[row].conjugate()).real
+    return most, math.sqrt(missed)

@@ -7,8 +7,8 @@ import numpy as np
 
 from pilotchart.channel.covariance import Covariance
 from pilotchart.errors import InputError
-from pilotchart.support.arrays import Complexes, Floats, Numbers
-from pilotchart.support.compiled import in_parallel, kernel
+from pilotchart.support.arrays import Complexes, Floats, Ints, Numbers
+from pilotchart.support.compiled import in_parallel, kernel, leaf
 from pilotchart.support.simd import LANES, load, minus, plus, spread, store, times_plus
 
 # Relative to the UE's own size. Well above float32 or six printed digits, well below a mistake.
@@ -38,7 +38,7 @@ def checked(stack: Numbers, ids: Sequence[str]) -> list[Covariance]:
             part = np.require(stack[start : start + step], complex, ["C", "A"]).view()
         # One signature for the kernels, whether or not the caller's array is writable.
         part.flags.writeable = False
-        found = zip(part, _examined(part, _ROUNDING).tolist(), ids[start:], strict=False)
+        found = zip(part, _examined(part).tolist(), ids[start:], strict=False)
         kept = (_accepted(blocks, ue, *facts) for blocks, facts, ue in found)
         return [Covariance.compact(one.astype(np.complex64) if single else one) for one in kept]
 
@@ -83,64 +83,55 @@ def _accepted(
     return blocks[:, :, 0] if exact else blocks
 
 
-@kernel
-def _examined(stack: Complexes, rounding: float) -> Floats:
+def _examined(stack: Complexes) -> Floats:
     """For each UE: whether it is exactly Toeplitz, its peak, its skew, and whether it is definite.
 
     Many are done in one call, or the threads would spend their time handing over the GIL.
     """
-    facts = np.zeros((len(stack), 4))
-    for ue in range(len(stack)):
-        blocks, trace = stack[ue], 0.0
-        facts[ue, 0], facts[ue, 1] = _is_toeplitz(blocks), _peak(blocks)
-        if not GAIN_RANGE[0] <= facts[ue, 1] <= GAIN_RANGE[1]:
-            continue
-        scale, columns = 1 / facts[ue, 1], np.empty(blocks.shape[:2], np.complex128)
-        for sector in range(len(blocks)):
-            for row in range(blocks.shape[1]):
-                columns[sector, row] = scale * blocks[sector, row, 0]
-                trace += blocks[sector, row, row].real
-        if facts[ue, 0]:
-            definite = _toeplitz_definite(columns, rounding)
-        else:
-            facts[ue, 2], definite = _dense_definite(blocks, scale, rounding)
-        facts[ue, 3] = definite and trace > 0
+    (count, sectors, size, _), facts = stack.shape, np.zeros((len(stack), 4))
+    real, imag = np.zeros((2, sectors * size * -(-size // LANES) * LANES), np.float32)
+    bits = stack.view(np.int64).reshape(count, -1)
+    _examine(stack, bits, facts, facts.view(np.int64), real, imag)
     return facts
 
 
 @kernel
-def _peak(blocks: Complexes) -> float:
-    """The largest real or imaginary part, which is not finite if any is not."""
-    # Without their signs, doubles sort as their bit patterns do, and NaN comes last.
-    bits, most = blocks.reshape(-1).view(np.int64), np.zeros(1, np.int64)
-    largest = 0
-    for entry in range(len(bits)):
-        largest = max(largest, bits[entry] & 0x7FFFFFFFFFFFFFFF)
-    most[0] = largest
-    return most.view(np.float64)[0]
+def _examine(
+    stack: Complexes, bits: Ints, facts: Floats, fact_bits: Ints, real: Floats, imag: Floats
+) -> None:
+    for ue in range(len(stack)):
+        # Without their signs, doubles sort as their bit patterns do, and NaN comes last.
+        peak = 0
+        for entry in range(bits.shape[1]):
+            peak = max(peak, bits[ue, entry] & 0x7FFFFFFFFFFFFFFF)
+        facts[ue, 0], fact_bits[ue, 1] = _is_toeplitz(stack[ue]), peak
+        if GAIN_RANGE[0] <= facts[ue, 1] <= GAIN_RANGE[1]:
+            facts[ue, 2], facts[ue, 3] = _definite(stack[ue], 1 / facts[ue, 1], real, imag)
 
 
-@kernel
-def _dense_definite(blocks: Complexes, scale: float, rounding: float) -> tuple[float, bool]:
+@leaf
+def _definite(blocks: Complexes, scale: float, real: Floats, imag: Floats) -> tuple[float, bool]:
     """The largest entry of R − Rᴴ, and whether R + rounding·‖R‖·I has a Cholesky factor.
 
-    R is `blocks` times `scale`. Single precision is a hundred times finer than `rounding`.
+    R is `blocks` times `scale`. The factor's `real` and `imag` parts are in single precision,
+    which is a hundred times finer than that rounding.
     """
     sectors, size = blocks.shape[0], blocks.shape[1]
     slots = -(-size // LANES)
-    width, energy, skew = slots * LANES, 0.0, 0.0
-    real = np.zeros(sectors * size * width, np.float32)
-    imag = np.zeros(sectors * size * width, np.float32)
+    width, energy, skew, trace = slots * LANES, 0.0, 0.0, 0.0
+    for place in range(len(real)):
+        real[place] = imag[place] = 0
     for sector in range(sectors):
         for row in range(size):
+            trace += blocks[sector, row, row].real
             for column in range(row, size):
                 entry = scale * blocks[sector, row, column]
-                apart = entry - scale * np.conj(blocks[sector, column, row])
+                apart = entry - scale * blocks[sector, column, row].conjugate()
                 skew = max(skew, apart.real**2 + apart.imag**2)
                 energy += (entry.real**2 + entry.imag**2) * (2 if column > row else 1)
                 at = (sector * size + row) * width + column
                 real[at], imag[at] = entry.real, entry.imag
-    zero, shift = spread(np.float32(0)), rounding * math.sqrt(energy)
+    zero, shift = spread(np.float32(0)), _ROUNDING * math.sqrt(energy)
     for sector in range(sectors):
         top = sector * size
         for row in range(size):
@@ -164,14 +155,15 @@ def _dense_definite(blocks: Complexes, scale: float, rounding: float) -> tuple[f
                 kept = factor if column > row else np.float32(0)
                 real[np.uint64(first + column)] *= kept
                 imag[np.uint64(first + column)] *= kept
-    return math.sqrt(skew), True
+    return math.sqrt(skew), trace > 0
 
 
-@kernel
+@leaf
 def _is_toeplitz(blocks: Complexes) -> bool:
-    for block in blocks:
+    for sector in range(len(blocks)):
+        block = blocks[sector]
         for row in range(len(block)):
-            if block[0, row] != np.conj(block[row, 0]):
+            if block[0, row] != block[row, 0].conjugate():
                 return False
         for row in range(1, len(block)):
             differ = False
@@ -179,29 +171,4 @@ def _is_toeplitz(blocks: Complexes) -> bool:
                 differ |= block[row, column] != block[row - 1, column - 1]
             if differ:
                 return False
-    return True
-
-
-@kernel
-def _toeplitz_definite(columns: Complexes, rounding: float) -> bool:
-    """Schur's recursion on R + rounding·‖R‖·I: definite when every reflection is under 1."""
-    sectors, size = columns.shape
-    energy = 0.0
-    for sector in range(sectors):
-        for lag in range(size):
-            energy += (2 * (size - lag) if lag else size) * abs(columns[sector, lag]) ** 2
-    for sector in range(sectors):
-        forward = columns[sector].copy()
-        forward[0] += rounding * math.sqrt(energy)
-        if forward[0].real <= 0:
-            return False
-        backward = forward.copy()
-        for step in range(1, size):
-            reflection = backward[step] / forward[0].real
-            if not abs(reflection) < 1:
-                return False
-            for lag in range(size - step):
-                ahead, behind = forward[lag], backward[lag + step]
-                forward[lag] = ahead - np.conj(reflection) * behind
-                backward[lag + step] = behind - reflection * ahead
     return True

@@ -83,13 +83,13 @@ def _residuals(axes: Floats, centred: Floats, anchors: Ints) -> Iterator[Floats]
 def _add_to_rows(
     axes: Floats, anchors: Ints, centred: Floats, squared: Floats, rows: slice
 ) -> Floats:
-    return _add_axes(axes, anchors[rows], centred[rows], squared[rows])
+    _add_axes(axes, anchors[rows], centred[rows], squared[rows], sums := np.zeros((2, len(axes))))
+    return sums
 
 
 @kernel
-def _add_axes(axes: Floats, anchors: Ints, centred: Floats, squared: Floats) -> Floats:
+def _add_axes(axes: Floats, anchors: Ints, centred: Floats, squared: Floats, sums: Floats) -> None:
     """Grow `squared` axis by axis; after each, sum the covariance and the variance in r."""
-    sums = np.zeros((2, len(axes)))
     count = axes.shape[1]
     for row in range(len(anchors)):
         for axis in range(len(axes)):
@@ -105,4 +105,3 @@ def _add_axes(axes: Floats, anchors: Ints, centred: Floats, squared: Floats) -> 
                 squares += square
             sums[0, axis] += product
             sums[1, axis] += squares - np.float64(total) ** 2 / count
-    return sums

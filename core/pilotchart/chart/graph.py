@@ -13,6 +13,11 @@ from pilotchart.support.compiled import in_parallel, kernel
 # Sparse matrices drop zeros, but an edge between identical UEs must stay.
 _NO_LENGTH = 1e-300
 _SOURCES_AT_ONCE = 128
+# At 512 UEs our Bellman-Ford is five times as fast as SciPy's Dijkstra. Among fewer that is not
+# worth compiling, and among more its sweeps can be too many: a ring of 5,000 took 20 s for 0.2.
+BELLMAN_FORD = range(129, 1025)
+# Neighbours through which a way round an edge is looked for.
+_DETOURS = 16
 
 Distances = Callable[[Ints, Rows], Floats]
 Neighbourhoods = Callable[[Ints], Iterable[tuple[Ints, Rows]]]
@@ -33,8 +38,10 @@ def neighbour_graph(
         def search(block: tuple[Ints, Rows]) -> tuple[Ints, Ints, Floats]:
             some, near = block[0], block[1]
             near = near if isinstance(near, slice) else np.union1d(near, spare)
-            apart = np.ascontiguousarray(distances(some, near), float)
-            ends, lengths = _smallest(apart, part[some], part[near], many)
+            apart = distances(some, near)
+            apart[part[some, None] == part[near]] = np.inf
+            ends = np.argpartition(apart, many - 1)[:, :many]
+            lengths = np.take_along_axis(apart, ends, 1).astype(float)
             return np.repeat(some, many), everyone[near][ends.ravel()], lengths.ravel()
 
         tails, heads, lengths = zip(*in_parallel(search, neighbourhoods(rows)), strict=True)
@@ -50,9 +57,7 @@ def neighbour_graph(
             return graph
         # Borůvka's step: every component but the largest takes its shortest link outwards.
         largest = part == np.bincount(part).argmax()
-        tails, heads, lengths = nearest(
-            everyone[~largest], part.astype(np.int64), 1, everyone[largest][:1]
-        )
+        tails, heads, lengths = nearest(everyone[~largest], part, 1, everyone[largest][:1])
         order = np.argsort(lengths, kind="stable")
         best = order[np.unique(part[tails[order]], return_index=True)[1]]
         edges.append((tails[best], heads[best], lengths[best]))
@@ -60,6 +65,8 @@ def neighbour_graph(
 
 def geodesics(graph: csr_array, sources: Ints) -> Floats:
     """(N, len(sources)) lengths of the shortest paths."""
+    if graph.shape[0] not in BELLMAN_FORD:
+        return dijkstra(_pruned(graph), indices=sources).T
     # Outwards from one UE is roughly along the paths, so that few sweeps are needed.
     order = np.argsort(dijkstra(graph, indices=0), kind="stable")
     starts, heads = graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
@@ -69,24 +76,14 @@ def geodesics(graph: csr_array, sources: Ints) -> Floats:
     )
 
 
-@kernel
-def _smallest(distances: Floats, own: Ints, part: Ints, count: int) -> tuple[Ints, Floats]:
-    """Each row's `count` smallest entries outside its own part. Ties go to the earlier UE."""
-    ends = np.zeros((len(distances), count), np.int64)
-    lengths = np.full((len(distances), count), np.inf)
-    for row in range(len(distances)):
-        for column in range(distances.shape[1]):
-            length = distances[row, column]
-            if length < lengths[row, count - 1] and part[column] != own[row]:
-                slot = count - 1
-                while slot and lengths[row, slot - 1] > length:
-                    lengths[row, slot], ends[row, slot] = (
-                        lengths[row, slot - 1],
-                        ends[row, slot - 1],
-                    )
-                    slot -= 1
-                lengths[row, slot], ends[row, slot] = length, column
-    return ends, lengths
+def _pruned(graph: csr_array) -> csr_array:
+    """Without edges that two others undercut, as most do: 1 − δ grows like a squared distance."""
+    edges = graph.tocoo()
+    first, last = graph.indptr[edges.row, None], graph.indptr[edges.row + 1, None] - 1
+    legs = np.minimum(first + np.arange(_DETOURS), last)
+    onward = graph[graph.indices[legs].ravel(), edges.col.repeat(_DETOURS)].reshape(legs.shape)
+    kept = ~((onward > 0) & (graph.data[legs] + onward < edges.data[:, None])).any(1)
+    return csr_array((edges.data[kept], (edges.row[kept], edges.col[kept])), graph.shape)
 
 
 @kernel

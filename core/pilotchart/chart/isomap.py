@@ -9,8 +9,10 @@ from pilotchart.chart.landmarks import landmark_distances
 from pilotchart.chart.similarity import Similarity
 from pilotchart.settings import ChartSettings
 from pilotchart.support.arrays import Floats
+from pilotchart.support.progress import stage
 
 
+@stage("charting")
 def isomap(similarity: Similarity, settings: ChartSettings, seed: int) -> Chart:
     """The paper's equation (18): √λ·u for the leading eigenpairs of −½·C·D²·C.
 

@@ -5,6 +5,7 @@ tr(R − R·Q⁻¹·R): the paper's equations (9) to (11). Wideband links have t
 tones of a comb offset, which `wideband/` computes.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import cast
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from pilotchart.interference.sets import Sets
 from pilotchart.support.arrays import Complexes, Floats, Ints, Numbers
-from pilotchart.support.compiled import kernel
+from pilotchart.support.compiled import kernel, subroutine
 from pilotchart.ues.prepared import each
 from pilotchart.ues.prepared_link import PreparedLink, WidebandLink
 from pilotchart.wideband import lmmse
@@ -85,7 +86,7 @@ def _from_modes(links: Sequence[PreparedLink], sets: Sets) -> Floats:
     number = float if all(one.real for one in modes) else complex
     bounds = np.array([one.bounds for one in modes])
     facts = np.array([(one.power, one.strongest, one.dropped) for one in modes])
-    return _excess(
+    _excess(
         np.concatenate([one.vectors for one in modes], dtype=number),
         np.concatenate([one.values for one in modes]),
         bounds + (bounds[:, -1].cumsum() - bounds[:, -1])[:, None],
@@ -93,7 +94,10 @@ def _from_modes(links: Sequence[PreparedLink], sets: Sets) -> Floats:
         facts,
         members,
         sets.bounds,
+        np.zeros_like(members),
+        excess := np.zeros(len(members)),
     )
+    return excess
 
 
 def work(links: Sequence[PreparedLink]) -> Callable[[float], float]:
@@ -125,13 +129,14 @@ def _excess(
     facts: Floats,
     members: Ints,
     bounds: Ints,
-) -> Floats:
+    ends: Ints,
+    excess: Floats,
+) -> None:
     """With V the set's modes scaled by √λ, a mode's error is λ·diag((I + V·Vᴴ)⁻¹).
 
-    A set for which that would not be accurate gets NaN.
+    A set for which that would not be accurate gets NaN in `excess`. `ends` is scratch.
     """
-    antennas, excess = vectors.shape[1], np.zeros(len(members))
-    ends = np.zeros(len(members), np.int64)
+    antennas = vectors.shape[1]
     for index in range(len(bounds) - 1):
         entries = range(bounds[index], bounds[index + 1])
         strongest = dropped = 0.0
@@ -157,46 +162,51 @@ def _excess(
             row = 0
             for entry in entries:
                 for mode in range(firsts[members[entry], sector], ends[entry]):
-                    scale = np.sqrt(values[mode] + 1)
+                    scale = math.sqrt(values[mode] + 1)
                     for antenna in range(antennas):
                         stacked[row, antenna] = scale * vectors[mode, antenna]
-                        mirror[antenna, row] = np.conj(stacked[row, antenna])
+                        mirror[antenna, row] = stacked[row, antenna].conjugate()
                     row += 1
             # Otherwise whichever side is smaller is factored.
             few = loud or rows <= antennas
-            gram = np.dot(stacked, mirror) if few else np.dot(mirror, stacked)
+            size = rows if few else antennas
+            gram = solved = np.empty((size, size), vectors.dtype)
+            np.dot(stacked if few else mirror, mirror if few else stacked, gram)
             for k in range(len(gram)):
                 gram[k, k] += 1
-            inverse = _inverse_root(gram)
-            solved = inverse if few else np.dot(inverse, mirror)
-            norms = np.zeros(rows)
-            for k in range(len(solved)):
+            _invert_root(gram)
+            if not few:
+                solved = np.empty((size, rows), vectors.dtype)
+                np.dot(gram, mirror, solved)
+            # The first row becomes the squared norm of each column.
+            for row in range(rows):
+                solved[0, row] *= solved[0, row].conjugate()
+            for k in range(1, len(solved)):
                 for row in range(rows):
-                    norms[row] += (solved[k, row] * np.conj(solved[k, row])).real
+                    solved[0, row] += (solved[k, row] * solved[k, row].conjugate()).real
             row = 0
             for entry in entries:
                 for mode in range(firsts[members[entry], sector], ends[entry]):
-                    left = norms[row] if few else 1 - norms[row]
+                    left = solved[0, row].real if few else 1 - solved[0, row].real
                     extra = values[mode] * (left - 1 / (values[mode] + 1))
                     excess[entry] += extra / facts[members[entry], 0]
                     row += 1
-    return excess
 
 
-@kernel
-def _inverse_root(gram: Numbers) -> Numbers:
-    """L⁻¹ for gram = L·Lᴴ ⪰ I, by elimination on [gram | I]."""
+@subroutine
+def _invert_root(gram: Numbers) -> None:
+    """Replace gram = L·Lᴴ ⪰ I by L⁻¹, through elimination on [gram | I]."""
     size = len(gram)
     width = (size + 15) // 16 * 16
     # Each row is overwritten in place: left of the diagonal by L⁻¹, right of it by Lᴴ.
-    work = np.zeros((size, width), gram.dtype)
-    row = np.zeros(width, gram.dtype)
+    work = np.empty((size + 1, width), gram.dtype)
+    row = work[size]
     for a in range(size):
-        for b in range(size):
-            row[b] = gram[a, b] if b >= a else 0
+        for b in range(width):
+            row[b] = gram[a, b] if a <= b < size else 0
         for k in range(0, a - a % 4, 4):
-            f0, f1 = np.conj(work[k, a]), np.conj(work[k + 1, a])
-            f2, f3 = np.conj(work[k + 2, a]), np.conj(work[k + 3, a])
+            f0, f1 = work[k, a].conjugate(), work[k + 1, a].conjugate()
+            f2, f3 = work[k + 2, a].conjugate(), work[k + 3, a].conjugate()
             for b in range(width):
                 row[b] -= (
                     f0 * work[k, b]
@@ -205,14 +215,16 @@ def _inverse_root(gram: Numbers) -> Numbers:
                     + f3 * work[k + 3, b]
                 )
         for k in range(a - a % 4, a):
-            f0 = np.conj(work[k, a])
+            f0 = work[k, a].conjugate()
             for b in range(width):
                 row[b] -= f0 * work[k, b]
-        scale = 1 / np.sqrt(max(row[a].real, 1.0))
+        scale = 1 / math.sqrt(max(row[a].real, 1.0))
         row[a] = 1
         for b in range(width):
             work[a, b] = scale * row[b]
         # Column `a` of Lᴴ has served, and is zero in L⁻¹.
         for k in range(a):
             work[k, a] = 0
-    return np.ascontiguousarray(work[:, :size])
+    for a in range(size):
+        for b in range(size):
+            gram[a, b] = work[a, b]

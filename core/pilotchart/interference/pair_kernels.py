@@ -6,7 +6,7 @@
 import numpy as np
 
 from pilotchart.support.arrays import Floats, Ints
-from pilotchart.support.compiled import inlined, kernel, leaf
+from pilotchart.support.compiled import inlined, kernel, leaf, subroutine
 from pilotchart.support.simd import (
     LANES,
     Vector,
@@ -78,7 +78,8 @@ def add_pairs(
     number, most = vectors.dtype.type, max(our_ranks[-1], ranks[-1]) + 3
     own = _slots(vectors, planes * most * antennas // LANES + 1)
     products = _slots(vectors, (planes * most) ** 2)
-    modes, by_us, by_them = _slots(vectors, 4 * most), _slots(vectors, 2), _slots(vectors, 2)
+    modes, results = _slots(vectors, 4 * most), _slots(vectors, 4 * planes)
+    by_us, by_them = results[: 2 * LANES], results[2 * LANES :]
     work = _slots(vectors, planes * most * (2 * most + 3))
     for position in range(len(our_ranks)):
         rank, ours, lane = our_ranks[position], our_links[position], position % LANES
@@ -101,10 +102,11 @@ def add_pairs(
                 store(modes, 2 * rank + mode, load(spectrum, 2 * starts[group] + mode))
             _scale_to_noise(modes, rank, width)
             # The link of lower rank is eliminated, which gives both errors. Of equals, each is.
-            if rank <= width:
-                _eliminate(products, columns, 1, modes, 0, rank, rank, width, planes, work, by_us)
-            if ranks[group * LANES] <= rank:
-                _eliminate(products, 1, columns, modes, rank, width, 0, rank, planes, work, by_them)
+            for swapped in range(int(rank > width), 1 + (ranks[group * LANES] <= rank)):
+                strides = (1, columns) if swapped else (columns, 1)
+                sides = (rank, width, 0, rank) if swapped else (0, rank, rank, width)
+                result = by_them if swapped else by_us
+                _eliminate(products, strides, modes, sides, planes, work, result)
             for other in range(LANES):
                 link, their_rank = links[group * LANES + other], ranks[group * LANES + other]
                 if link < 0 or (same and link == ours):
@@ -117,7 +119,7 @@ def add_pairs(
                     caused[link, ours] += np.float32(error)
 
 
-@kernel
+@subroutine
 def _slots(like: Floats, count: int) -> Floats:
     """Zeros that start on a cache line, or every other load would touch two."""
     memory = np.zeros(count * LANES + 16, like.dtype)
@@ -164,13 +166,9 @@ def _scale_to_noise(modes: Floats, rank: int, width: int) -> None:
 @leaf
 def _eliminate(
     products: Floats,
-    down: int,
-    across: int,
+    strides: tuple[int, int],
     modes: Floats,
-    first: int,
-    rank: int,
-    other: int,
-    width: int,
+    sides: tuple[int, int, int, int],
     planes: int,
     work: Floats,
     result: Floats,
@@ -183,6 +181,7 @@ def _eliminate(
     C has `rank` × `width` entries, which lie `down` and `across` in `products`. The links' `modes`
     start at `first` and `other`. Row a of `work` holds those of C and L, end to end.
     """
+    (down, across), (first, rank, other, width) = strides, sides
     number = work.dtype.type
     zero, one = spread(number(0)), spread(number(1))
     least = spread(number(1e-7 if work.itemsize == 4 else 1e-15))

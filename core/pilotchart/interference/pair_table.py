@@ -129,7 +129,8 @@ class PairTable:
 
     def within(self, sets: Sets, shifts: Ints, weights: Floats) -> Floats:
         """For each entry, Σ weight·error over the rest of its set; 0 where it is not served."""
-        return _within(self.errors, *sets, shifts, weights)
+        _within(self.errors, *sets, shifts, weights, sums := np.zeros(len(sets.members)))
+        return sums
 
     @property
     def nbytes(self) -> int:
@@ -155,7 +156,10 @@ class TableCosts:
 
     def by_pilot(self, links: Ints, pilots: Ints, layout: PilotLayout) -> Floats:
         """(links, τ) cost of `links` on each pilot, while the others hold `pilots`."""
-        return _pilot_sums(self._costs, links, pilots, layout)
+        from_served = np.zeros((layout.pilots, self._costs.shape[2]), self._costs.dtype)
+        sums = np.empty((len(links), layout.pilots), self._costs.dtype)
+        _pilot_sums(self._costs, links, pilots, layout, from_served, sums)
+        return sums
 
 
 def _places(links: Links, among: Links) -> Ints:
@@ -205,13 +209,13 @@ def _add_mutual(costs: Floats, links: Ints, places: Ints, out: Floats) -> None:
 
 
 @kernel
-def _pilot_sums(costs: Floats, links: Ints, pilots: Ints, layout: PilotLayout) -> Floats:
+def _pilot_sums(
+    costs: Floats, links: Ints, pilots: Ints, layout: PilotLayout, from_served: Floats, sums: Floats
+) -> None:
     (served, period, received), count = costs.shape, len(layout.groups)
-    from_served = np.zeros((count, received), costs.dtype)
     for row in range(served):
         if pilots[row] >= 0:
             add_holder(from_served, costs, layout, row, pilots[row], np.float32(1))
-    sums = np.empty((len(links), count), costs.dtype)
     groups, shifts, stride, _ = layout
     for row in range(len(links)):
         for pilot in range(count):
@@ -221,16 +225,15 @@ def _pilot_sums(costs: Floats, links: Ints, pilots: Ints, layout: PilotLayout) -
             if held >= 0:
                 for met in range(groups[held], count, stride):
                     sums[row, met] += costs[links[row], lag(shifts, period, met, held), column]
-    return sums
 
 
 @kernel
-def _within(errors: Floats, members: Ints, bounds: Ints, shifts: Ints, weights: Floats) -> Floats:
-    sums = np.zeros(len(members))
+def _within(
+    errors: Floats, members: Ints, bounds: Ints, shifts: Ints, weights: Floats, sums: Floats
+) -> None:
     for index in range(len(bounds) - 1):
         for entry in range(bounds[index], bounds[index + 1]):
             if members[entry] < len(errors):
                 for other in range(bounds[index], bounds[index + 1]):
                     d = lag(shifts, errors.shape[1], entry, other)
                     sums[entry] += weights[other] * errors[members[entry], d, members[other]]
-    return sums

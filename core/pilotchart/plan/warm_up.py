@@ -1,15 +1,14 @@
 """Compile every kernel, or load it from the cache, so that no request has to."""
 
-import subprocess
-import sys
-from contextlib import suppress
+from contextlib import nullcontext
 
 import numpy as np
 
 from pilotchart.channel.folding import folded, unfolded
+from pilotchart.chart.graph import BELLMAN_FORD
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import Array, Settings
-from pilotchart.support.compiled import compilations, thread_count
+from pilotchart.support.compiled import compilations, compiling_aside
 from pilotchart.ues.link import Geometry, from_covariances
 from pilotchart.ues.ue import UE
 
@@ -19,21 +18,13 @@ _LOUD_DB = 60
 
 def warm_up() -> None:
     real = _plan(symmetric=True)
-    helper = None
-    if compilations() and thread_count() > 1:
-        # The cache is empty and the compiler uses one core, so a second process takes half.
-        with suppress(OSError):
-            helper = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-            )
-    _plan(symmetric=False).rebuilt("isomap")
-    _plan(symmetric=True, count=5).rebuilt("exhaustive")
-    real.rebuilt().remove(["0"]).put({"0": real.ues["0"]})
-    if helper:
-        helper.wait()
+    with compiling_aside(__name__) if compilations() else nullcontext() as helper:
+        _plan(symmetric=False).rebuilt("isomap")
+        _plan(symmetric=True, count=5).rebuilt("exhaustive")
+        _plan(symmetric=True, count=BELLMAN_FORD[0]).rebuilt("isomap")
+        real.rebuilt().remove(["0"]).put({"0": real.ues["0"]})
+        if helper:
+            helper.wait()
     _other_precisions()
 
 

@@ -1,10 +1,12 @@
 """Compiled loops, and how the cores are shared between them and BLAS."""
 
 import os
+import subprocess
+import sys
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, ContextDecorator, ExitStack, suppress
+from contextlib import AbstractContextManager, ContextDecorator, ExitStack, contextmanager, suppress
 from functools import cache
 from threading import Lock
 from typing import Any, TypeVar, cast
@@ -33,26 +35,31 @@ _kernels: list[Any] = []
 
 
 def kernel(function: F) -> F:
-    """Compile `function` to run without the GIL, and cache the result on disk."""
-    return _compiled(function)
+    """Compile `function` to run without the GIL, and cache the result on disk.
 
-
-def leaf(function: F) -> F:
-    """A kernel that makes no array, and so need not count references in its inner loops."""
-    return _compiled(function, _nrt=False)
-
-
-def _compiled(function: F, **options: bool) -> F:
-    compiled = numba.njit(**_OPTIONS, **options)(function)
+    Let the caller make its arrays: each kind that a kernel makes takes long to compile.
+    """
+    compiled = numba.njit(**_OPTIONS)(function)
     if not numba.config.DISABLE_JIT:
         keep_on_disk(compiled)
         _kernels.append(compiled)
     return cast(F, compiled)
 
 
+def subroutine(function: F) -> F:
+    """For kernels alone to call. It is cached as a part of them."""
+    return cast(F, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
+
+
+def leaf(function: F) -> F:
+    """A subroutine that makes no array, and so need not count references in its inner loops."""
+    return cast(F, numba.njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False)(function))
+
+
 def inlined(function: F) -> F:
-    """Make `function` a part of the kernels that call it."""
-    return cast(F, numba.njit(inline="always")(function))
+    """A leaf that becomes a part of each loop that calls it."""
+    options = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
+    return cast(F, numba.njit(**_OPTIONS, **options)(function))
 
 
 class _CompileStage(event.Listener):  # type: ignore[misc]
@@ -75,6 +82,22 @@ event.register("numba:compile", _CompileStage())
 def compilations() -> int:
     """How often this process has had to compile a kernel, rather than load it."""
     return sum(one.stats.cache_misses.total() for one in _kernels)
+
+
+@contextmanager
+def compiling_aside(module: str, *arguments: str) -> Iterator["subprocess.Popen[bytes] | None"]:
+    """Run `module` in a second process, which fills the cache: the compiler uses only one core."""
+    helper, nowhere = None, subprocess.DEVNULL
+    if thread_count() > 1:
+        with suppress(OSError):
+            command = [sys.executable, "-P", "-m", module, *arguments]
+            helper = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
+    try:
+        yield helper
+    finally:
+        if helper:
+            helper.kill()
+            helper.wait()
 
 
 @cache

@@ -40,6 +40,12 @@ def keep_on_disk(kernel: Any) -> None:
         _replace(kernel, "_cache", cache)
 
 
+def is_on_disk(kernel: Any) -> bool:
+    """Whether it has been compiled before, for any arguments and in any state of its code."""
+    files = getattr(getattr(kernel, "_cache", None), "_cache_file", None)
+    return not isinstance(files, _Files) or files.exist()
+
+
 def _replace(owner: Any, name: str, value: Any) -> None:
     """Setting an attribute that Numba no longer has would leave its own cache in charge."""
     getattr(owner, name)
@@ -69,6 +75,7 @@ class _Files:
 
     def __init__(self, kernel: Any, writable: Path) -> None:
         self._kernel, self._writable = kernel, writable
+        self._stem = f"{kernel.__module__.rpartition('.')[2]}.{kernel.__name__}"
 
     def load(self, key: Any) -> Any:
         with _optional():
@@ -86,6 +93,9 @@ class _Files:
                     path.unlink()
             _file(self._writable, variant + state).save(key[:2], compiled)
 
+    def exist(self) -> bool:
+        return any(any(folder.glob(f"{self._stem}-*.nbi")) for folder in self._folders())
+
     def _folders(self) -> Iterator[Path]:
         """Ours, and then those that were filled before they became read-only, as in an image."""
         yield self._writable
@@ -98,9 +108,8 @@ class _Files:
     def _name(self, key: Any) -> tuple[str, str]:
         signature, processor, _replaced_by_the_fingerprint = key
         variant = hashlib.sha256(repr(((signature, processor), _VERSIONS)).encode()).hexdigest()
-        name = f"{self._kernel.__module__.rpartition('.')[2]}.{self._kernel.__name__}"
         # Taken at the first call, as a kernel may name what its module defines further down.
-        return f"{name}-{variant[:12]}-", fingerprint(self._kernel)[:20]
+        return f"{self._stem}-{variant[:12]}-", fingerprint(self._kernel)[:20]
 
 
 def _file(folder: Path, name: str) -> Any:

@@ -1,8 +1,11 @@
 """What long work this process is doing now, for a command to show."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 @dataclass(eq=False)
@@ -24,6 +27,14 @@ def stage(doing: str, total: int = 0) -> Iterator[Stage]:
         yield opened
     finally:
         _open.remove(opened)
+
+
+def counting(doing: str, steps: Sequence[T]) -> Iterator[T]:
+    """`steps`, as a stage."""
+    with stage(doing, len(steps)) as work:
+        for step in steps:
+            yield step
+            work.done += 1
 
 
 def open_stages() -> list[Stage]:

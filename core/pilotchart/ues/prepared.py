@@ -6,6 +6,7 @@ from typing import Any
 from pilotchart.settings import PlanSettings
 from pilotchart.support.compiled import in_parallel
 from pilotchart.support.lazy import lazy
+from pilotchart.support.progress import stage
 from pilotchart.ues.prepared_link import PreparedLink, WidebandLink
 from pilotchart.ues.timing import delay_offsets_s
 from pilotchart.ues.ue import TRAITS, UE
@@ -102,7 +103,10 @@ def each(items: Sequence[Prepared] | Sequence[PreparedLink], part: str) -> list[
     def compute(start: int) -> None:
         for row in missing[start : start + step]:
             values[row] = getattr(items[row], part)
+            work.done += 1
 
     step = min(_ITEMS_A_TASK, 1 + len(missing) // 4)
-    in_parallel(compute, range(0, len(missing), step))
+    if missing:
+        with stage(f"preparing each UE's {part}", len(missing)) as work:
+            in_parallel(compute, range(0, len(missing), step))
     return values

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components, dijkstra
@@ -87,6 +89,8 @@ def test_shortest_paths_match_scipy_on_a_graph_that_had_to_be_joined(seed):
     graph = graph_of(points, neighbors=1 + seed)
     assert connected_components(graph)[0] == 1
     np.testing.assert_allclose(geodesics(graph, np.arange(140)), dijkstra(graph))
+    with mock.patch("pilotchart.chart.graph.BELLMAN_FORD", ()):
+        np.testing.assert_allclose(geodesics(graph, np.arange(9)), dijkstra(graph)[:9].T)
 
 
 def test_components_are_joined_by_their_shortest_link_and_twins_stay_together():
