@@ -64,6 +64,7 @@ def test_nothing_is_compiled_or_loaded_after_the_warm_up():
         stack.flags.writeable = False
         cell = cell_of(stack[:count], 3, activity=0.5).rebuilt().put(ues_of(stack[40:], 40))
         cell.rebuilt("pca").rebuilt("cmd").remove(["0"]).rebuilt().expected()
+    pilotchart.assign(stack_of(140, antennas=32), 8, method="isomap")
     assert [len(kernel.signatures) for kernel in compiled._kernels] == signatures
 
 

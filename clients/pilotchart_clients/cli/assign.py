@@ -1,12 +1,12 @@
 """`pilotchart assign`."""
 
 import sys
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
+import pilotchart
 from pilotchart.plan.first_run import compiling_ahead
 from pilotchart.support.progress import stage
 from pilotchart_clients.cli.job import Job, takes_job
@@ -38,16 +38,14 @@ def assign(
     """Assign pilots to the UEs of a cell or a network in a file, with no server."""
     check_target("--output", output, job.file, tuple(OUTPUTS))
     check_target("--plot", plot, job.file, PLOTS)
-    with progress_shown(), ExitStack() as running:
+    with progress_shown():
         dataset = job.read(pilots)
-        running.enter_context(compiling_ahead(dataset))
+        with stage("assigning pilots"), compiling_ahead(dataset):
+            assignment = pilotchart.assign(dataset, pilots, max_moves=max_moves, **job.options())
 
-        import pilotchart
         from pilotchart.formats.results import WRITERS
         from pilotchart_clients.cli import assign_report as report
 
-        with stage("assigning pilots"):
-            assignment = pilotchart.assign(dataset, pilots, max_moves=max_moves, **job.options())
         with stage("forecasting the error"):
             result = report.result_of(assignment, dataset)
     report.tell_reading(dataset, result.warnings)

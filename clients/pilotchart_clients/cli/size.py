@@ -1,11 +1,11 @@
 """`pilotchart size`."""
 
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
+import pilotchart
 from pilotchart.plan.first_run import compiling_ahead
 from pilotchart_clients.cli.job import Job, takes_job
 from pilotchart_clients.cli.options import option
@@ -30,14 +30,13 @@ def size(
     """Find the fewest pilots that reach an estimation error, for the UEs in a file."""
     check_target("--output", output, job.file, tuple(OUTPUTS))
     check_target("--plot", plot, job.file, PLOTS)
-    with progress_shown(), ExitStack() as running:
+    with progress_shown():
         dataset = job.read()
-        running.enter_context(compiling_ahead(dataset))
+        with compiling_ahead(dataset):
+            sizing = pilotchart.size(dataset, target_db, **job.options())
 
-        import pilotchart
         from pilotchart_clients.cli import assign_report, size_report
 
-        sizing = pilotchart.size(dataset, target_db, **job.options())
         drawn = plot and size_report.picture(sizing, plot.suffix[1:].lower())
         result = output and assign_report.result_of(sizing.assignment, dataset)
     assign_report.tell_reading(dataset, sizing.assignment.warnings)

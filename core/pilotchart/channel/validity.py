@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pilotchart.channel.covariance import Covariance
+from pilotchart.channel.covariance import Covariance, toeplitz
 from pilotchart.errors import InputError
 from pilotchart.support.arrays import Complexes, Floats, Ints, Numbers
 from pilotchart.support.compiled import in_parallel, kernel, leaf
@@ -17,6 +17,8 @@ GAIN_RANGE = (1e-100, 1e100)
 """Gains whose squares and ratios double precision can hold."""
 # The second bounds what is widened to double precision at a time.
 _UES_A_TASK, _ENTRIES_A_TASK = 32, 1 << 19
+COMPILED_FROM = 1 << 18
+"""Entries from which a kernel, three times as fast as LAPACK here, is worth compiling."""
 
 
 def checked(stack: Numbers, ids: Sequence[str]) -> list[Covariance]:
@@ -38,8 +40,9 @@ def checked(stack: Numbers, ids: Sequence[str]) -> list[Covariance]:
             part = np.require(stack[start : start + step], complex, ["C", "A"]).view()
         # One signature for the kernels, whether or not the caller's array is writable.
         part.flags.writeable = False
-        found = zip(part, _examined(part).tolist(), ids[start:], strict=False)
-        kept = (_accepted(blocks, ue, *facts) for blocks, facts, ue in found)
+        facts = _examined(part).tolist() if stack.size >= COMPILED_FROM else map(_facts, part)
+        found = zip(part, facts, ids[start:], strict=False)
+        kept = (_accepted(blocks, ue, *own) for blocks, own, ue in found)
         return [Covariance.compact(one.astype(np.complex64) if single else one) for one in kept]
 
     step = max(1, min(_UES_A_TASK, _ENTRIES_A_TASK // math.prod(stack.shape[1:])))
@@ -62,7 +65,7 @@ def check_gain(gain: float, ue: str) -> None:
 def _accepted(
     blocks: Complexes, ue: str, exact: float, peak: float, skew: float, definite: float
 ) -> Complexes:
-    """What is to be kept of `blocks`, if what `_examined` found makes them a covariance."""
+    """What is to be kept of `blocks`, if its `_facts` make them a covariance."""
     if not math.isfinite(peak):
         raise InputError(
             f"UE {ue!r}: the covariance holds NaN or infinity; mend it or leave the UE out"
@@ -83,11 +86,23 @@ def _accepted(
     return blocks[:, :, 0] if exact else blocks
 
 
-def _examined(stack: Complexes) -> Floats:
-    """For each UE: whether it is exactly Toeplitz, its peak, its skew, and whether it is definite.
+def _facts(blocks: Complexes) -> Sequence[float]:
+    """Whether R is exactly Toeplitz; its peak, the largest real or imaginary part; the largest
+    entry of R − Rᴴ over that peak; and whether R + rounding·‖R‖·I is positive definite."""
+    peak = float(np.abs(blocks.view(float)).max())
+    if not GAIN_RANGE[0] <= peak <= GAIN_RANGE[1]:
+        return False, peak, 0, False
+    scaled, exact = blocks / peak, np.array_equal(blocks, toeplitz(blocks[:, :, 0]))
+    skew = float(np.abs(scaled - (mirror := scaled.conj().mT)).max())
+    try:
+        np.linalg.cholesky(mirror + _ROUNDING * np.linalg.norm(scaled) * np.eye(blocks.shape[1]))
+    except np.linalg.LinAlgError:
+        return exact, peak, skew, False
+    return exact and not skew, peak, skew, np.einsum("sii->", scaled).real > 0
 
-    Many are done in one call, or the threads would spend their time handing over the GIL.
-    """
+
+def _examined(stack: Complexes) -> Floats:
+    """The `_facts` of many UEs in one call, so that threads seldom hand over the GIL."""
     (count, sectors, size, _), facts = stack.shape, np.zeros((len(stack), 4))
     real, imag = np.zeros((2, sectors * size * -(-size // LANES) * LANES), np.float32)
     bits = stack.view(np.int64).reshape(count, -1)

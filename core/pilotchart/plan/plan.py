@@ -319,8 +319,8 @@ class Plan:
     def _expected(self, pilots: Ints) -> Nmse:
         # A sample covers every site, so it is the UEs of one that must each get their turn.
         a_site = len(pilots) // max(len(self.population.sites), 1)
-        samples = max(_SAMPLES, self.population.activity.samples_for_each(a_site))
-        errors = self.population.expected(pilots, samples)
+        for_each = self.population.activity.samples_for_each(a_site, self.population.layout.stride)
+        errors = self.population.expected(pilots, max(_SAMPLES, for_each))
         return some_of(errors, self.population.rows_of(self.ues))
 
     def _holding(self, pilots: Ints) -> "Plan":

@@ -5,6 +5,7 @@ from contextlib import nullcontext
 import numpy as np
 
 from pilotchart.channel.folding import folded, unfolded
+from pilotchart.channel.validity import COMPILED_FROM, checked
 from pilotchart.chart.graph import BELLMAN_FORD
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import Array, Settings
@@ -17,14 +18,13 @@ _LOUD_DB = 60
 
 
 def warm_up() -> None:
+    checked(np.ones((COMPILED_FROM // 256, 1, 16, 16)), [""] * COMPILED_FROM)
     real = _plan(symmetric=True)
-    with compiling_aside(__name__) if compilations() else nullcontext() as helper:
+    with compiling_aside(__name__) if compilations() else nullcontext():
         _plan(symmetric=False).rebuilt("isomap")
         _plan(symmetric=True, count=5).rebuilt("exhaustive")
         _plan(symmetric=True, count=BELLMAN_FORD[0]).rebuilt("isomap")
         real.rebuilt().remove(["0"]).put({"0": real.ues["0"]})
-        if helper:
-            helper.wait()
     _other_precisions()
 
 

@@ -22,6 +22,8 @@ _NEARLY_CERTAIN = 1 - 1e-9
 _SAMPLES_A_UE = 64
 # Bounds the time of a large cell, whose UEs then get fewer each.
 _MOST_SAMPLES = 64_000
+# Where collisions are large, each UE need not be in more of the sampled ones than this.
+_COLLISIONS_A_UE = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +69,9 @@ class FixedCount:
         """What turns a UE's mean pair cost into expected NMSE."""
         return self.overlap
 
-    def samples_for_each(self, count: int) -> int:
-        """How many collisions to sample so that each of `count` UEs is in some."""
-        return count
+    def samples_for_each(self, count: int, pilots: int) -> int:
+        """How many collisions to sample so that each of `count` UEs on `pilots` is in some."""
+        return min(count, round(_COLLISIONS_A_UE * pilots * self.count / max(self.active, 1)))
 
     def strata(self, asked: Question) -> Iterator[Stratum]:
         """One for each size of collision."""
@@ -114,7 +116,7 @@ class Independent:
         """Pair costs hold both UEs' chances already."""
         return 1 / self.overlap
 
-    def samples_for_each(self, count: int) -> int:
+    def samples_for_each(self, count: int, pilots: int) -> int:
         """How many collisions to sample so that each of `count` UEs is in enough of them."""
         return max(count, min(_SAMPLES_A_UE * count, _MOST_SAMPLES))
 

@@ -31,6 +31,7 @@ _OPTIONS = {
     "fastmath": {"reassoc", "contract"},
     "error_model": "numpy",
 }
+_COMPILING = "compiling, once after installing"
 _kernels: list[Any] = []
 
 
@@ -70,7 +71,7 @@ class _CompileStage(event.Listener):  # type: ignore[misc]
 
     def on_start(self, _: object) -> None:
         self._open.append(opened := ExitStack())
-        opened.enter_context(stage("compiling, once after installing"))
+        opened.enter_context(stage(_COMPILING))
 
     def on_end(self, _: object) -> None:
         self._open.pop().close()
@@ -85,15 +86,18 @@ def compilations() -> int:
 
 
 @contextmanager
-def compiling_aside(module: str, *arguments: str) -> Iterator["subprocess.Popen[bytes] | None"]:
-    """Run `module` in a second process, which fills the cache: the compiler uses only one core."""
+def compiling_aside(module: str, *arguments: str) -> Iterator[None]:
+    """Run `module` in a second process, and wait for it at the end. The compiler uses one core."""
     helper, nowhere = None, subprocess.DEVNULL
     if thread_count() > 1:
         with suppress(OSError):
             command = [sys.executable, "-P", "-m", module, *arguments]
             helper = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
     try:
-        yield helper
+        yield
+        if helper:
+            with stage(_COMPILING):
+                helper.wait()
     finally:
         if helper:
             helper.kill()

@@ -17,6 +17,11 @@ from tests.core.plain import KINDS, gaussian, stack_of
 IDS = list("abc")
 
 
+@pytest.fixture(autouse=True, params=[0, 1 << 40], ids=["compiled", "LAPACK"])
+def _either_check(request, monkeypatch):
+    monkeypatch.setattr("pilotchart.channel.validity.COMPILED_FROM", request.param)
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("dtype", ["<c16", ">c16", "<c8"])
 def test_a_covariance_is_stored_to_the_last_bit(kind, dtype):
