@@ -240,3 +240,24 @@ def test_a_report_keeps_the_position_that_an_earlier_one_gave(http):
     ):
         ok(report_again())
         assert ok(http.get(ue))["position_m"] == [3, 4]
+
+
+def test_tones_go_as_json_npz_or_npy_with_each_port_listed(http):
+    srs = {"subcarrier_spacing_khz": 30, "ports": 2}
+    ramps = np.exp(2j * np.pi * np.outer([1, 7], np.arange(12)) / 12)[..., None, None]
+    ports = np.array([1, 2j])[:, None, None, None] * np.ones((12, 3, 8))
+    tones, query = (ramps * ports).sum(0), {"estimates": True, "noise_power": NOISE}
+    listed = as_json([tones], [["a", "a"]])["soundings"][0] | {"cyclic_shift": [1, 7]}
+    file = npz(snapshots=[tones], ids=["a", "a"], sounding=[0, 0], cyclic_shift=[1, 7])
+    for request, own in [
+        ({"json": {"soundings": [listed]}}, {}),
+        ({"content": file}, {}),
+        ({"content": npy(tones)}, {"ue": ["a", "a"], "cyclic_shift": [1, 7]}),
+    ]:
+        path = f"{new_cell(http, srs=srs)}/soundings"
+        found = ok(http.post(path, params=query | own, **request))["estimates"]
+        channels = [one["channel"]["real"] + 1j * np.array(one["channel"]["imag"]) for one in found]
+        np.testing.assert_allclose(channels, ports, atol=0.02)
+    refused(http.post(path, content=file, params={"cyclic_shift": 1}), 422, "goes with `ue`")
+    short = npz(snapshots=[tones], ids=["a"], sounding=[0], cyclic_shift=[1, 7])
+    refused(http.post(path, content=short), 422, "`cyclic_shift` 2")

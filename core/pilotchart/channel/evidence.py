@@ -11,6 +11,7 @@ import numpy as np
 
 from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.estimate import Estimate, folded
+from pilotchart.channel.lone import LoneSoundings
 from pilotchart.channel.packing import unpacked
 from pilotchart.channel.validity import checked
 from pilotchart.errors import InputError
@@ -77,16 +78,23 @@ class Evidence:
     """The snapshots, `recent` included, in which the co-pilot UEs of each bucket did not send."""
     recent: Tally | None = None
     """The soundings that are not in the stored covariance."""
+    lone: LoneSoundings | None = None
+    """Of a link that is learnt from a comb offset's tones."""
+    doubt: float = 0
+    """How strongly shared tones have spoken against the link, since its UE last sounded alone."""
 
     layout: ClassVar[int] = 3
     """The oldest layout of a UE that can hold `arrays`."""
 
     def arrays(self) -> list[Numbers]:
         """To be stored. They keep their lengths, so that a database can write them in place."""
-        own = [self.scale, self.gain, self.gain_weight, self.noise_power, self.count, *self.apart]
+        own = [self.scale, self.gain, self.gain_weight, self.noise_power, self.count, self.doubt]
+        own += [self.lone is not None, *self.apart]
+        lone = [] if self.lone is None else self.lone.arrays()
         if (recent := self.recent) is None:
-            return [np.array(own, float), np.zeros(0, np.float32)]
-        return [np.array([*own, recent.weight, *recent.levels, recent.count]), recent.moments]
+            return [np.array(own, float), np.zeros(0, np.float32), *lone]
+        own += [recent.weight, *recent.levels, recent.count]
+        return [np.array(own, float), recent.moments, *lone]
 
     @classmethod
     def read(cls, arrays: Iterator[Numbers]) -> Self:
@@ -94,10 +102,11 @@ class Evidence:
         numbers, moments = next(arrays), next(arrays)
         if len(numbers) < BUCKETS:
             return cls._of_layout_2(numbers.tolist(), moments)
-        own, apart, rest = np.split(numbers, [5, 5 + BUCKETS])
-        scale, gain, weight, noise_power, count = own.tolist()
+        own, apart, rest = np.split(numbers, [7, 7 + BUCKETS])
+        scale, gain, weight, noise_power, count, doubt, has_lone = own.tolist()
+        lone = LoneSoundings.read(arrays) if has_lone else None
         recent = Tally(moments, *rest.tolist()) if len(rest) else None
-        return cls(scale, gain, weight, noise_power, count, apart, recent)
+        return cls(scale, gain, weight, noise_power, count, apart, recent, lone, doubt)
 
     @classmethod
     def _of_layout_2(cls, numbers: list[float], shape: Floats) -> Self:
@@ -122,6 +131,8 @@ class Evidence:
                 raise TypeError("not two moments in single precision")
             with np.errstate(all="ignore"):
                 checked(unpacked(recent.moments).sum(0)[None], [ue])
+        if self.lone is not None:
+            self.lone.check()
         whole = len(self.apart) == BUCKETS and np.isfinite(numbers).all()
         if not whole or numbers.min() < 0 or min(positive) <= 0:
             raise ValueError("no soundings give this evidence")

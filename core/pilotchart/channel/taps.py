@@ -26,6 +26,12 @@ class Taps:
         """(P,) mean power per antenna."""
         return np.mean(np.square(np.abs(self.vectors), dtype=float), axis=(1, 2))
 
+    def scaled(self, factor: float) -> "Taps":
+        """With `factor` times the power, in single precision where that can hold it."""
+        vectors = self.vectors.astype(complex) * factor**0.5
+        single = 1e-15 < np.abs(vectors).max() < 1e15
+        return Taps(self.delay_s, vectors.astype(np.complex64) if single else vectors)
+
     def covariance(self, array: Array) -> Covariance:
         """R = Σ v·vᴴ for each sector, which is the same on every subcarrier."""
         vectors = self.vectors.astype(complex).transpose(1, 2, 0)

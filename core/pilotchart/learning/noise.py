@@ -12,12 +12,17 @@ _WEAKEST = 0.25
 _TAPER = 6.0
 
 
-def noise_floor(heard: Complexes) -> float:
+def noise_floor(heard: Complexes, tones: bool = False) -> float:
     """The power per antenna in the directions of (S, M, T) snapshots that hold no signal.
 
     It is the lower of two estimates, since signals can only raise either. Where they fill every
-    direction, it is near the whole power heard.
+    direction, it is near the whole power heard. `tones` in order are told apart by delay too.
     """
+    if tones:
+        taper = np.kaiser(heard.shape[2], _TAPER)
+        bins = np.fft.fft(heard * taper, axis=2) / np.linalg.norm(taper)
+        # With the antennas as its snapshots, an empty bin's power is well measured.
+        return min(_between_beams(bins.mT.reshape(-1, 1, heard.shape[1])), noise_floor(heard))
     return min(_between_beams(heard), _beside_modes(heard))
 
 

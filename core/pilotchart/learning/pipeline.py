@@ -31,19 +31,25 @@ class Listener:
     known: Mapping[str, Prepared]
     site: str
     senders: dict[str, UE] = field(default_factory=dict)
-    """As they are now, in the order in which they first sent."""
+    """Those that have changed, as they are now."""
+
+    @property
+    def despreading(self) -> float:
+        """A despread pilot's SNR, which links are kept in, over that of one tone."""
+        return band.noise / self.settings.pilot_noise if (band := self.settings.band) else 1
 
     def guessed_noise(self, soundings: Sequence[Sounding]) -> tuple[float, str]:
         """The noise power of a report that gives none, and where it is from."""
         snrs = [sum(map(self._snr, one.ues)) for one in soundings]
+        if soundings[0].is_tones:
+            snrs = [snr / self.despreading for snr in snrs]
         earlier = [e.noise_power for s in soundings for ue in s.ues if (e := self._evidence(ue))]
         return units.guessed_noise(soundings, snrs, earlier)
 
     def hear(
         self, sounding: Sounding, noise_power: float, forgetting: float | None, estimates: bool
     ) -> list[tuple[Complexes, float]]:
-        """Learn from it. With `estimates`, give each sender's (S, M, T) channel and its NMSE."""
-        noise_power = units.plausible(noise_power, sounding)
+        """Learn from it. With `estimates`, give each sender's (T, S, M) channel and its NMSE."""
         received, ues = sounding.snapshots / noise_power**0.5, sounding.ues
         mixture = self._separated(sounding, received, noise_power)
         count, decay = independent_count(received), (forgetting or 1) ** received.shape[2]
@@ -54,7 +60,6 @@ class Listener:
             link, leaks = self.link(ue), sounding.leaks(k)
             # A flat sounding must not take a link's delays from it.
             if link and (leaks or (link.has_delays and self.settings.band)):
-                self.senders[ue] = self._ue(ue)
                 continue
             # A newcomer that only leaks in joins on a first guess, whose gain says nothing.
             tally = renewal.tally_of(mixture, k, 1 if leaks else count)
@@ -70,6 +75,7 @@ class Listener:
         found = []
         for k, ue in enumerate(ues):
             channel, nmse = mixture.estimate(k)
+            channel = channel.transpose(2, 0, 1)
             loss = _LEARNING_LOSS / max(renewal.sample_count(self.link(ue)), 1)
             own = channel * noise_power**0.5, min(nmse * (1 + loss), 1)
             found.append((0 * channel, 1.0) if sounding.leaks(k) else own)
@@ -104,7 +110,7 @@ class Listener:
         """Give the UE's link its `evidence` and any new `sample`, in the UE's own units."""
         one, link = self._ue(ue), self.link(ue)
         scale = units.scale_of(one, self.site, self._gains(ue), evidence.gain, self.settings)
-        evidence = replace(evidence, scale=scale)
+        evidence = replace(evidence, scale=scale, lone=None)
         source: Source
         if sample:
             source = sample.scaled(scale)

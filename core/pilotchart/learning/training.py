@@ -15,6 +15,8 @@ from pilotchart.ues.prepared import Prepared
 
 # Snapshots of a UE alone. They bring a plan within about 0.2 dB of known covariances.
 _ENOUGH = 64
+ENOUGH_SOUNDINGS = 16
+"""Of a comb offset's tones. Half as many cost about 1 dB."""
 # A co-pilot UE hides a link in full once it has this share of its gain: −15 dB.
 _HIDING = 0.03
 
@@ -27,24 +29,30 @@ def absent(ues: Sequence[str], gains: Floats) -> Floats:
 
 
 def known_count(link: Link | None) -> float:
-    """The snapshots of its UE alone that would have taught as much as is known of `link`."""
+    """The snapshots of its UE alone that would have taught as much as is known of `link`.
+
+    One that is in doubt comes before all others, so it has fewer than none.
+    """
+    if link and (told := link.evidence) and (told.doubt or told.lone is not None):
+        return -told.doubt or _ENOUGH * len(told.lone or ()) / ENOUGH_SOUNDINGS
     count, evidence = sample_count(link), sounded(link)
     if count == math.inf or evidence is None:
         return count
     return evidence.count + (evidence.recent.count if evidence.recent else 0)
 
 
-def requests(
-    ues: Mapping[str, Prepared], site: str | None = None, urgent: bool = False
-) -> list[str]:
-    """Those worth sounding alone, the least known first. With `site`, of those that it serves.
+def is_urgent(link: Link | None) -> bool:
+    """Whether its figures may be far off: it is under half trained, or not wholly if wideband."""
+    if link is None or link.evidence is None:
+        return False
+    return known_count(link) < (_ENOUGH / 2 if link.evidence.lone is None else _ENOUGH)
 
-    The `urgent` are under half trained, so that their figures are not to be trusted.
-    """
+
+def requests(ues: Mapping[str, Prepared], site: str | None = None) -> list[str]:
+    """Those worth sounding alone, the least known first. With `site`, of those that it serves."""
     counts = {
         name: min(known_count(one.ue.links[own]) for own in sites)
         for name, one in ues.items()
         if (sites := [own for own in one.serving if site in (None, own)])
     }
-    enough = _ENOUGH / 2 if urgent else _ENOUGH
-    return sorted((ue for ue in counts if counts[ue] < enough), key=lambda ue: (counts[ue], ue))
+    return sorted((ue for ue in counts if counts[ue] < _ENOUGH), key=lambda ue: (counts[ue], ue))

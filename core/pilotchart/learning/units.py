@@ -43,8 +43,11 @@ def guessed_noise(
         return statistics.fmean(idle), "the soundings without a sender"
     implied = sum(one.power for one in soundings) / sum(snr + 1 for snr in snrs)
     some = [one for one in soundings if one.ues][:_FLOOR_SOUNDINGS]
-    floors = [noise_floor(one.snapshots) for one in some]
+    floors = [noise_floor(one.snapshots, one.is_tones) for one in some]
     clear = [f for f, one in zip(floors, some, strict=True) if f < _FLOOR_AT_MOST * one.power]
+    if any(one.is_tones and len(set(one.ues)) > 2 for one in some):
+        # A busy comb offset leaves no delay empty.
+        clear = []
     floor = max(statistics.median(clear or floors), math.ulp(implied))
     if earlier:
         # Signals can only lift a floor. A new scale moves the power received with it.

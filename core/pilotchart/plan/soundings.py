@@ -6,21 +6,27 @@ from dataclasses import dataclass
 
 from pilotchart.channel.estimate import possible
 from pilotchart.errors import InputError
-from pilotchart.learning.pipeline import Listener
 from pilotchart.learning.sounding import ChannelEstimate, Sounding
-from pilotchart.learning.units import noise_warnings
-from pilotchart.plan.estimators import estimator_for
+from pilotchart.learning.timing import MISFIT
+from pilotchart.learning.tones import ToneListener
+from pilotchart.learning.units import noise_warnings, plausible
+from pilotchart.plan.estimators import band_of, check_shifts
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import SOLE_SITE, Array, PlanSettings
 from pilotchart.support.compiled import single_blas
 from pilotchart.ues.ue import UE
+
+_MISFIT = (
+    "the tones do not fit their senders' links, so `nmse` is only rough; let those that `training` "
+    "names sound alone, and check `noise_power` and that every sender is listed on its shift"
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Sounded:
     plan: Plan
     senders: Mapping[str, UE]
-    """As they are now, in the order in which they first sent."""
+    """Those that have changed, as they are now."""
     renewed: Sequence[str]
     """Those of them that are new, or whose covariance is."""
     estimates: list[ChannelEstimate]
@@ -51,10 +57,10 @@ def sounded(
     `noise_power` is per antenna, in the soundings' units squared; None or 0 leaves it to be found.
     `forgetting` is what each snapshot multiplies the weight of its senders' earlier ones by.
     """
-    _check(soundings, noise_power, forgetting)
-    if any(one.is_tones for one in soundings):
-        return _from_tones(plan, site, soundings, noise_power)
-    listener, found, warnings = Listener(plan.settings, plan.population.by_id, site), [], []
+    _check(plan, soundings, noise_power, forgetting)
+    listener = ToneListener(plan.settings, plan.population.by_id, site)
+    sent = {number: one for number, one in enumerate(soundings) if one.ues}
+    warnings, found = _unlisted(plan, site, soundings[0]), {}
     with single_blas:
         if noise_power:
             warnings += noise_warnings(soundings[0], noise_power)
@@ -64,31 +70,31 @@ def sounded(
                 f"noise_power was not given, so {noise_power:.3g} was taken from {source}; "
                 "give it for better estimates"
             )
-        for number, sounding in enumerate(soundings):
-            if sounding.ues:
-                heard = listener.hear(sounding, noise_power, forgetting, estimates)
-                found += [
-                    ChannelEstimate(ue, number, channel.transpose(2, 0, 1), nmse)
-                    for ue, (channel, nmse) in zip(sounding.ues, heard, strict=False)
-                ]
-    warnings += _unlisted(plan, site, soundings[0])
-    senders = listener.senders
-    renewed = {name: ue for name, ue in senders.items() if listener.is_renewed(name)}
+        for number, one in sent.items():
+            if one.is_tones:
+                listener.learn(one, plausible(noise_power, one))
+            else:
+                found[number] = listener.hear(
+                    one, plausible(noise_power, one), forgetting, estimates
+                )
+    renewed = {name: ue for name, ue in listener.senders.items() if listener.is_renewed(name)}
     # A UE whose covariance stands has no reason to move, and gives the others none.
-    plan = plan.synced({name: ue for name, ue in senders.items() if name not in renewed})
-    return Sounded(plan.put(renewed) if renewed else plan, senders, list(renewed), found, warnings)
-
-
-def _from_tones(
-    plan: Plan, site: str, soundings: Sequence[Sounding], noise: float | None
-) -> Sounded:
-    found: list[ChannelEstimate] = []
-    for number, one in enumerate(soundings):
-        if one.ues:
-            estimator = estimator_for(plan, one.ues, one.cyclic_shifts, noise or None, site)
-            channels, nmse, _ = estimator.estimates(one.snapshots.transpose(2, 0, 1))
-            found += map(ChannelEstimate, one.ues, [number] * len(nmse), channels, nmse.tolist())
-    return Sounded(plan, {one.ue: plan.ues[one.ue] for one in found}, [], found, [])
+    plan = plan.synced({name: ue for name, ue in listener.senders.items() if name not in renewed})
+    plan = plan.put(renewed) if renewed else plan
+    # Tones are estimated last, so that the weights are made once, for the links that will stay.
+    after = ToneListener(plan.settings, plan.population.by_id, site)
+    for number, one in sent.items():
+        if one.is_tones and (estimates or len(set(one.ues)) > 1):
+            channels, nmse, misfit = after.estimate(one, plausible(noise_power, one))
+            found[number] = list(zip(channels, nmse.tolist(), strict=True))
+            warnings += [_MISFIT] if misfit > MISFIT else []
+    listed = [
+        ChannelEstimate(ue, number, *own)
+        for number in sorted(found if estimates else ())
+        for ue, own in zip(sent[number].ues, found[number], strict=True)
+    ]
+    plan, changed = plan.synced(after.senders), listener.senders | after.senders
+    return Sounded(plan, changed, list(renewed), listed, list(dict.fromkeys(warnings)))
 
 
 def _unlisted(plan: Plan, site: str, report: Sounding) -> list[str]:
@@ -118,9 +124,19 @@ def _unlisted(plan: Plan, site: str, report: Sounding) -> list[str]:
     ]
 
 
-def _check(soundings: Sequence[Sounding], noise: float | None, forgetting: float | None) -> None:
+def _check(
+    plan: Plan, soundings: Sequence[Sounding], noise: float | None, forgetting: float | None
+) -> None:
     if not any(one.ues for one in soundings):
         raise InputError("no sounding names a sender; give at least one with its `ues`")
+    for number, one in enumerate(soundings):
+        if one.is_tones:
+            check_shifts(band := band_of(plan), one.ues, one.cyclic_shifts or ())
+            if (count := one.snapshots.shape[2]) != band.tones:
+                raise InputError(
+                    f"sounding {number}: there are {count} snapshots, but a comb offset has "
+                    f"{band.tones} tones; send all in order, or change `c_srs` and `b_srs`"
+                )
     if forgetting is not None and not 0 < forgetting <= 1:
         raise InputError("forgetting must be above 0 and at most 1")
     if noise is not None and not 0 <= noise < math.inf:

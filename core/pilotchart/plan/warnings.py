@@ -4,8 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 from pilotchart.assignment.population import Population
 from pilotchart.channel.estimate import Estimate
-from pilotchart.learning.training import requests
-from pilotchart.learning.units import sounded
+from pilotchart.learning.training import is_urgent, requests
 from pilotchart.plan.srs_warnings import srs_doubts
 
 # In dB under the pilot noise.
@@ -28,8 +27,8 @@ def doubts(population: Population, ids: Collection[str]) -> list[str]:
 
 def _untrained(population: Population, ids: Iterable[str]) -> list[str]:
     known = ((name, population.by_id[name]) for name in ids)
-    learning = {name: one for name, one in known if sounded(one.ue.links[one.home_site])}
-    waiting = requests(learning, urgent=True)
+    learning = {name: one for name, one in known if is_urgent(one.ue.links[one.home_site])}
+    waiting = requests(learning)
     if not waiting:
         return []
     others = f" and {len(waiting) - 1} more UE(s)" if len(waiting) > 1 else ""
