@@ -60,25 +60,27 @@ class Population:
         """Without `removed`, and then with `ues` joined or replaced."""
         new, touched = self._copy(self.settings), {*ues, *removed}
         heard: dict[str, dict[str, Prepared]] = {}
+        touched_at: dict[str, set[str]] = defaultdict(set)
 
-        def heard_at(site: str) -> dict[str, Prepared]:
+        def heard_at(site: str, name: str) -> dict[str, Prepared]:
+            touched_at[site].add(name)
             if site not in heard:
                 heard[site] = dict(self.sites[site].by_id) if site in self.sites else {}
             return heard[site]
 
         for name in touched:
             for site in self.ues[name].links if name in self.ues else ():
-                del heard_at(site)[name]
+                del heard_at(site, name)[name]
         prepared = {id: Prepared(ue, self.settings, self.by_id.get(id)) for id, ue in ues.items()}
         for name, one in prepared.items():
             for site in one.ue.links:
-                heard_at(site)[name] = one
+                heard_at(site, name)[name] = one
         new.ues = overlay.changed(self.ues, ues, removed)
         new.by_id = overlay.changed(self.by_id, prepared, removed)
         activities = {name: ue.activity for name, ue in ues.items() if ue.activity}
         new._activities = overlay.changed(self._activities, activities, touched)
         for site, by_id in heard.items():
-            new.sites[site] = SiteInterference(site, by_id, self.sites.get(site), touched)
+            new.sites[site] = SiteInterference(site, by_id, self.sites.get(site), touched_at[site])
             if not by_id:
                 del new.sites[site]
         if (pins := {name for name, ue in ues.items() if ue.keeps_pilot}) != self.pinned & touched:

@@ -4,10 +4,9 @@ from functools import cache
 from typing import Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from pilotchart.channel.folding import Folded, folded, unfolded
-from pilotchart.support.arrays import Bools, Complexes
+from pilotchart.support.arrays import Bools, Complexes, Ints
 
 # Smaller matrices take less memory than the objects around them.
 _FOLDED_FROM = 16
@@ -70,5 +69,11 @@ def _upper_half(size: int) -> Bools:
 
 def toeplitz(columns: Complexes) -> Complexes:
     """Hermitian Toeplitz matrices (..., M, M) from their first columns (..., M)."""
-    lags = np.concatenate([columns[..., ::-1], columns[..., 1:].conj()], axis=-1)
-    return sliding_window_view(lags, columns.shape[-1], axis=-1)[..., ::-1, :].copy()
+    lags = np.concatenate([columns, columns[..., :0:-1].conj()], axis=-1)
+    return lags.take(_lags(columns.shape[-1]), axis=-1)
+
+
+@cache
+def _lags(size: int) -> Ints:
+    """Row less column, modulo 2M − 1."""
+    return np.subtract.outer(np.arange(size), np.arange(size)) % (2 * size - 1)

@@ -1,7 +1,7 @@
 """The one-ring model: paths scattered around a UE's azimuth, in the horizontal plane."""
 
 import math
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Literal
 
 import numpy as np
@@ -67,17 +67,19 @@ def integral(
 
 
 def _quadrature(array: Array, azimuth: float, spread: float, reach: float) -> tuple[Floats, Floats]:
-    corner = min(np.radians(array.beamwidth_deg) * math.sqrt(array.max_attenuation_db / 12), np.pi)
-    kinks = (boresights(array)[:, None] + [-corner, corner] - azimuth).ravel() % (2 * np.pi)
-    turns = math.ceil(reach / (2 * np.pi))
-    kinks = (kinks + 2 * np.pi * np.arange(-turns, turns)[:, None]).ravel()
-    corners = np.unique([-reach, 0, reach, *kinks[np.abs(kinks) < reach]])
-    phase_rate = 2 * np.pi * array.spacing * (array.antennas // array.rows)
-    widest = min(_PANEL_PHASE / phase_rate, 4 * spread, np.radians(array.beamwidth_deg))
-    starts = [
-        np.linspace(low, high, math.ceil((high - low) / widest), endpoint=False)
-        for low, high in pairwise(corners)
-    ]
-    edges = np.concatenate([*starts, [reach]])
+    corner = min(
+        math.radians(array.beamwidth_deg) * math.sqrt(array.max_attenuation_db / 12), math.pi
+    )
+    turns, corners = math.ceil(reach / math.tau), {-reach, 0.0, reach}
+    for boresight, side, turn in product(boresights(array).tolist(), (-1, 1), range(-turns, turns)):
+        if abs(kink := (boresight + side * corner - azimuth) % math.tau + math.tau * turn) < reach:
+            corners.add(kink)
+    phase_rate = math.tau * array.spacing * (array.antennas // array.rows)
+    widest = min(_PANEL_PHASE / phase_rate, 4 * spread, math.radians(array.beamwidth_deg))
+    starts = []
+    for low, high in pairwise(sorted(corners)):
+        panels = math.ceil((high - low) / widest)
+        starts += [panel * ((high - low) / panels) + low for panel in range(panels)]
+    edges = np.array([*starts, reach])
     half = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()

@@ -57,22 +57,21 @@ class _Banked:
         return _Banked.of(self.solver, self.links) if useless else self
 
     def against(
-        self, ours: Links, links: Links, suffers: bool, causes: bool
+        self, ours: "_Banked", links: Links, suffers: bool, causes: bool
     ) -> tuple[Floats, Floats]:
         """The errors `between` ours and `links`, most of which are in this bank."""
         place = _places(links, self.links)
         loose = np.flatnonzero(place < 0)
-        period = band.period if (band := ours[0].band) else 1
-        suffered = np.zeros((len(ours), period, len(links)), np.float32)
+        period = band.period if (band := ours.links[0].band) else 1
+        suffered = np.zeros((len(ours.links), period, len(links)), np.float32)
         caused = suffered.T.copy()
         parts = [(self.bank, np.flatnonzero(place >= 0), place[place >= 0])]
-        parts.append(
-            (self.solver.bank_of([links[k] for k in loose.tolist()]), loose, np.arange(len(loose)))
-        )
-        own = self.solver.bank_of(ours)
+        if len(loose):
+            bank = self.solver.bank_of([links[k] for k in loose.tolist()])
+            parts.append((bank, loose, np.arange(len(loose))))
         for bank, targets, sources in parts:
             if len(targets):
-                one_way, other_way = self.solver.between(own, bank, suffers, causes)
+                one_way, other_way = self.solver.between(ours.bank, bank, suffers, causes)
                 if suffers:
                     suffered[..., targets] = one_way[..., sources]
                 if causes:
@@ -115,15 +114,13 @@ class PairTable:
         if len(new) or len(new_interfering):
             own = own.kept_for(served)
         if len(new):
-            newcomers, other = (
-                [served[k] for k in new.tolist()],
-                other.kept_for(interfering),
-            )
+            newcomers = _Banked.of(own.solver, [served[k] for k in new.tolist()])
+            other = other.kept_for(interfering)
             errors[new, :, :count], errors[..., new] = own.against(newcomers, served, True, True)
             errors[new, :, count:] = other.against(newcomers, interfering, True, False)[0]
             errors[new, :, new] = 0
         if len(new_interfering):
-            newcomers = [interfering[k] for k in new_interfering.tolist()]
+            newcomers = _Banked.of(own.solver, [interfering[k] for k in new_interfering.tolist()])
             errors[..., count + new_interfering] = own.against(newcomers, served, False, True)[1]
         return PairTable(served, interfering, errors, (own.to_keep(interfering), other))
 

@@ -131,14 +131,19 @@ def _laid_out(modes: Sequence[Modes], precision: type, real: bool) -> list[_Sect
     # Single precision uses λ only in ratios that are one, and must merely not overflow.
     capped = values.clip(max=np.finfo(precision).max / 4)
     spectrum: Floats = np.column_stack([capped, values / (values + 1) / powers]).astype(precision)
+    # For all sectors at once: the links by rank, after enough empty lanes to fill the first group.
+    padded = np.concatenate([np.zeros((-len(modes) % LANES, ranks.shape[1]), int), ranks]).T
+    order, own = np.argsort(padded, kind="stable"), np.sort(padded)
+    links = np.where(own > 0, order - -len(modes) % LANES, -1)
+    widths = own[:, LANES - 1 :: LANES]
+    # The kernel takes rows in twos, which a real mode does not fill.
+    starts = np.zeros((len(widths), widths.shape[1] + 1), np.int64)
+    np.cumsum(widths + real * (widths % 2), axis=1, out=starts[:, 1:])
     sectors = []
-    for sector in range(ranks.shape[1]):
-        order = np.argsort(ranks[:, sector], kind="stable")[np.sum(ranks[:, sector] == 0) :]
-        links = np.concatenate([np.full(-len(order) % LANES, -1), order])
-        own = np.where(links < 0, 0, ranks[links, sector])
-        widths = own[LANES - 1 :: LANES]
-        # The kernel takes rows in twos, which a real mode does not fill.
-        starts = np.concatenate([[0], (widths + real * (widths % 2)).cumsum()])
-        laid = interleave(vectors, spectrum, firsts[links, sector], own, starts, 1 if real else 2)
-        sectors.append(_Sector(*laid, starts, links, own))
+    for sector, empty in enumerate((widths == 0).sum(1).tolist()):
+        lanes = sector, slice(empty * LANES, None)
+        used = starts[sector, empty:], links[lanes].copy(), own[lanes].copy()
+        rows = firsts[used[1], sector]
+        laid = interleave(vectors, spectrum, rows, used[2], used[0], 1 if real else 2)
+        sectors.append(_Sector(*laid, *used))
     return sectors

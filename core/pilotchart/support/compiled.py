@@ -116,6 +116,9 @@ def thread_count() -> int:
 def in_parallel(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """`map` on all cores. The caller works too, so no cell ever queues behind another."""
     waiting = deque(enumerate(items))
+    if len(waiting) <= 1:
+        with single_blas:
+            return [function(item) for _, item in waiting]
     results: list[Any] = [None] * len(waiting)
     failures: dict[int, Exception] = {}
 

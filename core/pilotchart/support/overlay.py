@@ -78,7 +78,8 @@ def differing(before: Mapping[str, T], after: Mapping[str, T]) -> tuple[dict[str
     if len({id(one.base if isinstance(one, Overlay) else one) for one in (before, after)}) == 1:
         keys = dict.fromkeys(chain(*(chain(one.recent, sorted(one.gone)) for one in overlays)))
         before, after = ({key: one[key] for key in keys if key in one} for one in (before, after))
-    other = compress(after, map(ne, after.values(), map(before.get, after)))
+    listed = list(after)
+    other = compress(listed, map(ne, picked(after, listed), picked(before, listed)))
     updates = {key: after[key] for key in other}
     some_left = len(before) + sum(key not in before for key in updates) > len(after)
     return updates, list(filterfalse(after.__contains__, before)) if some_left else []

@@ -1,6 +1,7 @@
 """Bounded queues in front of the threads, so that no kind of work can crowd out another."""
 
 import asyncio
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -17,6 +18,9 @@ _Waiting = list[tuple[Any, asyncio.Future[Any]]]
 
 # Bounds how long the first of a batch waits for the work on the others.
 _LARGEST_BATCH = 64
+# Senders that were just answered tend to send again, and a larger batch costs less for each. So
+# under load the next batch waits for them, for at most this share of the last one's time.
+_PATIENCE, _MOST_PATIENCE_S, _POLL_S = 0.25, 0.05, 0.001
 
 
 class WorkQueue:
@@ -75,10 +79,12 @@ class WorkQueue:
     ) -> None:
         try:
             while waiting:
+                started = time.monotonic()
                 # The event loop only appends meanwhile, so the batch is taken at its turn.
                 outcomes = await self.run(
                     lambda: work([item for item, _ in waiting[:_LARGEST_BATCH]]), key
                 )
+                senders = min(len(waiting), _LARGEST_BATCH)
                 for outcome in outcomes:
                     if (future := waiting.pop(0)[1]).cancelled():
                         continue
@@ -86,6 +92,10 @@ class WorkQueue:
                         future.set_exception(outcome)
                     else:
                         future.set_result(outcome)
+                now = time.monotonic()
+                deadline = now + min(_PATIENCE * (now - started), _MOST_PATIENCE_S)
+                while senders > max(len(waiting), 2) and time.monotonic() < deadline:
+                    await asyncio.sleep(_POLL_S)
         finally:
             del self._batches[key]
             for _, future in waiting:
