@@ -41,6 +41,9 @@ def fitted_taps(tones: Complexes) -> tuple[Floats, Complexes]:
     found = _correlated(by_mode, profile, powers)[0][kept] * expected[kept, None]
     covariances = found.mT @ found.conj() / count
     np.einsum("dii->di", covariances)[:] += _UNSEEN / count * expected[kept]
+    # A path between two delays of the grid shares its amplitude among them, which loses power.
+    received = np.sum(np.mean(np.abs(tones) ** 2, axis=(0, 1)) - 1)
+    covariances *= max(received / np.einsum("dii->", covariances).real, 1)
     values, vectors = np.linalg.eigh(covariances)
     delay, mode = np.nonzero(values >= min(_NEGLIGIBLE / length, values.max()))
     delays = (np.flatnonzero(kept) / len(profile) + _EARLY) % 1 - _EARLY

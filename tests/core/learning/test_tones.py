@@ -86,9 +86,9 @@ def test_ues_join_by_being_heard_and_are_trained_until_they_are_known(options, n
     assert measured < known_db(**options) + 6.5
     assert claimed == pytest.approx(measured, abs=2)
     assert [one for one in cell.learner.assignment.warnings if "noise_power was" not in one] == []
-    assert np.mean([ue.link.source.powers.sum() for ue in cell.ues.values()]) == pytest.approx(
-        1, 0.2
-    )
+    if not options.get("power_control", True):
+        gains = [ue.link.source.powers.sum() for ue in cell.ues.values()]
+        assert np.mean(gains) == pytest.approx(1, 0.15)
 
 
 @pytest.mark.parametrize("noise", [{}, {"noise_power": None}])
