@@ -6,6 +6,7 @@ import sys
 from collections import Counter
 from types import SimpleNamespace
 
+import matplotlib
 import numpy as np
 import pytest
 import scipy.io
@@ -283,3 +284,10 @@ def test_bad_srs_flags_are_refused(run, flags, cause):
     done = run("clean.npz", *flags.split())
     assert done.code == 1
     assert cause in done.err
+
+
+def test_a_wideband_plot_shows_a_comb_offset(run, tmp_path):
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        done = run("clean.npz", *WIDEBAND_FLAGS.split(), "--plot", file := tmp_path / "symbol.svg")
+    assert done.code == 0, done.err
+    assert all(words in file.read_text() for words in ("on comb offset 0", "shift 7", "<image"))

@@ -215,3 +215,14 @@ def test_a_networks_ues_arrive_alike_as_arrays_as_a_dataset_and_one_by_one(clien
     np.testing.assert_allclose(
         client.covariance(networks[1], "3", site="y"), stack[3, 1], atol=1e-6
     )
+
+
+def test_patches_of_a_networks_site(client):
+    srs, name = {"subcarrier_spacing_khz": 30}, Network("wideband")
+    client.put_network(name, pilots=4, array={"antennas": 4}, sites=2, srs=srs)
+    client.put_ue(name, "a", links={"1": {"geometry": {"azimuth_deg": 0}}}, pilot=2, pinned=True)
+    assert [one.id for one in client.patches(name, 2, site="1").patches] == ["a"]
+    assert client.patches(name, 2, site="0").ues == client.patches(name, 1, site="1").ues == 0
+    for pilot, site, cause in (4, "1", "no pilot 4"), (0, "2", "no site"), (0, None, "site"):
+        with pytest.raises(ServiceError, match=cause):
+            client.patches(name, pilot, site=site)

@@ -33,7 +33,10 @@ def assign(
         Path | None,
         option("Output", "Write .csv, .xlsx, .json, .npz, or .mat (there pilots count from 1)."),
     ] = None,
-    plot: Annotated[Path | None, option("Output", "Draw the chart to .png, .pdf or .svg.")] = None,
+    plot: Annotated[
+        Path | None,
+        option("Output", "Draw the chart, or a wideband comb offset, to .png, .pdf or .svg."),
+    ] = None,
 ) -> None:
     """Assign pilots to the UEs of a cell or a network in a file, with no server."""
     check_target("--output", output, job.file, tuple(OUTPUTS))
@@ -54,8 +57,8 @@ def assign(
     if plot:
         from pilotchart_clients.cli.assign_plot import picture
 
-        with progress_shown(), stage("drawing the chart"):
-            drawn = picture(result, assignment.chart, dataset, plot.suffix[1:].lower())
+        with progress_shown(), stage("drawing"):
+            drawn = picture(result, assignment, dataset, plot.suffix[1:].lower())
         write(plot, drawn)
     if form or not output:
         typer.echo(WRITERS[form or "table"](result), nl=False)

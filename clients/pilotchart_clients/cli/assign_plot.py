@@ -10,11 +10,16 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from pilotchart import Assignment
 from pilotchart.chart.dimension import Chart
 from pilotchart.formats.dataset import Dataset
 from pilotchart.formats.results import Result, Sites
+from pilotchart.plan.patches import patches_of
+from pilotchart.settings import SOLE_SITE
 from pilotchart.support.arrays import Floats
 from pilotchart_clients.cli.assign_report import own_rows
+from pilotchart_clients.cli.patches_plot import draw_patches
+from pilotchart_clients.symbol import described
 
 # More names or lines than this would hide what they mark.
 _MOST_SITES_NAMED, _MOST_LINES = 20, 2000
@@ -24,7 +29,34 @@ _LABEL: dict[str, Any] = {
 }
 
 
-def picture(result: Result, chart: Chart, dataset: Dataset, kind: str) -> bytes:
+def picture(result: Result, assignment: Assignment, dataset: Dataset, kind: str) -> bytes:
+    title = f"{len(result.ids):,} UE(s), {result.pilot_count} pilot(s) by {result.method}"
+    if (nmse_db := result.errors_db["nmse_db"]) is not None:
+        title += f": expected NMSE {nmse_db:.1f} dB"
+    if assignment.settings.band:
+        figure, title = _comb_offset(assignment), f"{title}\n{described(assignment.settings)}"
+    else:
+        figure = _chart(result, assignment.chart, dataset)
+    figure.suptitle(title)
+    file = io.BytesIO()
+    figure.savefig(file, format=kind, dpi=150)
+    return file.getvalue()
+
+
+def _comb_offset(assignment: Assignment) -> Figure:
+    """That of the lowest pilot in use, at a network's busiest site."""
+    pilot = int(min(assignment.pilots, default=0))
+    site, where = SOLE_SITE, f"comb offset {assignment.resources[pilot].comb_offset}"
+    if assignment.site_ids:
+        site = assignment.site_ids[assignment.serving.sum(0).argmax()]
+        where += f" at site {site[:20]}"
+    figure = Figure((10, 7.5), layout="constrained")
+    before, after = figure.subplots(2, sharex=True, height_ratios=(2, 3))
+    draw_patches(before, after, patches_of(assignment._plan, pilot, site), where)
+    return figure
+
+
+def _chart(result: Result, chart: Chart, dataset: Dataset) -> Figure:
     """The chart's first two dimensions by pilot, the true positions, and a network's sites."""
     positions = _positions(dataset)
     panels = 1 + (positions is not None) + (result.network is not None)
@@ -47,12 +79,7 @@ def picture(result: Result, chart: Chart, dataset: Dataset, kind: str) -> bytes:
     coloured = axes[:-1] if result.network else axes
     ticks = MaxNLocator(integer=True, min_n_ticks=1)
     figure.colorbar(dots, ax=coloured, label="Pilot", ticks=ticks)
-    title = f"{len(result.ids):,} UE(s), {result.pilot_count} pilot(s) by {result.method}"
-    nmse_db = result.errors_db["nmse_db"]
-    figure.suptitle(title if nmse_db is None else f"{title}: expected NMSE {nmse_db:.1f} dB")
-    file = io.BytesIO()
-    figure.savefig(file, format=kind, dpi=150)
-    return file.getvalue()
+    return figure
 
 
 def _positions(dataset: Dataset) -> Floats | None:

@@ -419,6 +419,13 @@ class Client:
         """What each pilot is as a 5G NR sounding resource."""
         return self._call(schemas.SrsResources, "GET", path(cell, "srs"))
 
+    def patches(
+        self, cell: str | Network, pilot: int = 0, *, site: str | None = None
+    ) -> schemas.SrsPatches:
+        """The wideband comb offset of `pilot` as delay against direction, at a network's `site`."""
+        query = {"pilot": pilot, "site": site}
+        return self._call(schemas.SrsPatches, "GET", path(cell, "srs", "patches"), query=query)
+
     def chart(self, cell: str | Network, *, coordinates: int | None = None) -> schemas.Chart:
         """The chart: a point for every UE, whole or only its first `coordinates`."""
         query = {"coordinates": coordinates}

@@ -6,11 +6,12 @@ from contextlib import suppress
 from typing import Any
 
 from pilotchart.errors import InputError, LimitError
+from pilotchart.plan.patches import patches_of
 from pilotchart.plan.plan import Plan
 from pilotchart.plan.srs_warnings import FLAT_RATES
 from pilotchart.quality.nmse import Nmse
 from pilotchart.quality.uplink_size import uplink_size
-from pilotchart.settings import NetworkSettings
+from pilotchart.settings import SOLE_SITE, NetworkSettings
 from pilotchart_service.config import ServiceLimits
 from pilotchart_service.errors import Outage, no_ue
 from pilotchart_service.operations.repository import Repository, warming
@@ -21,6 +22,7 @@ from pilotchart_service.schemas import (
     PairCost,
     Quality,
     QualityRequest,
+    SrsPatches,
 )
 
 # `shares_with` grows with the square of the UEs on one pilot.
@@ -142,6 +144,14 @@ def _averages(errors: Nmse | None, random: Nmse | None) -> dict[str, Any]:
         "random_mean_nmse_db": random.mean_nmse_db if random else None,
         "mean_floor_db": errors.mean_floor_db if errors else None,
     }
+
+
+@warming
+def patches(plans: Repository, key: str, pilot: int, site: str) -> SrsPatches:
+    with plans.reading(key) as rows:
+        state = plans.state(rows)
+        rows.head(None if site == SOLE_SITE else site)
+    return SrsPatches(version=state.head.version, **dict(patches_of(state.plan, pilot, site)))
 
 
 @warming

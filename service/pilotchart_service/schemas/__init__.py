@@ -46,7 +46,7 @@ from pilotchart_service.schemas.soundings import (
     SoundingsRequest,
     Training,
 )
-from pilotchart_service.schemas.srs import SrsResources
+from pilotchart_service.schemas.srs import SrsPatches, SrsResources
 from pilotchart_service.schemas.ues import (
     Changed,
     Inspected,
@@ -105,6 +105,7 @@ __all__ = [
     "SoundingOptions",
     "SoundingsRequest",
     "Srs",
+    "SrsPatches",
     "SrsResource",
     "SrsResources",
     "Training",

@@ -1,12 +1,15 @@
 // What the user has chosen: a UE, a pilot, a site and an active set.
 
-import { set, state } from "./state.js";
+import { firstMet, set, state } from "./state.js";
 
 export function holdersOf(pilot) {
   return pilot === null
     ? []
     : [...(state.pilots ?? [])].filter(([, p]) => p === pilot).map(([id]) => id);
 }
+
+/** Whether UEs on this pilot interfere with those on the chosen one. */
+export const meetsChoice = (pilot) => firstMet(pilot) === firstMet(state.pilot);
 
 /** Choose a UE with its pilot, or with null, nothing. */
 export function chooseUE(id) {
@@ -23,7 +26,7 @@ export function choosePilot(pilot) {
 /** Choose a site, or let go of it if it is the chosen one. */
 export const toggleSite = (site) => set({ site: site === state.site ? null : site });
 
-/** What the chosen UE and each other on its pilot cost each other, as far as it is known. */
+/** What the chosen UE and each that it meets cost each other, as far as it is known. */
 export function pairCosts() {
   const { interference, ue } = state;
   return interference?.id === ue ? interference.ues : new Map();

@@ -4,7 +4,7 @@ import { call, encoded, explained, planPath, received, request } from "./api.js"
 import { follow } from "./events.js";
 import { refreshList } from "./list.js";
 import { paced } from "./pace.js";
-import { BLANK_PLAN, inNetwork, set, state, watch } from "./state.js";
+import { BLANK_PLAN, firstMet, inNetwork, isWideband, set, state, watch } from "./state.js";
 
 const UES_A_PAGE = 100_000;
 
@@ -48,6 +48,10 @@ export function refresh(when) {
 }
 
 watch(["ue"], () => feeds.interference?.now());
+watch(["pilot"], () => state.pilot !== null && set({ combOffset: firstMet(state.pilot) }));
+watch(["combOffset", "site", "ue", "info"], () => {
+  if (isWideband() && patchesQuery() !== state.patches?.query) feeds.patches?.now();
+});
 watch(["active"], () => feeds.score?.now());
 watch(["online"], () => state.online && state.pilots && refresh("now"));
 
@@ -105,6 +109,8 @@ function feed(name, read, path, signal) {
 const READERS = {
   async info(path, signal) {
     const info = await call(path, { signal });
+    if (info.srs?.subcarrier_spacing_khz) info.resources = await readResources(path, signal, info);
+    if (state.combOffset >= info.pilots) set({ combOffset: 0 });
     if (!info.sites) return info;
     if (state.site !== null && !Object.hasOwn(info.sites, state.site)) set({ site: null });
     return byId(info, "sites");
@@ -134,6 +140,12 @@ const READERS = {
     return byId(byId(await call(`${path}/quality`, { signal }), "ues"), "sites");
   },
 
+  async patches(path, signal) {
+    if (!isWideband()) return null;
+    const query = patchesQuery();
+    return { ...(await call(`${path}/srs/patches?${query}`, { signal })), query };
+  },
+
   async interference(path, signal) {
     if (state.ue === null) return null;
     return byId(await call(`${path}/ues/${encoded(state.ue)}/interference`, { signal }), "ues");
@@ -145,6 +157,23 @@ const READERS = {
     return byId(await call(`${path}/quality`, { method: "POST", json, signal }), "ues");
   },
 };
+
+/** Each pilot's, with the `first` pilot on its comb offset. They change only with the settings. */
+async function readResources(path, signal, info) {
+  const decided = ({ pilots, srs }) => JSON.stringify([pilots, srs]);
+  if (state.info && decided(state.info) === decided(info)) return state.info.resources;
+  const { resources } = await call(`${path}/srs`, { signal });
+  const place = (one) => [one.slot_offset, one.start_position, one.comb_offset].join();
+  const groups = Map.groupBy(resources, place);
+  return resources.map((one) => ({ ...one, first: groups.get(place(one))[0].pilot }));
+}
+
+/** A network is seen from the chosen site, or else the chosen UE's, or else its first. */
+function patchesQuery() {
+  const { combOffset: pilot, site, ue, entries, info } = state;
+  const seen = info.sites && (site ?? entries?.get(ue)?.serving[0] ?? info.sites.keys().next().value);
+  return String(new URLSearchParams(info.sites ? { pilot, site: seen } : { pilot }));
+}
 
 async function readEntries(path, signal, directions) {
   const entries = new Map();

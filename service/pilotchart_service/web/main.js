@@ -9,6 +9,7 @@ import "./views/expected.js";
 import "./views/files.js";
 import "./views/frame.js";
 import "./views/heading.js";
+import "./views/patches.js";
 import "./views/plans.js";
 import "./views/residual.js";
 import "./views/sharing.js";

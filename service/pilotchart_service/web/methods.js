@@ -10,6 +10,7 @@ const ABOUT = {
   cmd: "A walk on covariance distances",
   sgps: "Greedy grouping by similarity",
   random: "Pilots dealt at random",
+  even: "Pilots in turn, as a conventional gNB has them",
   exhaustive: "The optimum of the paper's objective",
   position: "A walk on true directions",
   aoa: "Groups by true direction",

@@ -3,7 +3,7 @@
 /** What is known of the open plan before anything has been read. */
 export const BLANK_PLAN = {
   missing: null, // "deleted" or "unknown"
-  info: null, // its settings, with a network's `sites` as a Map
+  info: null, // its settings, with a network's `sites` as a Map, and any wideband `resources`
   version: null,
   method: null,
   pilots: null, // Map: UE → pilot
@@ -14,6 +14,8 @@ export const BLANK_PLAN = {
   ue: null, // the chosen UE
   pilot: null, // the chosen pilot
   site: null, // the chosen site
+  combOffset: 0, // the first pilot on the one that is drawn
+  patches: null,
   interference: null,
   active: new Set(),
   score: null,
@@ -41,6 +43,11 @@ export const NOUNS = ["network", "cell"];
 export const samePlan = (a, b) => a?.noun === b?.noun && a?.id === b?.id;
 
 export const inNetwork = () => state.plan?.noun === "network";
+
+export const isWideband = () => Boolean(state.info?.resources);
+
+/** The first of the pilots that interfere with this one: on a wideband symbol, its comb offset's. */
+export const firstMet = (pilot) => state.info?.resources?.[pilot]?.first ?? pilot;
 
 /** Whether a listed UE is another network's, and only heard in this one. */
 export const isForeign = (entry) => entry?.serving?.length === 0;

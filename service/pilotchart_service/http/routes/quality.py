@@ -4,14 +4,21 @@ from typing import Annotated
 
 from fastapi import Query, Request, Response
 
-from pilotchart.settings import MAX_DIMENSIONS
+from pilotchart.settings import MAX_DIMENSIONS, SOLE_SITE
 from pilotchart_service.http.answers import answer, not_modified
 from pilotchart_service.http.bodies import parsed, received
-from pilotchart_service.http.context import OwnSite, UEId, condition_of, service_of
+from pilotchart_service.http.context import LinkSite, OwnSite, UEId, condition_of, service_of
 from pilotchart_service.http.openapi import takes
 from pilotchart_service.http.plan_router import PlanRouter
 from pilotchart_service.operations import charts, quality
-from pilotchart_service.schemas import Chart, ExpectedQuality, Interference, Quality, QualityRequest
+from pilotchart_service.schemas import (
+    Chart,
+    ExpectedQuality,
+    Interference,
+    Quality,
+    QualityRequest,
+    SrsPatches,
+)
 
 router = PlanRouter("/{key}", "Chart and quality")
 
@@ -36,6 +43,18 @@ async def get_chart(
         return not_modified(condition, tag) or answer(chart, tag)
 
     return await service.heavy.queue(work)
+
+
+@router.get("/srs/patches", response_model=SrsPatches)
+async def get_patches(
+    request: Request,
+    key: str,
+    pilot: Annotated[int, Query(ge=0, description="Any pilot on the comb offset.")] = 0,
+    site: LinkSite = SOLE_SITE,
+) -> Response:
+    """A wideband comb offset as delay against direction, with each UE where its shift puts it."""
+    service = service_of(request)
+    return await service.remembered(request, service.heavy, key, quality.patches, pilot, site)
 
 
 @router.get("/quality", response_model=ExpectedQuality)
@@ -63,7 +82,7 @@ async def score_active_set(request: Request, key: str) -> Response:
 
 @router.get("/ues/{ue}/interference", response_model=Interference)
 async def get_interference(request: Request, key: str, ue: UEId) -> Response:
-    """What a UE and each of those who share its pilot cost each other."""
+    """What a UE and each of those on its pilot, or wideband comb offset, cost each other."""
     service = service_of(request)
     return await service.read(
         request, service.heavy, lambda: quality.interference(service.plans, key, ue)

@@ -3,26 +3,38 @@
 import { drawActive, toggleActive } from "../choice.js";
 import { $, h, patch } from "../dom.js";
 import { db, share, toDb, whole } from "../format.js";
-import { isForeign, set, state, view } from "../state.js";
-import { awaited, button, caption, fault, meter, pilotTag, table, ueButton } from "./parts.js";
+import { firstMet, isForeign, set, state, view } from "../state.js";
+import {
+  awaited,
+  button,
+  caption,
+  fault,
+  meter,
+  pilotTag,
+  sharedThing,
+  table,
+  ueButton,
+} from "./parts.js";
 
 function scored({ ues, nmse_db, floor_db }) {
   const ids = [...state.active];
   const foreign = (id) => isForeign(state.entries?.get(id));
   const nmse = (id) => ues.get(id)?.nmse ?? (foreign(id) ? 0 : Infinity);
   ids.sort((a, b) => nmse(b) - nmse(a) || 0);
-  const colliding = [...ues.values()].filter((ue) => ue.shares_with.length).length;
+  const groups = Map.groupBy(ids, (id) => firstMet(state.pilots.get(id)));
+  const sharers = (id) => groups.get(firstMet(state.pilots.get(id))).length - 1;
+  const colliding = ids.filter((id) => ues.has(id) && sharers(id)).length;
   const cellsOf = (id) => {
     const level = toDb(nmse(id));
     return [
       ueButton(id),
       pilotTag(state.pilots.get(id)),
-      ues.get(id)?.shares_with.length,
+      ues.has(id) && sharers(id),
       ues.has(id) ? meter(db(level), share(level, floor_db, 0)) : !foreign(id) && "…",
       button("×", () => toggleActive(id), { class: "link remove", "aria-label": `Remove ${id}` }),
     ];
   };
-  const sharing = `${colliding ? whole(colliding) : "none"} of ${whole(ues.size)} on a shared pilot`;
+  const sharing = `${colliding ? whole(colliding) : "none"} of ${whole(ues.size)} on a shared ${sharedThing()}`;
   return [
     h("p", null, h("strong", { class: "headline" }, db(nmse_db)), ` ${sharing}`),
     table("Active UEs", ["UE", "Pilot", "Sharers", "NMSE", ""], ids, cellsOf),

@@ -2,8 +2,8 @@
 
 import { $, h, patch } from "../dom.js";
 import { counted, db, share, toDb } from "../format.js";
-import { isForeign, state, view } from "../state.js";
-import { awaited, caption, fault, meter, pilotTag, table, ueButton } from "./parts.js";
+import { isForeign, isWideband, state, view } from "../state.js";
+import { awaited, caption, fault, meter, pilotTag, sharedThing, table, ueButton } from "./parts.js";
 
 const WORST = 5;
 const SAME_DB = 0.05;
@@ -31,7 +31,7 @@ function gauge(value, random, floor, label) {
       "div",
       { class: "row spread caption" },
       h("span", null, `Random ${db(random)}`),
-      h("span", { title: "The error if no pilot were shared" }, `Floor ${db(floor)}`),
+      h("span", { title: `The error if no ${sharedThing()} were shared` }, `Floor ${db(floor)}`),
     ),
   );
 }
@@ -63,11 +63,13 @@ function worst({ ues, mean_floor_db }) {
 function figures(expected) {
   const { nmse_db, random_nmse_db, floor_db, mean_nmse_db, random_mean_nmse_db, mean_floor_db } =
     expected;
+  const when =
+    expected.active < state.pilots.size
+      ? `Over random sets of ${counted(expected.active, "active UE")}`
+      : "When all UEs send";
+  const receiver = isWideband() ? ", with Pilotchart's channel estimator" : "";
   return [
-    caption(
-      fault("expected") ||
-        `Over random sets of ${counted(expected.active, "active UE")}. Lower is better.`,
-    ),
+    caption(fault("expected") || `${when}${receiver}. Lower is better.`),
     state.info.power_control
       ? gauge(nmse_db, random_nmse_db, floor_db)
       : [

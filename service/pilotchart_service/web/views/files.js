@@ -11,6 +11,7 @@ import { name } from "./parts.js";
 // The paper's cell has eight UEs a pilot, and the cell-free textbook's network four.
 const suggestedPilots = (ues, sites) =>
   Math.max(4, Math.round(sites ? Math.min(32, ues / 4) : Math.min(64, ues / 8)));
+const [PILOTS_A_SYMBOL, MOST_SYMBOLS] = [48, 6];
 const OPTIONS = ["variable", "axes", "origin", "columns"];
 const SIZES = ["sectors", "antennas"];
 
@@ -47,6 +48,7 @@ async function take(files) {
   const isEmpty = state.pilots?.size === 0 && state.info;
   empty = isEmpty ? { ...state.plan, array: state.info.array } : null;
   form.reset();
+  fields.bandwidth.disabled = true;
   corrected.clear();
   aimAt(empty?.noun ?? "cell");
   for (const option of OPTIONS) $(`#import-${option}`).hidden = true;
@@ -142,6 +144,13 @@ function newSettings() {
   const [pilots, sectors, antennas] = ["pilots", ...SIZES].map((n) => fields[n].valueAsNumber);
   const same = sectors === reading?.array.sectors && antennas === reading?.array.antennas;
   const settings = { pilots, array: same ? reading.array : { sectors, antennas } };
+  if (fields.spacing.value) {
+    settings.srs = {
+      subcarrier_spacing_khz: Number(fields.spacing.value),
+      c_srs: Number(fields.bandwidth.value),
+      symbols: Math.min(MOST_SYMBOLS, Math.ceil(pilots / PILOTS_A_SYMBOL)),
+    };
+  }
   if (noun === "cell") return settings;
   return { ...settings, sites: reading?.sites, serving: fields.serving.value };
 }
@@ -181,6 +190,7 @@ for (const field of [...OPTIONS, ...SIZES]) {
   };
 }
 fields.plan.oninput = () => corrected.add("plan");
+fields.spacing.onchange = () => (fields.bandwidth.disabled = !fields.spacing.value);
 fields.cancel.onclick = () => dialog.close();
 dialog.onclose = () => inspection.abort();
 

@@ -1,7 +1,7 @@
 // Which part of the page shows, and the messages above it.
 
 import { $, h, patch } from "../dom.js";
-import { set, state, view } from "../state.js";
+import { isWideband, set, state, view } from "../state.js";
 import { button, name } from "./parts.js";
 
 const PANELS = {
@@ -48,8 +48,12 @@ view(["plan"], () => {
   const panels = $("#panels");
   for (const each of document.querySelectorAll(".noun")) each.textContent = noun;
   panels.className = noun;
-  for (const panel of panels.children) panel.hidden = !PANELS[noun].includes(panel.id);
   panels.append(...PANELS[noun].map((id) => $(`#${id}`)));
+});
+
+view(["plan", "info"], () => {
+  const shown = [...PANELS[state.plan?.noun ?? "cell"], isWideband() && "patches"];
+  for (const panel of $("#panels").children) panel.hidden = !shown.includes(panel.id);
 });
 
 view(["readOnly", "busy", "locked"], () => {

@@ -24,6 +24,7 @@ function facts({ info, pilots, method, entries }) {
     pinned && `${whole(pinned)} pinned`,
     uneven && `${whole(uneven)} with own activity`,
     counted(info.pilots, "pilot"),
+    info.resources && `wideband SRS on comb ${info.srs.comb} at ${info.srs.subcarrier_spacing_khz} kHz`,
     hardware(info),
     SERVING[info.serving],
     info.objective === "rate" && "planned for rates",

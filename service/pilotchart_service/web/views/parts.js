@@ -3,7 +3,7 @@
 import { chooseUE, toggleSite } from "../choice.js";
 import { h } from "../dom.js";
 import { percent, whole } from "../format.js";
-import { isForeign, state } from "../state.js";
+import { isForeign, isWideband, state } from "../state.js";
 import { colorOf, siteColor } from "./colors.js";
 
 const MOST_ROWS = 100;
@@ -43,12 +43,24 @@ export const siteButton = (id) =>
     siteTag(id),
   );
 
-/** Who serves a UE, whether it is pinned, and how active it is: the phrases that apply. */
+/** What UEs must share to interfere. */
+export const sharedThing = () => (isWideband() ? "comb offset" : "pilot");
+
+/** A wideband resource's comb offset, with its symbol and slot where there are several. */
+export function combOffsetName({ comb_offset, start_position, slot_offset }) {
+  const { symbols, slot_offsets } = state.info.srs;
+  const symbol = symbols > 1 ? `, start position ${start_position}` : "";
+  return `Comb offset ${comb_offset}${symbol}${slot_offsets.length > 1 ? `, slot ${slot_offset}` : ""}`;
+}
+
+/** A UE's SRS resource, who serves it, its pin and its activity: the phrases that apply. */
 export function traits(id, shown = siteTag) {
   const { serving, pinned, activity } = state.entries?.get(id) ?? {};
   const more = serving?.length - MOST_SITES_NAMED;
   const sites = serving?.slice(0, MOST_SITES_NAMED).map((site) => [" ", shown(site)]);
+  const resource = state.info?.resources?.[state.pilots.get(id)];
   return [
+    resource && `${combOffsetName(resource)}, cyclic shift ${resource.cyclic_shift}`,
     serving?.length === 0 && "Foreign: only heard",
     serving?.length > 0 && ["Served by", sites, more > 0 && ` and ${whole(more)} more`],
     pinned && "Pinned",

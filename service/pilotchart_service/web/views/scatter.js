@@ -1,6 +1,6 @@
 // UEs as coloured dots on a canvas, with the choice and the active set marked.
 
-import { pairCosts } from "../choice.js";
+import { meetsChoice, pairCosts } from "../choice.js";
 import { h } from "../dom.js";
 import { share, toDb } from "../format.js";
 import { state, view } from "../state.js";
@@ -83,7 +83,7 @@ function paintDots(pen, dots, radius) {
 function paint(pen, crowd, dots, radius) {
   const { context } = pen;
   const { site, entries } = state;
-  const sharers = dots.filter((dot) => dot.pilot === state.pilot);
+  const sharers = dots.filter((dot) => meetsChoice(dot.pilot));
   context.globalAlpha = site !== null ? 0.2 : sharers.length ? 0.5 : 0.95;
   context.drawImage(crowd, 0, 0, pen.width, pen.height);
   context.globalAlpha = 1;

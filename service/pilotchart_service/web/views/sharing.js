@@ -1,9 +1,9 @@
 // Choosing a pilot or a UE, and what those who share the pilot cost each other.
 
-import { choosePilot, chooseUE, holdersOf, pairCosts, toggleActive } from "../choice.js";
+import { choosePilot, chooseUE, holdersOf, meetsChoice, pairCosts, toggleActive } from "../choice.js";
 import { $, h, patch } from "../dom.js";
 import { counted, db, degrees, share, toDb } from "../format.js";
-import { inNetwork, set, state, view } from "../state.js";
+import { inNetwork, isWideband, set, state, view } from "../state.js";
 import { colorOf } from "./colors.js";
 import {
   button,
@@ -12,6 +12,7 @@ import {
   meter,
   name,
   pilotTag,
+  sharedThing,
   siteButton,
   siteTag,
   table,
@@ -67,7 +68,7 @@ function sharers(others) {
   const words = `Extra NMSE that each causes it, and suffers from it.${fromElsewhere(costs)}`;
   return [
     caption(fault("interference") || words),
-    table("UEs that share the pilot", headings, others, cellsOf),
+    table(`UEs that share the ${sharedThing()}`, headings, others, cellsOf),
   ];
 }
 
@@ -101,6 +102,7 @@ view(
     const { ue, pilot, active } = state;
     const holders = holdersOf(pilot);
     const others = holders.filter((id) => id !== ue);
+    const met = [...(state.pilots ?? [])].filter(([id, held]) => id !== ue && meetsChoice(held));
     const company = others.length ? `with ${counted(others.length, "other UE")}` : "to itself";
     $("#sharing-help").hidden = pilot !== null;
     patch(
@@ -114,12 +116,15 @@ view(
               others.length ? " shares pilot " : " has pilot ",
               pilotTag(pilot),
               ` ${company}`,
+              isWideband() &&
+                met.length > 0 &&
+                `, and its comb offset with ${counted(met.length, "other UE")}`,
             ]),
     );
     patch($("#traits"), ue !== null && traits(ue, siteButton));
     patch(
       $("#sharers"),
-      ue !== null && others.length > 0 && sharers(others),
+      ue !== null && met.length > 0 && sharers(met.map(([id]) => id)),
       ue === null &&
         holders.length > 0 &&
         table("UEs on the pilot", ["UE"], holders, (id) => [ueButton(id)]),
