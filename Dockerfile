@@ -5,7 +5,7 @@ COPY pyproject.toml constraints.txt README.md ./
 COPY core core
 COPY service service
 COPY clients clients
-COPY examples/munich-sites.npz examples/README.md examples/
+COPY examples/munich-sites.npz examples/uma-taps.npz examples/README.md examples/
 # The versions are pinned in constraints.txt.
 # hadolint ignore=DL3013
 RUN python -m venv /opt/pilotchart \

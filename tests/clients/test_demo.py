@@ -1,10 +1,12 @@
 import re
 import signal
+from pathlib import Path
 
 import pytest
 
 from pilotchart_clients import Client, Network, UnreachableError
-from tests.clients.commands import started, table
+from pilotchart_clients.simulator import srs_study
+from tests.clients.commands import run, started, table
 from tests.servers import COMMAND, environment, eventually
 
 
@@ -55,6 +57,19 @@ def test_the_network_demo_shows_munich_and_keeps_it_live(tmp_path):
             process.send_signal(signal.SIGINT)
             assert "Traceback" not in process.communicate(timeout=30)[1]
     assert process.returncode == 0
+
+
+def test_the_srs_demo_delivers_what_it_forecasts_and_the_readme_shows(monkeypatch):
+    monkeypatch.setattr(srs_study, "_COUNTS", (48,))
+    done = run("demo", "--scenario", "srs")
+    assert done.code == 0, done.err
+    printed, shown = (
+        [-float(n) for n in re.findall(r"\d+\.\d", re.search(r"^[ |]+48 .*", text, re.M)[0])]
+        for text in (done.out, (Path(__file__).parents[2] / "README.md").read_text())
+    )
+    assert printed[::2] == pytest.approx(printed[1::2], abs=0.3)
+    assert printed == pytest.approx(shown, abs=0.5)
+    assert done.err.count("warning") == 1
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])

@@ -30,6 +30,8 @@ TINY = Mode(
     small_cell=Sampling(2, 1, 10),
     multi_cell=Sampling(2, 4),
     cell_free=Sampling(2, 1, 4),
+    symbol_ues=(4, 24),
+    symbol_drops=2,
 )
 CELL = replace(Scenario().with_antennas(8).having(pilots=8, effort=0.1), ues=64)
 HEXAGON = replace(NETWORKS["hexagon"].with_antennas(4).having(pilots=8, effort=0.1), ues=70)
@@ -100,6 +102,13 @@ def test_each_axis_moves_the_figures_as_theory_says(drawings):
     assert loose < tight
     *others, perfect = means(drawings["pilots"].rows, measure="sum_rate", pilots=4)
     assert max(others) < perfect
+
+
+def test_a_full_symbol_costs_a_conventional_receiver_most(drawings):
+    few, many = (means(drawings["srs"].rows, ues=count) for count in TINY.symbol_ues)
+    conventional, receiver, planned = many
+    assert max(receiver, planned) < -27 < -20 < conventional
+    assert few[0] < conventional - 3
 
 
 def test_nothing_beats_exhaustive_search_on_its_objective(drawings):

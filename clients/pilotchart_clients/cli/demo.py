@@ -11,8 +11,11 @@ from pilotchart_clients.simulator.plan import Plan
 
 def demo(
     scenario: Annotated[
-        Literal["methods", "network"],
-        Option(help="The paper's cell of 512 UEs, or seven sites in Munich with 896."),
+        Literal["methods", "network", "srs"],
+        Option(
+            help="The paper's cell of 512 UEs, seven sites in Munich with 896, or up to 192 on one "
+            "wideband SRS symbol."
+        ),
     ] = "methods",
     keep: Annotated[
         bool, Option("--keep", help="Then leave the web page up, with UEs coming and going.")
@@ -29,9 +32,11 @@ def demo(
     with own_service() as address:
         # These load while the service does.
         from pilotchart_clients.http.client import Client
-        from pilotchart_clients.simulator.run import simulate
+        from pilotchart_clients.simulator.run import demonstrate_srs, simulate
 
         with Client(address()) as client:
+            if scenario == "srs":
+                return demonstrate_srs(client, Plan(cell="demo", keep=keep))
             # A network's churn takes longer than all the rest, so it is left to `simulate`.
             steps = 0 if scenario == "network" else None
             simulate(client, Plan(scenario, cell="demo", keep=keep, steps=steps))

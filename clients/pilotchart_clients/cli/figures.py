@@ -17,8 +17,8 @@ def figures(
         list[str] | None,
         typer.Argument(
             metavar="FIGURE",
-            help="charts, allocation, spread, antennas, epsilon, snr, pilots, exhaustive, rates or "
-            "networks. All of them by default.",
+            help="charts, allocation, spread, antennas, epsilon, snr, pilots, exhaustive, rates, "
+            "networks or srs. All of them by default.",
             show_default=False,
         ),
     ] = None,

@@ -22,6 +22,7 @@ FIGURES: dict[str, Callable[[Study], Drawing]] = {
     "exhaustive": small_cell.exhaustive,
     "rates": rates.rates,
     "networks": networks.networks,
+    "srs": sweeps.srs,
 }
 
 _DPI = 120

@@ -11,11 +11,13 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import pilotchart
-from pilotchart_clients import drops
-from pilotchart_clients.experiments import own_method, scenario, trial
+from pilotchart_clients import drops, symbol, urban
+from pilotchart_clients.experiments import own_method, scenario, symbol_trial, trial
+from pilotchart_clients.experiments.symbol_trial import SymbolExperiment, SymbolTrial
 from pilotchart_clients.experiments.trial import Contender, Measures, Sampling, Trial, run_trial
 from pilotchart_clients.progress import counted_work
 
+AnyTrial = Trial | SymbolTrial
 Results = dict[str, dict[str, np.ndarray]]
 """By contender and measure, with one row a drop."""
 
@@ -42,7 +44,9 @@ class Runner:
     folder: Path | None = None
     """Where finished trials are kept. Only this process touches it."""
 
-    def run(self, title: str, experiments: Sequence[Experiment]) -> list[Results]:
+    def run(
+        self, title: str, experiments: Sequence[Experiment | SymbolExperiment]
+    ) -> list[Results]:
         trials = [one for experiment in experiments for one in experiment.trials()]
         done = [self._kept(one) for one in trials]
         pending = [index for index, result in enumerate(done) if result is None]
@@ -56,7 +60,7 @@ class Runner:
         in_order = iter([result for result in done if result is not None])
         return [_stacked([next(in_order) for _ in each.trials()]) for each in experiments]
 
-    def _kept(self, one: Trial) -> dict[str, Measures] | None:
+    def _kept(self, one: AnyTrial) -> dict[str, Measures] | None:
         if self.folder is None:
             return None
         try:
@@ -69,15 +73,15 @@ class Runner:
             for label, measures in stored.items()
         }
 
-    def _keep(self, one: Trial, result: dict[str, Measures]) -> None:
+    def _keep(self, one: AnyTrial, result: dict[str, Measures]) -> None:
         if self.folder is not None:
             self.folder.mkdir(parents=True, exist_ok=True)
             text = json.dumps(result, default=lambda array: array.tolist())
             (self.folder / _file_name(one)).write_text(text)
 
 
-def _numbered(index: int, one: Trial) -> tuple[int, dict[str, Measures]]:
-    return index, run_trial(one)
+def _numbered(index: int, one: AnyTrial) -> tuple[int, dict[str, Measures]]:
+    return index, one.run() if isinstance(one, SymbolTrial) else run_trial(one)
 
 
 def _stacked(results: list[dict[str, Measures]]) -> Results:
@@ -87,7 +91,7 @@ def _stacked(results: list[dict[str, Measures]]) -> Results:
     }
 
 
-def _file_name(one: Trial) -> str:
+def _file_name(one: AnyTrial) -> str:
     return hashlib.sha256(_code_digest() + repr(one).encode()).hexdigest()[:32] + ".json"
 
 
@@ -95,5 +99,6 @@ def _file_name(one: Trial) -> str:
 def _code_digest() -> bytes:
     """Of the code that decides a result, so that nothing kept outlives a change to a method."""
     files = sorted(Path(pilotchart.__file__).parent.rglob("*.py"))
-    files += [Path(str(module.__file__)) for module in (drops, own_method, scenario, trial)]
+    modules = drops, own_method, scenario, symbol, symbol_trial, trial, urban
+    files += [Path(str(module.__file__)) for module in modules]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()

@@ -33,6 +33,8 @@ class Mode:
     small_cell: Sampling
     multi_cell: Sampling
     cell_free: Sampling
+    symbol_ues: tuple[int, ...]
+    symbol_drops: int
 
     def with_drops(self, drops: int) -> Self:
         return replace(
@@ -42,6 +44,7 @@ class Mode:
             small_cell=replace(self.small_cell, drops=drops),
             multi_cell=replace(self.multi_cell, drops=drops),
             cell_free=replace(self.cell_free, drops=drops),
+            symbol_drops=drops,
         )
 
 
@@ -56,6 +59,8 @@ FULL = Mode(
     small_cell=Sampling(drops=60, active_sets=1, realizations=50),
     multi_cell=Sampling(drops=4, active_sets=16),
     cell_free=Sampling(drops=6, active_sets=1, realizations=20),
+    symbol_ues=(12, 24, 48, 72, 96, 144, 192),
+    symbol_drops=4,
 )
 QUICK = replace(
     FULL,
@@ -68,6 +73,8 @@ QUICK = replace(
     small_cell=replace(FULL.small_cell, drops=10),
     multi_cell=Sampling(drops=2, active_sets=4),
     cell_free=Sampling(drops=2, active_sets=1, realizations=10),
+    symbol_ues=(24, 48, 96),
+    symbol_drops=2,
 )
 
 

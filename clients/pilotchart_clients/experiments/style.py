@@ -19,6 +19,7 @@ _AXIS_LABELS = {
     "epsilon": r"Threshold $\epsilon$",
     "snr_db": "SNR (dB)",
     "pilots": r"Pilot length $\tau$ (symbols)",
+    "ues": "UEs on one SRS symbol",
     "rate": "Rate per UE (bit/s/Hz)",
     "nmse_db": "Channel estimation NMSE (dB)",
     "symbol_mse_db": "Symbol MSE (dB)",
@@ -51,6 +52,9 @@ _LOOKS = {
     "least_heard": _Look("Least heard", "#E69F00", ">", "-."),
     "exhaustive": _Look("Exhaustive", "black", "p", "--"),
     "exhaustive noise-free": _Look("Exhaustive, no noise", "black", "", ":"),
+    "conventional": _Look("Conventional", "#7f7f7f", "s", ":"),
+    "even with estimator": _Look("Our receiver", "#0072B2", "^", "-."),
+    "refined with estimator": _Look("Our receiver and plan", "#D55E00", "D", "-"),
     "perfect CSI": _Look("Perfect CSI", "black", "", "-"),
 }
 

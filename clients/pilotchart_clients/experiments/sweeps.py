@@ -1,4 +1,4 @@
-"""The figures that vary one thing about the paper's cell."""
+"""The figures that vary one thing about a cell."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +9,10 @@ from pilotchart_clients.experiments.intervals import Row
 from pilotchart_clients.experiments.runner import Experiment
 from pilotchart_clients.experiments.scenario import Scenario
 from pilotchart_clients.experiments.study import CONTENDERS, PERFECT_CSI, Drawing, Study
+from pilotchart_clients.experiments.symbol_trial import SymbolExperiment
 from pilotchart_clients.experiments.trial import Contender
+from pilotchart_clients.symbol import described
+from pilotchart_clients.urban import SYMBOL
 
 _REUSE_FACTORS = (16, 8, 4)
 # ξ equals ε, but for these two, as in the paper.
@@ -40,6 +43,18 @@ def pilots(study: Study) -> Drawing:
         ({"pilots": count}, study.paper.having(pilots=count)) for count in study.mode.pilots
     ]
     return _single(_sweep(study, "pilots", points, link=True), "pilots", "sum_rate")
+
+
+def srs(study: Study) -> Drawing:
+    """NMSE against the UEs on one wideband SRS symbol, as measured on drawn channels."""
+    counts, seed = study.mode.symbol_ues, study.paper.settings.seed
+    experiments = [SymbolExperiment(count, seed, study.mode.symbol_drops) for count in counts]
+    results = zip(counts, study.runner.run("srs", experiments), strict=True)
+    rows = [{"ues": count} | row for count, each in results for row in intervals.rows(each)]
+    drawing = _single(rows, "ues", "nmse_db")
+    title = f"3GPP UMa, 32 antennas, statistics known\n{described(SYMBOL)}"
+    drawing.figure.axes[0].set_title(title, fontsize=9)
+    return drawing
 
 
 def snr(study: Study) -> Drawing:

@@ -11,6 +11,7 @@ from pilotchart.errors import InputError
 from pilotchart.settings import NetworkSettings
 from pilotchart.support.validation import validated
 from pilotchart.ues.ue import UE
+from pilotchart_clients.examples import example
 from pilotchart_clients.http.bodies import given
 from pilotchart_clients.simulator.crowds import Crowd, Step, Warn, crowd_size, in_turns, read_ues
 from pilotchart_clients.simulator.plan import MUNICH_UES, NETWORK_ANTENNAS, NETWORK_PILOTS, Plan
@@ -24,9 +25,7 @@ _CANDIDATES = 32
 
 
 def munich() -> Path:
-    """A wheel has the example beside this module, and a clone in its own folder."""
-    here, name = Path(__file__).parent, "munich-sites.npz"
-    return here / name if (here / name).exists() else here.parents[2] / "examples" / name
+    return example("munich-sites.npz")
 
 
 def network_crowd(plan: Plan, warn: Warn) -> tuple[Crowd, NetworkSettings]:

@@ -7,6 +7,8 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from pilotchart.settings import NetworkSettings, Settings
 from pilotchart.support.validation import validated
 from pilotchart_clients.http.bodies import given
@@ -15,7 +17,7 @@ from pilotchart_clients.http.errors import ServiceError, UnreachableError
 from pilotchart_clients.simulator import screen
 from pilotchart_clients.simulator.budgets import compare_budgets, print_study
 from pilotchart_clients.simulator.cells import simulated_cell
-from pilotchart_clients.simulator.crowds import Crowd, Step, crowd_for
+from pilotchart_clients.simulator.crowds import Crowd, Step, crowd_for, in_turns
 from pilotchart_clients.simulator.loop import close_the_loop, print_loop
 from pilotchart_clients.simulator.methods import compare_methods
 from pilotchart_clients.simulator.network_crowd import network_crowd
@@ -34,6 +36,8 @@ from pilotchart_clients.simulator.plan import (
     Scenario,
 )
 from pilotchart_clients.simulator.simulated import Simulated
+from pilotchart_clients.simulator.srs_study import compare_receivers
+from pilotchart_clients.urban import SYMBOL, urban_ues
 
 _CHURN_PAUSE_S = 1
 _READY_ATTEMPTS, _READY_ATTEMPT_S = 100, 3
@@ -82,6 +86,19 @@ def _study_network(client: Client, plan: Plan) -> str | None:
             study.churn(replacements)
         client.put_network(network.id, settings)
         return _left_or_kept(network, network.id.id, crowd, plan)
+
+
+def demonstrate_srs(client: Client, plan: Plan) -> None:
+    dataset = urban_ues(np.random.default_rng(plan.seed))
+    _wait_for(client)
+    # Joins then cost no search, and each plan is made by a rebuild.
+    with simulated_cell(client, SYMBOL.model_copy(update={"method": "even"}), plan) as cell:
+        compare_receivers(cell, dataset.ues)
+    if plan.keep:
+        crowd = in_turns(dataset, list(dataset.ues), len(dataset.ues) // 2)
+        with simulated_cell(client, SYMBOL, plan) as cell:
+            cell.register(crowd.ues)
+            _left_or_kept(cell, cell.id, crowd, plan)
 
 
 def _left_or_kept(simulated: Simulated[Any], name: str, crowd: Crowd, plan: Plan) -> str | None:
