@@ -21,6 +21,7 @@ from benchmarks import (
     served_network,
     speed,
     wideband,
+    wideband_loop,
 )
 from pilotchart.plan.warm_up import warm_up
 
@@ -39,6 +40,9 @@ TABLES = {
     "snapshots": live.snapshots,
     "soundings": loop.learning,
     "walking": loop.walking,
+    "wideband_learnt": wideband_loop.learnt,
+    "wideband_churn": wideband_loop.churn,
+    "wideband_walking": wideband_loop.walking,
     "slots": loop.slots,
     "symbol": wideband.quality,
     "symbol_speed": wideband.speed,

@@ -26,7 +26,7 @@ SETTINGS = {"pilots": 48, "snr_db": 10 - 10 * np.log10(4), "activity": 1}
 DRAWS = 8
 
 
-def _taps(scenario: str, count: int, antennas: int = 32) -> list[Taps]:
+def scenario_taps(scenario: str, count: int, antennas: int = 32) -> list[Taps]:
     """Munich's are those of the UEs in one sector. More than a file has are drawn again."""
     array, rng = Array(sectors=1, antennas=antennas), np.random.default_rng(0)
     file = {"UMa": "uma-taps.npz", "Munich": "munich.npz"}[scenario]
@@ -102,7 +102,7 @@ def _delivered_db(result: Assignment, taps: list[Taps], receiver: str, draws: in
 
 def quality() -> Rows:
     for scenario, count in product(("UMa", "Munich"), (48, 96, 192)):
-        taps = _taps(scenario, count + count // 2)
+        taps = scenario_taps(scenario, count + count // 2)
         spare, taps = [UE.of(Link(one)) for one in taps[count:]], taps[:count]
         plan, even = _planned(taps), _planned(taps, method="even")
         flat = _planned(taps, srs=SRS | {"subcarrier_spacing_khz": None})
@@ -173,7 +173,7 @@ def _served(taps: list[Taps], spare: list[Taps], settings: dict) -> tuple[float,
 def _speed(
     scenario: str, count: int, antennas: int = 32, pilots: int = 48, **srs: object
 ) -> dict[str, str]:
-    taps = _taps(scenario, count + 15, antennas)
+    taps = scenario_taps(scenario, count + 15, antennas)
     taps, spare = taps[:count], taps[count:]
     wide = SETTINGS | {"pilots": pilots, "srs": SRS | srs}
     flat = wide | {"srs": wide["srs"] | {"subcarrier_spacing_khz": None}}

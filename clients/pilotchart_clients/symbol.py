@@ -30,11 +30,15 @@ def described(settings: PlanSettings) -> str:
     )
 
 
+def timing_step_s(subcarrier_spacing_khz: int) -> float:
+    return _TIMING_STEP_S_KHZ / subcarrier_spacing_khz
+
+
 def as_received(taps: Taps, subcarrier_spacing_khz: int, rng: np.random.Generator) -> Taps:
     """At a mean gain of 1 per antenna, and on time to within half a step of timing advance."""
     powers = taps.powers
     first_s = taps.delay_s[powers >= _STRONG * powers.max()].min()
-    late_s = rng.uniform(-0.5, 0.5) * _TIMING_STEP_S_KHZ / subcarrier_spacing_khz
+    late_s = rng.uniform(-0.5, 0.5) * timing_step_s(subcarrier_spacing_khz)
     return Taps(taps.delay_s - first_s + late_s, taps.vectors / math.sqrt(powers.sum()))
 
 

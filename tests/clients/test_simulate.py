@@ -12,6 +12,7 @@ from pilotchart_clients.simulator.crowds import crowd_for
 from pilotchart_clients.simulator.plan import Plan
 from tests.clients.commands import run, started, table
 from tests.core.formats.samples import INPUTS
+from tests.core.symbols import taps_of
 from tests.reference import reference_file
 from tests.servers import COMMAND, eventually
 
@@ -189,3 +190,19 @@ def test_a_pilot_change_that_never_arrives_changes_nothing(simulate):
     done = simulate("--ues", 12, "--pilots", 2, "--antennas", 8, *flags)
     start = float(re.search(r"give (\S+) dB", done.out)[1])
     assert [(row[0], row[5]) for row in table(done.out).values()] == [(start, 0)] * 2
+
+
+def test_a_wideband_symbol_is_learnt_from_tones_and_survives_timing_advance(simulate, tmp_path):
+    taps, file = taps_of(5), tmp_path / "taps.npz"
+    delays, vectors = (np.concatenate(part) for part in zip(*taps, strict=True))
+    np.savez(file, tap_ue=np.arange(5).repeat(5), tap_delay=delays, tap_vector=vectors)
+    done = simulate(
+        "--scenario", "wideband", "--file", file, "--pilots", 2, "--plot", tmp_path / "a.svg"
+    )
+    quarter, trained, shared, stepped = table(done.out).values()
+    assert (quarter[0], trained[0], shared[0]) == (5, 20, 20)
+    assert 20 < stepped[0] < 25
+    for _, measured, claimed, forecast in (trained, shared, stepped):
+        assert measured < -17
+        assert [claimed, forecast] == pytest.approx([measured] * 2, abs=2)
+    assert "Training symbols" in (tmp_path / "a.svg").read_text()

@@ -1,5 +1,6 @@
 """One process on SQLite, while it is killed, stopped, locked out and short of disk."""
 
+import io
 import itertools
 import resource
 import sqlite3
@@ -8,9 +9,22 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 
 import httpx
+import numpy as np
 import pytest
 
-from tests.calls import assignment, at, covariances, events, mirrored, new_cell, npz, ok, refused
+from tests.calls import (
+    assignment,
+    at,
+    covariances,
+    events,
+    mirrored,
+    new_cell,
+    npy,
+    npz,
+    ok,
+    refused,
+)
+from tests.core.learning import test_tones
 from tests.servers import Server, eventually
 
 
@@ -52,6 +66,33 @@ def test_kill_loses_nothing_acknowledged(own):
     for joined in acknowledged:
         assert history[joined["version"]] == {joined["id"]: joined["pilot"]} | joined["changes"]
     assert ok(http.get(f"{cell}/chart"))["points"].keys() == pilots.keys()
+
+
+def test_kill_loses_no_training_and_shared_tones_write_no_ue(own):
+    cell, air = (
+        new_cell(own.http, array={"sectors": 1, "antennas": 8}, srs=test_tones.SRS),
+        test_tones.Cell(),
+    )
+
+    def send(ues, shifts, tones=None):
+        tones = air.sounding(ues, shifts)[0][1] if tones is None else tones
+        query = {"ue": list(ues), "cyclic_shift": shifts, "noise_power": test_tones.NOISE}
+        answer = own.http.post(
+            f"{cell}/soundings", content=npy(tones), params=query | {"estimates": True}
+        )
+        return ok(answer)["estimates"]
+
+    def stored():
+        return np.load(io.BytesIO(own.http.get(f"{cell}/archive").content))["ue_bytes"].tobytes()
+
+    for ue in "012" * 9:
+        send(ue, [0])
+    before, shared = stored(), air.sounding("012", [0, 4, 8])[0]
+    estimates = send(shared[0], shared[2], shared[1])
+    own.kill()
+    own.start()
+    assert stored() == before
+    assert send(shared[0], shared[2], shared[1]) == estimates
 
 
 def test_pending_rebuilds_survive_a_kill(own):

@@ -20,7 +20,7 @@ def simulate(
         Scenario,
         Option(
             help="Compare methods; or move budgets as UEs are replaced or walk; or close the loop; "
-            "or plan a network's sites together and apart."
+            "or plan a network's sites together and apart; or learn a wideband symbol."
         ),
     ] = Plan.scenario,
     cell: Annotated[
@@ -44,7 +44,8 @@ def simulate(
         int | None,
         option(
             "UEs",
-            f"{plan.UES} by default ({plan.LOOP_UES} for loop), or all of a smaller file. "
+            f"{plan.UES} by default ({plan.LOOP_UES} for loop, {plan.WIDEBAND_UES} for wideband), "
+            "or all of a smaller file. "
             f"For network: {plan.MUNICH_UES} of Munich, or all of a file.",
             min=1,
         ),
@@ -86,7 +87,8 @@ def simulate(
         option(
             "Scenario",
             f"UEs to replace ({plan.REPLACEMENTS}; all for churn; half for network), "
-            f"steps to walk, or the loop's slots ({plan.LOOP_SLOTS}).",
+            f"steps to walk, the loop's slots ({plan.LOOP_SLOTS}), "
+            "or wideband's training symbols (4 a UE).",
             min=0,
         ),
     ] = None,

@@ -8,7 +8,7 @@ from pilotchart.errors import InputError
 from pilotchart.limits import DEFAULT_LIMITS, Limits
 from pilotchart.settings import Method, NetworkMethod, Serving
 
-Scenario = Literal["methods", "churn", "mobility", "loop", "network"]
+Scenario = Literal["methods", "churn", "mobility", "loop", "network", "wideband"]
 """Each has its row in `run.SCENARIOS`."""
 
 UES, PILOTS, ANTENNAS = 512, 64, 64
@@ -21,6 +21,7 @@ WALKERS, WALK_STEPS, STRIDE_M = 40, 20, 10.0
 LOOP_UES, LOOP_UES_A_PILOT, LOOP_ANTENNAS = 32, 4, 16
 """All of them send in every slot, as periodic SRS has it."""
 LOOP_SLOTS, LOOP_SNAPSHOTS, DELAY_SLOTS = 320, 8, 4
+WIDEBAND_UES = 96
 MUNICH_UES, NETWORK_PILOTS, NETWORK_ANTENNAS = 896, 32, 16
 """128 UEs for each of Munich's seven sites. The rest of its file waits to join."""
 NETWORK_METHODS: tuple[NetworkMethod, ...] = ("random", "least_heard", "sgps")
@@ -32,7 +33,7 @@ _ONLY_FOR: dict[str, tuple[Scenario, ...]] = {
     "serving": ("network",),
     "snapshots": ("methods", "churn", "mobility", "loop"),
     "budget": ("churn", "mobility"),
-    "plot": ("churn", "mobility", "loop"),
+    "plot": ("churn", "mobility", "loop", "wideband"),
     "delay": ("loop",),
     "activity": ("loop",),
     "tracks": ("mobility",),
@@ -71,7 +72,7 @@ class Plan:
 
     @property
     def usual_ues(self) -> int:
-        return LOOP_UES if self.scenario == "loop" else UES
+        return {"loop": LOOP_UES, "wideband": WIDEBAND_UES}.get(self.scenario, UES)
 
     @property
     def usual_antennas(self) -> int:

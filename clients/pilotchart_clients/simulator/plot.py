@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from pilotchart_clients.experiments.style import panels
 from pilotchart_clients.simulator.budgets import Study
 from pilotchart_clients.simulator.loop import LoopStudy
+from pilotchart_clients.simulator.wideband_loop import WidebandStudy
 
 _MARKERS = "osD^vP"
 _COLORS = "#0072B2", "#D55E00", "#009E73"
@@ -39,6 +40,19 @@ def draw_loop(study: LoopStudy, title: str, file: Path) -> None:
     errors.set(xlabel="Slots", ylabel="Expected NMSE (dB)", title="Estimation error")
     costs.set(xlabel="Slots", ylabel="So far", title="Training and reconfigurations")
     _save(figure, title, 3, file)
+
+
+def draw_wideband(study: WidebandStudy, title: str, file: Path) -> None:
+    figure, (errors, costs) = panels(columns=2)
+    periods, symbols, measured, claimed = zip(*study.course, strict=True)
+    errors.plot(periods, measured, color=_COLORS[0], label="Estimates")
+    errors.plot(periods, claimed, ":", color=_COLORS[0], label="Their claim")
+    errors.axhline(study.known_db, color="black", linestyle="--", label="Known statistics")
+    costs.plot((0, *periods), (0, *symbols), color=_COLORS[2], label="Training symbols")
+    costs.axvline(study.step_period, color=_COLORS[1], linewidth=1, label="Timing advance")
+    errors.set(xlabel="Periods", ylabel="NMSE (dB)", title="Error on the shared symbol")
+    costs.set(xlabel="Periods", ylabel="Symbols so far", title="Training")
+    _save(figure, title, 5, file)
 
 
 def _save(figure: Figure, title: str, columns: int, file: Path) -> None:

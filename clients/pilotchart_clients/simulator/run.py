@@ -37,6 +37,13 @@ from pilotchart_clients.simulator.plan import (
 )
 from pilotchart_clients.simulator.simulated import Simulated
 from pilotchart_clients.simulator.srs_study import compare_receivers
+from pilotchart_clients.simulator.wideband_loop import (
+    Station,
+    learn_the_symbol,
+    print_wideband,
+    wideband_crowd,
+)
+from pilotchart_clients.symbol import described
 from pilotchart_clients.urban import SYMBOL, urban_ues
 
 _CHURN_PAUSE_S = 1
@@ -154,12 +161,32 @@ def _study_loop(client: Client, plan: Plan) -> None:
         screen.note(f"wrote {plan.plot}")
 
 
+def _study_wideband(client: Client, plan: Plan) -> None:
+    settings, taps = wideband_crowd(plan, screen.warn)
+    array = settings.array
+    title = (
+        f"{len(taps):,} UEs on {settings.pilots} resources of one SRS symbol, learnt from tones\n"
+        f"{array.sectors} x {array.antennas} antennas, {described(settings)}"
+    )
+    _wait_for(client)
+    with simulated_cell(client, settings, plan) as cell:
+        station = Station(client, cell.id, settings, taps, plan.seed)
+        study = learn_the_symbol(station, settings, plan.steps)
+    print_wideband(study, title)
+    if plan.plot:
+        from pilotchart_clients.simulator.plot import draw_wideband
+
+        draw_wideband(study, title, plan.plot)
+        screen.note(f"wrote {plan.plot}")
+
+
 SCENARIOS: dict[Scenario, Callable[[Client, Plan], str | None]] = {
     "methods": _study_methods,
     "churn": _study_budgets,
     "mobility": _study_budgets,
     "loop": _study_loop,
     "network": _study_network,
+    "wideband": _study_wideband,
 }
 """Each reads its input first, so that a mistake is told before the service is waited for."""
 
