@@ -1,6 +1,7 @@
 import signal
 import struct
 import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -156,3 +157,10 @@ def test_a_parser_that_dies_is_an_input_error(monkeypatch):
     monkeypatch.setattr(subprocess, "Popen", Dying)
     with pytest.raises(InputError, match="crashed the parser"):
         read(INPUTS / "matlab-v7.mat")
+
+
+def test_without_h5py_its_files_are_refused_with_the_remedy(monkeypatch):
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with pytest.raises(InputError, match="pip install h5py"):
+        read(INPUTS / "matlab-v73.mat")
+    assert len(read(INPUTS / "matlab-v7.mat").ues) == 12

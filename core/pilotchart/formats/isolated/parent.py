@@ -12,6 +12,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from importlib.util import find_spec
 from typing import IO
 
 from pilotchart.errors import InputError, LimitError
@@ -49,6 +50,11 @@ def parser_for(file: IO[bytes]) -> str | None:
 @contextmanager
 def open_parsed(file: IO[bytes], parser: str, limits: Limits) -> Iterator[Variables]:
     """Every array of the file, under names such as `sim.R`."""
+    if parser in ("hdf5", "mat73") and not find_spec("h5py"):
+        raise InputError(
+            "HDF5 and MATLAB 7.3 files need h5py, which is not installed; run `pip install h5py`, "
+            "or save the file as .npz or with MATLAB's -v7"
+        )
     size = file.seek(0, io.SEEK_END)
     limits.check("max_unpacked_bytes", size, "the file's size in bytes")
     with tempfile.TemporaryFile() as output:
