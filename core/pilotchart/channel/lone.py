@@ -27,11 +27,6 @@ class LoneSoundings:
         return len(self.peaks)
 
     @property
-    def fitted(self) -> int:
-        """How many the link's taps are taken to rest on."""
-        return max(len(self) - self.pending, 1)
-
-    @property
     def tones(self) -> Complexes:
         """(T, N, S, M), with a noise power of 1."""
         return self.iq.astype(float).view(complex)[..., 0] * self.peaks[:, None, None, None]

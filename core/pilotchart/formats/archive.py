@@ -218,6 +218,8 @@ def _check_link(name: str, link: Link, array: Array) -> None:
             vectors = source.vectors
             if source.delay_s.dtype != float or vectors.dtype.kind != "c" or vectors.ndim != 3:
                 raise TypeError("taps are real delays and complex vectors")
+            if type(source.soundings) is not int or not 0 <= source.soundings < 2**31:
+                raise ValueError("not a count of soundings")
             from_taps(name, source.delay_s, vectors)
         case Estimate():
             sample = Covariance(source.sample)

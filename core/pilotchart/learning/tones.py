@@ -34,8 +34,6 @@ _MOST_TONES = 144
 _MOVED = 0.5
 # Of those whom a shared sounding blames, all with this share of the worst one's blame are doubted.
 _SUSPECT = 0.3
-# Well-learnt links leave about this misfit. Beyond it, errors grow with about its 1.5th power.
-_USUAL_MISFIT = 1.35
 
 
 class ToneListener(Listener):
@@ -74,22 +72,22 @@ class ToneListener(Listener):
             for ue, share in zip(sounding.ues, (blame / blame.max()).tolist(), strict=True):
                 if ue in trusted and share >= _SUSPECT:
                     self._amend(ue, doubt=share * found.misfit)
-        loss = max(found.misfit / _USUAL_MISFIT, 1) ** 1.5
+        # As measured after steps of timing advance, and with too little training.
+        loss = max(found.misfit / timing.MISFIT, 1) ** 1.5
         return found._replace(nmse=np.minimum(found.nmse * loss, 1))
 
     def _train(self, ue: str, tones: Complexes, noise_power: float) -> None:
         """With the (N, S, M) `tones` of `ue` alone, whose noise power is 1."""
         link, lone, due = self.link(ue), self._lone(ue), True
-        if link and link.has_delays:
+        if link and (taps := taps_of(link.source, self.settings.arrays[self.site])):
             prepared = self._prepared(ue)
             late, misfit = timing.retimed(prepared.statistics, tones)
-            count = lone.fitted if lone else ENOUGH_SOUNDINGS
+            count = taps.soundings or ENOUGH_SOUNDINGS
             moved = misfit - timing.MISFIT > _MOVED / count * np.mean(np.abs(tones) ** 2)
             doubted = bool(link.evidence and link.evidence.doubt)
             if late:
-                taps = cast(Taps, taps_of(link.source, self.settings.arrays[self.site]))
                 later = taps.delay_s + prepared.offset_s + late / self.band.tone_hz
-                self._amend(ue, Taps(later, taps.vectors))
+                self._amend(ue, replace(taps, delay_s=later))
                 lone = lone and lone.holding(timing.delayed(lone.tones, late))
             if not (lone or moved):
                 self._amend(ue, doubt=0.0)
@@ -103,7 +101,7 @@ class ToneListener(Listener):
             self._amend(ue, lone=lone, doubt=0.0, noise_power=noise_power)
             return
         delays, vectors = fitted_taps(lone.tones.reshape(*lone.tones.shape[:2], -1))
-        taps = Taps(delays / self.band.tone_hz, vectors.reshape(-1, *tones.shape[1:]))
+        taps = Taps(delays / self.band.tone_hz, vectors.reshape(-1, *tones.shape[1:]), len(lone))
         self._renew(ue, taps, float(taps.powers.sum()), replace(lone, pending=0), noise_power)
 
     def _register(self, ue: str, tones: Complexes, noise_power: float) -> None:

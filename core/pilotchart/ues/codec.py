@@ -118,7 +118,10 @@ def _encode_link(link: Link) -> tuple[dict[str, Any], list[Numbers]]:
             delays = [] if source.delay_s is None else [source.delay_s]
             return header, [source.azimuth_deg, source.zenith_deg, source.power, *delays]
         case Taps():
-            return header | {"kind": "taps"}, [source.delay_s, source.vectors]
+            return header | {"kind": "taps", "soundings": source.soundings}, [
+                source.delay_s,
+                source.vectors,
+            ]
         case Estimate():
             weights = [source.weight, source.squared_weight, source.noise_power]
             return header | {"weights": weights}, [source.sample]
@@ -134,7 +137,7 @@ def _decode_link(header: dict[str, Any], arrays: list[Numbers]) -> Link:
         case "paths":
             source = Paths(*arrays)
         case "taps":
-            source = Taps(*arrays)
+            source = Taps(arrays[0], arrays[1], header.get("soundings", 0))
         case "snapshots":
             source = Estimate(arrays[0], *header["weights"])
         case unknown:

@@ -111,7 +111,9 @@ class WidebandLink(PreparedLink):
         if (taps := taps_of(self.source, self._array)) is None:
             return SeparableStatistics(band, self.offset_s * band.tone_hz, self.covariance, snr)
         delays = (taps.delay_s + self.offset_s) * band.tone_hz
-        return TapStatistics(band, delays, taps.vectors, math.sqrt(snr / self.covariance.gain))
+        return TapStatistics(
+            band, delays, taps.vectors, math.sqrt(snr / self.covariance.gain), taps.learning_loss
+        )
 
     def received_like(self, other: PreparedLink) -> bool:
         if not (isinstance(other, WidebandLink) and super().received_like(other)):

@@ -59,6 +59,7 @@ class Lmmse:
         self._columns = _spans([one.basis.shape[1] for one in factors])
         self._taps = _spans([len(one.vectors) for one in factors])
         self._left_out = (scale * powers - [one.power for one in factors]).clip(0)
+        self._losses = np.array([link.loss for link, _ in senders])
         self._inverse: ToeplitzInverse | Complexes
         by_taps, by_tones = work(self._taps[-1].stop, tones, antennas)
         if by_taps <= by_tones:
@@ -87,7 +88,7 @@ class Lmmse:
     def errors(self) -> Floats:
         """(K,) each sender's expected squared error, in the units of `powers`."""
         found = self._drawn_errors() if callable(self._inverse) else self._exact_errors
-        return (found + self._left_out) / self._scale
+        return (found + self._left_out) * self._losses / self._scale
 
     def _gains(self, tones: Complexes) -> tuple[list[Complexes], float]:
         """Each sender's ĝ (P, T), and yᴴ·(I + A·Aᴴ)⁻¹·y."""

@@ -50,6 +50,9 @@ class Factors(NamedTuple):
 class Statistics(ABC):
     """It is immutable."""
 
+    loss = 1.0
+    """The factor that its own error adds to that of an estimate."""
+
     def __init__(self, band: Band, shape: tuple[int, int], powers: Floats, taps: int) -> None:
         self.band, self.shape = band, shape
         self.taps = taps
@@ -102,7 +105,10 @@ class Statistics(ABC):
 class TapStatistics(Statistics):
     """From taps: (P,) `delays`, and (P, S, M) `vectors` that `amplitude` scales to the noise."""
 
-    def __init__(self, band: Band, delays: Floats, vectors: Complexes, amplitude: float) -> None:
+    def __init__(
+        self, band: Band, delays: Floats, vectors: Complexes, amplitude: float, loss: float = 1
+    ) -> None:
+        self.loss = loss
         self._tap_powers = amplitude**2 * _energies(vectors)
         taps, sectors, antennas = vectors.shape
         super().__init__(band, (sectors, antennas), self._tap_powers.sum(0), taps)
