@@ -110,7 +110,7 @@ class Listener:
         """Give the UE's link its `evidence` and any new `sample`, in the UE's own units."""
         one, link = self._ue(ue), self.link(ue)
         scale = units.scale_of(one, self.site, self._gains(ue), evidence.gain, self.settings)
-        evidence = replace(evidence, scale=scale, lone=None)
+        evidence = replace(evidence, scale=scale, lone=None, doubt=0)
         source: Source
         if sample:
             source = sample.scaled(scale)

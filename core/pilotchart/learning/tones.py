@@ -17,6 +17,7 @@ from pilotchart.channel.lone import LoneSoundings
 from pilotchart.channel.taps import Taps
 from pilotchart.learning import timing, units
 from pilotchart.learning.delays import fitted_taps, within
+from pilotchart.learning.noise import noise_floor
 from pilotchart.learning.pipeline import Listener
 from pilotchart.learning.separation import sample_of
 from pilotchart.learning.sounding import Sounding
@@ -36,7 +37,17 @@ _MOVED = 0.5
 _SUSPECT = 0.3
 
 
+def _has_moved(tones: Complexes, misfit: float, count: int) -> bool:
+    """Whether a link from `count` soundings fails `tones`, even if their noise was understated."""
+    unexplained = misfit - _MOVED / count * float(np.mean(np.abs(tones) ** 2))
+    if unexplained < timing.MISFIT:
+        return False
+    return unexplained > timing.MISFIT * noise_floor(tones.transpose(1, 2, 0), tones=True)
+
+
 class ToneListener(Listener):
+    """A `Listener` that also takes tones."""
+
     @property
     def band(self) -> Band:
         return cast(Band, self.settings.band)
@@ -83,14 +94,15 @@ class ToneListener(Listener):
             prepared = self._prepared(ue)
             late, misfit = timing.retimed(prepared.statistics, tones)
             count = taps.soundings or ENOUGH_SOUNDINGS
-            moved = misfit - timing.MISFIT > _MOVED / count * np.mean(np.abs(tones) ** 2)
+            moved = _has_moved(tones, misfit, count)
             doubted = bool(link.evidence and link.evidence.doubt)
             if late:
                 later = taps.delay_s + prepared.offset_s + late / self.band.tone_hz
                 self._amend(ue, replace(taps, delay_s=later))
                 lone = lone and lone.holding(timing.delayed(lone.tones, late))
             if not (lone or moved):
-                self._amend(ue, doubt=0.0)
+                if link.evidence:
+                    self._amend(ue, doubt=0.0, lone=None)
                 return
             if lone and moved:
                 lone = lone.holding(lone.tones[-math.ceil(len(lone) / 4) :])
@@ -130,8 +142,6 @@ class ToneListener(Listener):
 
     def _amend(self, ue: str, source: Source | None = None, **changes: object) -> None:
         link = cast(Link, self.link(ue))
-        if source is None and link.evidence is None and changes == {"doubt": 0}:
-            return
         evidence = replace(link.evidence or Evidence(1), **changes)  # type: ignore[arg-type]
         link = replace(link, source=source or link.source, evidence=evidence)
         self.senders[ue] = self._ue(ue).with_link(self.site, link)
@@ -146,11 +156,9 @@ class ToneListener(Listener):
         """Those on another comb or array are dropped."""
         lone = link.evidence.lone if (link := self.link(ue)) and link.evidence else None
         now = self._no_soundings()
-        fits = lone is not None and (lone.tone_hz, lone.iq.shape[1:]) == (
-            now.tone_hz,
-            now.iq.shape[1:],
-        )
-        return lone if fits else None
+        if lone is None or lone.tone_hz != now.tone_hz:
+            return None
+        return lone if lone.iq.shape[1:] == now.iq.shape[1:] else None
 
     def _no_soundings(self) -> LoneSoundings:
         array, tones = self.settings.arrays[self.site], min(self.band.tones, _MOST_TONES)

@@ -84,7 +84,7 @@ def test_ues_join_by_being_heard_and_are_trained_until_they_are_known(options, n
     assert cell.train(**noise) == 6 * 16
     measured, claimed = cell.hear(times=20, **noise)
     assert measured < known_db(**options) + 6.5
-    assert claimed == pytest.approx(measured, abs=2)
+    assert -1 < claimed - measured < 2.5
     assert [one for one in cell.learner.assignment.warnings if "noise_power was" not in one] == []
     if not options.get("power_control", True):
         gains = [ue.link.source.powers.sum() for ue in cell.ues.values()]
@@ -97,6 +97,7 @@ def test_soundings_that_fit_leave_given_taps_alone(noise):
     before = dict(cell.ues)
     measured, claimed = cell.hear(times=20, **noise)
     cell.hear("3", [5], times=5, **noise)
+    cell.hear("3", [5], times=5, noise_power=NOISE * 50**2 / 30)
     cell.learner.hear([(["0"], gaussian(cell.rng, 8, 1, 8))], noise_power=0.1)
     assert claimed == pytest.approx(measured, abs=0.5)
     assert all(ue is before[name] for name, ue in cell.ues.items())
