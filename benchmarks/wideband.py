@@ -164,8 +164,8 @@ def _served(taps: list[Taps], spare: list[Taps], settings: dict) -> tuple[float,
         times = []
         for row, one in enumerate(spare):
             ok(server.http.delete(f"{cell}/ues/{row}"), 204)
-            put = partial(server.http.put, f"{cell}/ues/new-{row}", content=file([one], 0))
-            times.append(_seconds(lambda put=put: ok(put(), 201)))
+            body = file([one], len(taps) + row)
+            times.append(_seconds(lambda b=body: ok(server.http.post(f"{cell}/ues", content=b))))
         ok(server.http.get(f"{cell}/quality"))
         return float(np.median(times)), peak_gib(server)
 
