@@ -7,14 +7,17 @@ import numpy as np
 from pilotchart.channel.folding import folded, unfolded
 from pilotchart.channel.validity import COMPILED_FROM, checked
 from pilotchart.chart.graph import BELLMAN_FORD
+from pilotchart.plan.estimators import estimator_for
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import Array, Settings
+from pilotchart.srs.settings import Srs
 from pilotchart.support.compiled import compilations, compiling_aside
 from pilotchart.ues.link import Geometry, from_covariances
 from pilotchart.ues.ue import UE
 
 # An SNR at which pairs are solved in double precision.
 _LOUD_DB = 60
+_WIDEBAND = Srs(comb=2, subcarrier_spacing_khz=30)
 
 
 def warm_up() -> None:
@@ -31,9 +34,12 @@ def warm_up() -> None:
 def _other_precisions() -> None:
     unfolded(folded(np.eye(2, dtype=complex)[None]), 2)
     _plan(symmetric=False, count=4, snr_db=_LOUD_DB).rebuilt("random").expected()
+    for snr_db in (10, _LOUD_DB):
+        symbol = _plan(symmetric=True, count=4, snr_db=snr_db, srs=_WIDEBAND).rebuilt()
+        estimator_for(symbol, ["0"], None).estimates(np.ones((_WIDEBAND.tones, 1, 4)))
 
 
-def _plan(symmetric: bool, count: int = 18, snr_db: float = 10) -> Plan:
+def _plan(symmetric: bool, count: int = 18, snr_db: float = 10, srs: Srs | None = None) -> Plan:
     array = Array(antennas=4, sectors=1)
     geometries = [Geometry(azimuth_deg=azimuth) for azimuth in range(count)]
     stack = np.array([geometry.covariance(array).dense() for geometry in geometries])
@@ -41,7 +47,7 @@ def _plan(symmetric: bool, count: int = 18, snr_db: float = 10) -> Plan:
         # Unequal elements make covariances complex in every basis, which has kernels of its own.
         stack *= np.outer([1, 2, 3, 4], [1, 2, 3, 4])
     ids = [str(ue) for ue in range(count)]
-    settings = Settings(pilots=3, array=array, activity=1, effort=0.1, snr_db=snr_db)
+    settings = Settings(pilots=3, array=array, activity=1, effort=0.1, snr_db=snr_db, srs=srs)
     return Plan(settings).synced(
         dict(zip(ids, map(UE.of, from_covariances(ids, stack)), strict=True))
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -73,20 +74,14 @@ class Estimator:
         sectors = self._sectors(1 if noise is None else self._scale(power / noise))
         # Sub-bands start where every shift's ramp does, so all share their weights.
         starts = [min(start, band.tones - length) for start in range(0, band.tones, length)]
-        number = np.result_type(*(one.number for one in sectors))
-        if not 1e-24 < power < 1e24:
-            number = np.dtype(complex)
-        shape = len(self._senders), length, len(starts), tones.shape[2]
-        parts, misfit = np.empty((len(sectors), *shape), number), 0.0
-        for sector, (lmmse, out) in enumerate(zip(sectors, parts, strict=True)):
-            cut = np.stack([tones[s : s + length, sector] for s in starts], 1, dtype=number)
-            misfit += lmmse.estimate(cut, out.reshape(*shape[:2], -1)) / len(sectors)
-        by_start = parts.transpose(3, 1, 2, 0, 4)
-        channels = by_start[0]
-        if len(starts) > 1:
-            channels = np.empty((shape[0], *tones.shape), number)
-            for start, part in zip(starts, by_start, strict=True):
-                channels[:, start : start + length] = part
+        cut = np.stack([tones[start : start + length] for start in starts], 1)
+        found = [one.estimate(cut[:, :, sector]) for sector, one in enumerate(sectors)]
+        parts, misfit = [one[0] for one in found], float(np.mean([one[1] for one in found]))
+        channels = parts[0]
+        if len(starts) * len(sectors) > 1:
+            channels = np.empty((len(self._senders), *tones.shape), np.result_type(*parts))
+            for (sector, part), (index, start) in product(enumerate(parts), enumerate(starts)):
+                channels[:, start : start + length, sector] = part[:, :, index]
         return channels, sectors, misfit / (noise or band.noise)
 
     def _checked_tones(self, given: ArrayLike) -> Complexes:

@@ -8,7 +8,6 @@ are in cycles per tone, in which they wrap at 1. Powers are in units of the nois
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from pilotchart.channel.modes import Modes, decompose
 from pilotchart.srs.band import Band
 from pilotchart.support.arrays import Complexes, Floats, Numbers
 from pilotchart.support.lazy import lazy
+from pilotchart.wideband.factors import Factors, energies, shifted
 
 # Estimating N tones on M antennas jointly takes about N²·M³ multiplications. A wider band is
 # estimated in sub-bands that keep to this many, about a second's, and to this many tones.
@@ -29,22 +29,6 @@ _SMALL_SHARE = 1e-4
 _USUAL_DELAYS = 8
 # Entries of the taps' outer products that are held at a time.
 _AT_ONCE = 1 << 20
-
-
-class Factors(NamedTuple):
-    """One sector's (N, M) channel as Σ g_p·(basis·coefficients[p])·vectors[p]ᵀ, g being white."""
-
-    basis: Complexes
-    """(N, r) orthonormal columns that span its frequency responses."""
-    coefficients: Complexes
-    """(P, r)."""
-    vectors: Complexes
-    """(P, M)."""
-
-    @property
-    def power(self) -> float:
-        """Over all tones and antennas."""
-        return float(_energies(self.coefficients) @ _energies(self.vectors))
 
 
 class Statistics(ABC):
@@ -93,13 +77,13 @@ class Statistics(ABC):
         column = self.correlations(self.tones) @ self.cluster_powers
         return decompose(Covariance(column[None]), column[0].real, served=True)
 
-    def _basis(self) -> tuple[Complexes, Floats]:
-        """(N, r) the eigenvectors of that covariance, and their shares of the power.
+    def _basis(self) -> tuple[Floats, Floats]:
+        """(N, r) the eigenvectors of that covariance in the basis U, and their shares of the power.
 
         Those far under the noise stay: what a strong tap has outside them would spoil its gain.
         """
-        vectors, values = self._delay_modes.eigenpairs(0)
-        return vectors.T, values / self._delay_modes.power
+        modes = self._delay_modes
+        return modes.vectors.real.T * np.sqrt(1 + 1 / modes.values), modes.values / modes.power
 
 
 class TapStatistics(Statistics):
@@ -109,7 +93,7 @@ class TapStatistics(Statistics):
         self, band: Band, delays: Floats, vectors: Complexes, amplitude: float, loss: float = 1
     ) -> None:
         self.loss = loss
-        self._tap_powers = amplitude**2 * _energies(vectors)
+        self._tap_powers = amplitude**2 * energies(vectors)
         taps, sectors, antennas = vectors.shape
         super().__init__(band, (sectors, antennas), self._tap_powers.sum(0), taps)
         self._vectors, self._amplitude = vectors, amplitude
@@ -134,7 +118,10 @@ class TapStatistics(Statistics):
         # Many faint taps can add up along one direction, so only their sum may be negligible.
         order = np.argsort(powers)
         kept = np.sort(order[_matters(powers[order].cumsum(), powers.sum())])
-        coefficients = self.correlations(self.tones).T @ basis.conj()
+        middle = np.exp(1j * np.pi * self._delays * (self.tones - 1))
+        centred = self.correlations(self.tones) * middle
+        # Uᴴ times these responses, but for a phase, which a tap's fading makes arbitrary.
+        coefficients = (centred.real - centred.imag).T @ basis
         vectors = self._scaled(self._vectors[kept, sector], scale)
         return Factors(basis, coefficients[self._cluster[kept]], vectors)
 
@@ -185,7 +172,7 @@ class SeparableStatistics(Statistics):
         powers = np.outer(shares, values * scale)
         columns, rows = np.nonzero(_matters(powers, self.powers[sector] * self.tones * scale))
         vectors = directions[rows] * np.sqrt(powers[columns, rows])[:, None]
-        return Factors(basis, np.eye(len(shares), dtype=complex)[columns], vectors)
+        return Factors(basis, np.eye(len(shares))[columns], vectors)
 
     def share_beyond_range(self) -> float:
         return math.exp(-max(1 - self._delay, 0) / max(self._spread, 1e-9))
@@ -194,8 +181,8 @@ class SeparableStatistics(Statistics):
         """On a comb offset of its own, where each spatial mode is a small problem by itself."""
         basis, shares = self._basis()
         ramps = [self.band.ramp(shift, self.tones) for shift in self.band.port_shifts(0)]
-        responses = np.hstack([ramp[:, None] * basis * np.sqrt(shares) for ramp in ramps])
-        gains, mixes = np.linalg.eigh(responses.conj().T @ responses)
+        responses = np.hstack([shifted(basis, ramp)[0] * np.sqrt(shares) for ramp in ramps])
+        gains, mixes = np.linalg.eigh(responses.T @ responses)
         values = self._modes.values[:, None]
         known = values * (values * gains / (1 + values * gains.clip(0)))
         found = known.sum(0) @ (shares @ np.abs(mixes[: len(shares)]) ** 2)
@@ -216,8 +203,3 @@ class SeparableStatistics(Statistics):
 
 def _matters(powers: Floats, whole: float) -> Numbers:
     return powers > min(_NEGLIGIBLE, _SMALL_SHARE * whole)
-
-
-def _energies(vectors: Complexes) -> Floats:
-    """Squared norms along the last axis."""
-    return np.square(np.abs(vectors), dtype=float).sum(-1)

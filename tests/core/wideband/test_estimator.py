@@ -13,6 +13,7 @@ from tests.core.symbols import DenseLmmse, by_comb_offset, dense_of, responses, 
 def form(request, monkeypatch):
     cheaper = (0, 1) if request.param == "over taps" else (1, 0)
     monkeypatch.setattr(lmmse, "work", lambda *_: cheaper)
+    return request.param
 
 
 def db(ratio):
@@ -49,7 +50,9 @@ def test_estimates_and_their_errors_are_those_of_the_dense_lmmse(form, comb, por
     tones = gaussian(np.random.default_rng(0), plan.settings.srs.tones, 2, 4)
     wanted = dense(tones)
     assert np.linalg.norm(estimator(tones) - wanted) < 0.03 * np.linalg.norm(wanted)
-    assert db(estimator.nmse.mean() / dense.nmse.mean()) == pytest.approx(0, abs=0.3)
+    # Over tones the errors are drawn, and here a few collisions make most of them.
+    close = pytest.approx(0, abs=0.02 if form == "over taps" else 0.5)
+    assert db(estimator.nmse.mean() / dense.nmse.mean()) == close
     np.testing.assert_allclose(plan.quality(names).per_ue, estimator.nmse.reshape(-1, each).mean(1))
 
 
