@@ -42,8 +42,11 @@ def _distance(old: Prepared, new: Prepared) -> float:
 
 
 def _products(old: PreparedLink | None, new: PreparedLink | None) -> tuple[float, float, float]:
-    """‖R‖², ‖R′‖² and tr(RᴴR′). The signatures are not kept, as no join needs them."""
-    known = [(link.gain, signature(link.covariance)) if link else None for link in (old, new)]
+    """‖R‖², ‖R′‖² and tr(RᴴR′). Flat signatures are not kept, as no join needs them."""
+    known = [
+        link and (link.gain, link.signature if link.band else signature(link.covariance))
+        for link in (old, new)
+    ]
     own, other = (each[0] * each[1].norm if each else 0.0 for each in known)
     delta = known[0][1].similarity(known[1][1]) if known[0] and known[1] else 0.0
     return own**2, other**2, own * other * delta

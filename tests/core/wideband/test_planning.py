@@ -11,6 +11,7 @@ from pilotchart.assignment.anneal import anneal, rivals_of
 from pilotchart.assignment.relabel import moved
 from pilotchart.assignment.repair import repair
 from pilotchart.interference import forms
+from pilotchart.plan.drift import drift
 from pilotchart.plan.plan import Plan
 from pilotchart.settings import NetworkSettings
 from pilotchart.ues.link import Geometry, Link, from_paths, from_taps
@@ -230,6 +231,7 @@ def test_a_report_counts_as_a_change_if_only_its_delays_differ():
     same, later = ues_of([(delays[::-1], 3 * vectors[::-1])]), ues_of([(delays + 3e-7, vectors)])
     assert plan.registered(same).unsettled(plan, same) == []
     assert plan.registered(later).unsettled(plan, later) == ["0"]
+    assert drift(plan, plan.put(same), ["0"]) < 0.01 < 0.3 < drift(plan, plan.put(later), ["0"])
 
 
 def test_the_chart_tells_apart_ues_of_one_direction_by_their_delays():
