@@ -107,6 +107,8 @@ def quality() -> Rows:
         plan, even = _planned(taps), _planned(taps, method="even")
         flat = _planned(taps, srs=SRS | {"subcarrier_spacing_khz": None})
         as_flat = _planned(taps, pilot=flat.pilots, max_moves=0)
+        errors_s = np.random.default_rng(0).normal(0, 20e-9, count)
+        drifted = [Taps(t.delay_s + s, t.vectors) for t, s in zip(taps, errors_s, strict=True)]
         live = churned(plan._plan, spare, count // 2)[0]
         fresh = Plan(live.settings, live.population).rebuilt()
         yield {
@@ -117,6 +119,7 @@ def quality() -> Rows:
             "With the flat plan": db(_delivered_db(as_flat, taps, "ours")),
             "With the plan": db(_delivered_db(plan, taps, "ours")),
             "Its forecast": db(plan.expected.nmse_db),
+            "Delays 20 ns off": db(_delivered_db(plan, drifted, "ours")),
             "The plan, bin by bin": db(_delivered_db(plan, taps, "bins")),
             "Lost to churn": db(live.expected().nmse_db - fresh.expected().nmse_db),
         }

@@ -71,9 +71,9 @@ def _powers(link: Statistics, width: int, beams: int) -> Floats:
     """
     sectors = []
     for sector in range(link.shape[0]):
-        basis, coefficients, vectors = link.factors(sector, 1)
-        delays = _spectrum(coefficients @ basis[:_COLUMNS].T, _COLUMNS)
-        rows = vectors.reshape(len(vectors), link.shape[1] // width, width)
+        taps = link.factors(sector, 1)
+        delays = _spectrum(taps.responses[:, :_COLUMNS], _COLUMNS)
+        rows = taps.vectors.reshape(len(delays), link.shape[1] // width, width)
         sectors.append(delays.T @ np.fft.fftshift(_spectrum(rows, beams).sum(1), 1))
     return np.hstack(sectors)
 

@@ -26,6 +26,12 @@ class Factors(NamedTuple):
     """(P, M)."""
 
     @property
+    def responses(self) -> Complexes:
+        """(P, N) each tap's, on the tones."""
+        mirrored: Complexes = (self.coefficients @ self.basis.T).astype(complex)
+        return (mirrored + 1j * mirrored[:, ::-1]) / 2**0.5
+
+    @property
     def power(self) -> float:
         """Over all tones and antennas."""
         return float(energies(self.coefficients) @ energies(self.vectors))
