@@ -19,7 +19,7 @@ from pilotchart_service.errors import Outage
 from pilotchart_service.http.access import Access
 from pilotchart_service.http.app import create_app
 from pilotchart_service.http.routes import operations
-from pilotchart_service.jobs.job_book import JobBook
+from pilotchart_service.jobs.job_manager import RecoveringJobManager
 from pilotchart_service.jobs.postgres_runner import DEAD_AFTER_S, HEARTBEAT_S, TASK, QueueRunner
 from pilotchart_service.keys import log_fields
 from pilotchart_service.logs import log, start_logging
@@ -33,7 +33,7 @@ _CONNECT_S = 3
 
 
 def work(config: Config) -> None:
-    """Work until SIGINT or SIGTERM. Outages of the database are sat out."""
+    """Work until SIGINT or SIGTERM. It waits out outages of the database."""
     start_logging(config.log_level)
     with opened(config) as plans:
         runner = QueueRunner(plans)
@@ -84,12 +84,12 @@ async def _work_while_connected(runner: QueueRunner) -> None:
         configure=_without_waiting_for_disk,
     )
     queue = App(connector=connector)
-    queue.job_manager = JobBook(connector, runner.stopping)
+    queue.job_manager = RecoveringJobManager(connector, runner.stopping)
 
     # `cell_id` is a plan's key. Queued jobs hold that name.
     @queue.task(name=TASK)
     async def rebuild(cell_id: str, ordered: bool) -> None:
-        job = rebuilds.carry_out if ordered else rebuilds.refresh
+        job = rebuilds.run_next_order if ordered else rebuilds.refresh
         try:
             await anyio.to_thread.run_sync(job, plans, cell_id, abandon_on_cancel=True)
         except Outage as problem:
@@ -100,7 +100,7 @@ async def _work_while_connected(runner: QueueRunner) -> None:
     with suppress(Outage):
         await anyio.to_thread.run_sync(runner.dispatch)
         async with queue.open_async():
-            tending = asyncio.create_task(_tend(queue, runner))
+            tending = asyncio.create_task(_maintain_queue(queue, runner))
             try:
                 await queue.run_worker_async(
                     delete_jobs="always",
@@ -119,8 +119,8 @@ async def _without_waiting_for_disk(connection: AsyncConnection[Any]) -> None:
     await connection.commit()
 
 
-async def _tend(queue: App, runner: QueueRunner) -> None:
-    """Keep the queue in step with what is owed, and free the plans that dead workers hold."""
+async def _maintain_queue(queue: App, runner: QueueRunner) -> None:
+    """Queue jobs for pending work, and release the locks of dead workers."""
     jobs = queue.job_manager
     for turn in count():
         with suppress(Outage, ConnectorException):

@@ -75,12 +75,12 @@ def check_contents(cells, recorded):
             assert (
                 listings.changes_since(cells, network, 8, site).model_dump() == answers["since_8"]
             )
-        rebuilds.carry_out(cells, network)
+        rebuilds.run_next_order(cells, network)
         assert listings.assignment(cells, network).method == "least_heard"
     assert listings.changes_since(cells, cell, 2).model_dump() == recorded["since_2"]
     chart, _ = charts.chart(cells, cell)
     assert (chart.points, chart.pending) == (recorded["points"], True)
-    rebuilds.carry_out(cells, cell)
+    rebuilds.run_next_order(cells, cell)
     assert listings.assignment(cells, cell).version == version + 1
     settings = listings.head_of(cells, cell).settings
     revived, _ = plans.put_plan(cells, "deleted", settings, Condition())
@@ -229,7 +229,7 @@ def test_the_longest_ids_fit_every_index(empty):
         )
         joining = {ue: UE({site: from_geometry(Geometry(azimuth_deg=0))})}
         ues.put_ues(repository, key, lambda _: (joining, []), Condition())
-        rebuilds.carry_out(repository, key)
+        rebuilds.run_next_order(repository, key)
         assert listings.assignment(repository, key, site).pilots == {ue: 0}
 
 

@@ -1,1 +1,1 @@
-"""The HTTP face of the service: who may ask, what a request holds, and what is answered."""
+"""The HTTP layer: access control, parsing of requests, and responses."""

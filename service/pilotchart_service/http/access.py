@@ -1,4 +1,4 @@
-"""Who may ask for what: bearer tokens, and without them, not a foreign web page."""
+"""Access control: bearer tokens, and without them a check against cross-site requests."""
 
 import hashlib
 import hmac
@@ -87,7 +87,7 @@ class Access:
             )
 
     def _from_own_page(self, headers: dict[bytes, bytes], host: bytes) -> bool:
-        """Or from no page at all."""
+        """Whether the request has no `Origin`, or that of this service's own page."""
         origin = headers.get(b"origin", b"").lower()
         site = origin.partition(b"://")[2]
         if not origin or site == host:

@@ -141,13 +141,13 @@ def parsed(model: type[ModelT], body: IO[bytes], config: Config) -> ModelT:
 
 def strictly(model: type[ModelT], values: dict[str, Any]) -> ModelT:
     """Validate without reading `true` or `"4"` as numbers. 4.0 is a whole number, as in JSON."""
-    text = json.dumps(json.loads(json.dumps(values), parse_float=_whole_if_so))
+    text = json.dumps(json.loads(json.dumps(values), parse_float=_int_if_whole))
     try:
         return model.model_validate_json(text, strict=True)
     except ValidationError as error:
         raise InputError(describe(error.errors(include_input=False))) from None
 
 
-def _whole_if_so(text: str) -> float:
+def _int_if_whole(text: str) -> float:
     number = float(text)
     return int(number) if number.is_integer() and abs(number) < 2**63 else number

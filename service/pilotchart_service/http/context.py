@@ -59,7 +59,7 @@ class Service:
 
         return await lane.queue(work)
 
-    async def remembered(
+    async def read_cached(
         self,
         request: Request,
         lane: WorkQueue,

@@ -89,7 +89,7 @@ class _Watch:
     stirred: asyncio.Event = field(default_factory=asyncio.Event)
     reads: dict[int, asyncio.Future[Page]] = field(default_factory=dict)
 
-    def stir(self) -> None:
+    def wake(self) -> None:
         self.stirred.set()
         self.stirred, self.reads = asyncio.Event(), {}
 
@@ -107,7 +107,7 @@ class Streams:
 
     def changed(self, key: str) -> None:
         if watch := self._watches.get(key):
-            watch.stir()
+            watch.wake()
 
     def close(self) -> None:
         """End every stream, for a shutdown."""
@@ -205,7 +205,7 @@ class Streams:
             for (_, watch), version in zip(watched, found, strict=True):
                 if version != watch.version:
                     watch.version = version
-                    watch.stir()
+                    watch.wake()
             await asyncio.sleep(_POLL_S)
 
 

@@ -1,4 +1,4 @@
-"""What every request passes: an id, the access check, errors as problems, a log line, a metric."""
+"""Middleware for every request: its id, access check, error document, log line and metric."""
 
 import logging
 import random

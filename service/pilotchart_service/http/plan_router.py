@@ -50,7 +50,7 @@ class PlanRouter:
                 own = options if noun == "cell" else options | (network or {})
                 self._router.add_api_route(
                     f"/v1/{noun}s{self._prefix}{path}".replace("{key}", f"{{{noun}}}"),
-                    _for(noun, endpoint),
+                    _with_signature(noun, endpoint),
                     methods=[method],
                     name=_name(noun, endpoint.__name__),
                     description=(inspect.getdoc(endpoint) or "").replace("cell", noun),
@@ -70,7 +70,7 @@ def _network_tag(tag: str) -> str:
     return "Networks" if tag == "Cells" else f"{tag}, in a network"
 
 
-def _for(noun: Noun, endpoint: Endpoint) -> Endpoint:
+def _with_signature(noun: Noun, endpoint: Endpoint) -> Endpoint:
     """`endpoint`, with the signature that FastAPI is to see."""
     parameters = dict(inspect.signature(endpoint).parameters)
     bound = {"noun": noun} if parameters.pop("noun", None) else {}

@@ -32,7 +32,7 @@ from pilotchart_service.schemas import (
 )
 
 
-def described(
+def read_ue_report(
     data: bytes, ue_id: str, site: str | None, config: Config, plan: Plan
 ) -> tuple[UE, list[str]]:
     """A UE from JSON or .npy. With `site`, the body is a cell's UE and gives that link alone."""
@@ -52,7 +52,7 @@ def described(
         array, body = array_at(settings, site, ue_id), validated(UEBody, document(data, config))
         with at_site(site):
             ue, warnings = body.on_arrays(ue_id, lambda _: array)
-    return _at(site or SOLE_SITE, ue, plan.ues.get(ue_id)), warnings
+    return _as_link_to(site or SOLE_SITE, ue, plan.ues.get(ue_id)), warnings
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Declared:
         return reading
 
 
-def measured(
+def read_snapshots(
     data: bytes,
     declared: Declared,
     ue_id: str,
@@ -99,10 +99,10 @@ def measured(
         link = from_snapshots(
             ue_id, snapshots, array, links.get(site), **options, keep_units=keep_units
         )
-    return _at(site, replace(UE.of(link), **use), previous), reading.warnings
+    return _as_link_to(site, replace(UE.of(link), **use), previous), reading.warnings
 
 
-def heard(
+def read_sounding_report(
     body: IO[bytes],
     declared: Declared,
     senders: list[str] | None,
@@ -133,7 +133,7 @@ def heard(
             "report or a .npy, as in ?ue=a&ue=b"
         )
     fields = document(data, config)
-    own = _taken(fields, SoundingOptions)
+    own = _popped_fields(fields, SoundingOptions)
     listed = validated(SoundingsRequest, fields).soundings
     return SoundingReport.of([one.to_sounding(row, array) for row, one in enumerate(listed)], own)
 
@@ -158,17 +158,17 @@ def _snapshots(
     if form != "json":
         return npy_snapshots(data, ue_id, reading), {}, {}
     fields = document(data, config)
-    own, use = _taken(fields, SnapshotOptions), _taken(fields, PilotUse)
+    own, use = _popped_fields(fields, SnapshotOptions), _popped_fields(fields, PilotUse)
     request = validated(SnapshotsRequest, {"snapshots": fields} if "real" in fields else fields)
     values = request.snapshots.to_array(ue_id, "snapshots")
     return arranged(values, ue_id, reading), own, dict(strictly(PilotUse, use))
 
 
-def _taken(fields: dict[str, Any], model: type[BaseModel]) -> dict[str, Any]:
+def _popped_fields(fields: dict[str, Any], model: type[BaseModel]) -> dict[str, Any]:
     """Remove `model`'s fields, which are checked strictly and apart from the large arrays."""
     return {name: fields.pop(name) for name in model.model_fields if name in fields}
 
 
-def _at(site: str, report: UE, previous: UE | None) -> UE:
+def _as_link_to(site: str, report: UE, previous: UE | None) -> UE:
     """A cell's UE as the link to `site`, beside the other links that were known."""
     return replace(report, links={**(previous.links if previous else {}), site: report.link})

@@ -1,4 +1,4 @@
-"""A short way to a cell's whole assignment, which controllers poll.
+"""A fast path for GET of a cell's whole assignment, which controllers poll.
 
 Routing and parameter checks would cost that request more than answering it does.
 """

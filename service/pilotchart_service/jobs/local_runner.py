@@ -54,7 +54,7 @@ class LocalRunner(Runner):
         with self.plans.database.connected() as connection:
             waiting = ordering_plans(connection)
         for key in waiting:
-            rebuilds.carry_out(self.plans, key)
+            rebuilds.run_next_order(self.plans, key)
         return bool(waiting)
 
     def _redraw(self) -> bool:

@@ -1,6 +1,6 @@
 """The workers' queue, in PostgreSQL.
 
-A job only points at a plan. What is owed stands in our own tables, written in the transaction that
+A job only points at a plan. Pending work is in our own tables, written in the transaction that
 caused it, and `dispatch` queues whatever has no job. So a lost job delays work but never loses it.
 """
 
@@ -52,7 +52,7 @@ class QueueRunner(Runner):
                 self._defer(connection, key, ordered=True)
 
     def dispatch(self) -> None:
-        """Queue a job for each plan that is owed a rebuild or a redraw, and has none."""
+        """Queue a job for each plan that has a pending rebuild or redraw, and no job."""
         with self.plans.database.connected() as connection:
             queued = set(connection.execute(_QUEUED).scalars())
             owed = [(key, True) for key in ordering_plans(connection)]

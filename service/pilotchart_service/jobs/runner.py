@@ -34,13 +34,13 @@ class Runner(ABC):
         self.stopping = Event()
 
     def start(self) -> None:
-        Thread(target=self._keep_house, name="housekeeping", daemon=True).start()
+        Thread(target=self._warm_up_then_evict, name="housekeeping", daemon=True).start()
 
     def stop(self) -> None:
-        """Work under way is simply left: what is owed stays in the database."""
+        """Abandon running work. It stays pending in the database, for the next start."""
         self.stopping.set()
 
-    def _keep_house(self) -> None:
+    def _warm_up_then_evict(self) -> None:
         warm_up()
         self.warm.set()
         log(logging.INFO, "ready")
@@ -54,7 +54,7 @@ class Runner(ABC):
 
     @abstractmethod
     def ordered(self, key: str) -> None:
-        """An order for this plan was just stored. This only hastens it: it is found in any case."""
+        """Start on a new order for this plan now. Without this call, polling would find it."""
 
 
 def _place(

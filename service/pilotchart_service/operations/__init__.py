@@ -1,1 +1,1 @@
-"""What a caller can do, and the repository that it is done to. Nothing here knows HTTP."""
+"""The service's operations on cells and networks, and their repository. None knows HTTP."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pilotchart.plan.charting import draw_chart, points_of
 from pilotchart_service.errors import Outage
 from pilotchart_service.operations.rebuilds import stored_map
-from pilotchart_service.operations.repository import Repository, warming
+from pilotchart_service.operations.repository import Repository, remeasuring
 from pilotchart_service.schemas import Chart
 from pilotchart_service.store.order_rows import count_open
 from pilotchart_service.store.plan_rows import Head
@@ -37,7 +37,7 @@ def chart_tag(plans: Repository, key: str) -> str:
         return _tag(head, _pending(head, count_open(rows.connection, key) > 0))
 
 
-@warming
+@remeasuring
 def chart(plans: Repository, key: str, coordinates: int | None = None) -> tuple[Chart, str]:
     """The chart, with at most `coordinates` of each point, and its own version."""
     with plans.reading(key) as rows:
@@ -51,7 +51,7 @@ def chart(plans: Repository, key: str, coordinates: int | None = None) -> tuple[
     if kept is None or void:
         kept, changed, head = draw_chart(plan, kept), [], replace(head, map_version=head.version)
         # A read must not fail for want of a place to keep its work.
-        with suppress(Outage), plans.noting(key) as rows:
+        with suppress(Outage), plans.writing_derived(key) as rows:
             rows.save_map(head, kept.to_bytes())
     points, pending = points_of(plan, kept, set(changed)), _pending(head, ordered)
     answer = Chart(

@@ -14,7 +14,10 @@ def _among(versions: frozenset[str], version: int | str | None) -> bool:
 
 @dataclass(frozen=True)
 class Condition:
-    """Versions as text, since a chart's is no number. A version of None does not exist."""
+    """If-Match (`one_of`) and If-None-Match (`none_of`), as text, since a chart's tag is no number.
+
+    A version of None stands for a resource that does not exist.
+    """
 
     one_of: frozenset[str] | None = None
     none_of: frozenset[str] | None = None

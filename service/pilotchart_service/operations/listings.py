@@ -55,9 +55,9 @@ def assignment(plans: Repository, key: str, site: str | None = None) -> Assignme
         return Assignment(version=head.version, method=head.method, pilots=rows.pilots(site))
 
 
-def held_assignment(plans: Repository, key: str, version: int) -> Assignment | None:
+def cached_assignment(plans: Repository, key: str, version: int) -> Assignment | None:
     """`assignment` at `version`, if it is in memory and small enough for the event loop."""
-    if (state := plans.held(key, version)) is None or len(state.plan.pilots) > _FEW_UES:
+    if (state := plans.cached_at(key, version)) is None or len(state.plan.pilots) > _FEW_UES:
         return None
     pilots = dict(sorted(state.plan.pilots.items()))
     return Assignment(version=version, method=state.head.method, pilots=pilots)
@@ -79,7 +79,7 @@ def ue_list(
         total = head.size.ues if site is None else rows.served_by(site)
     estimates = directions_deg(state.plan) if state else {}
     if state:
-        plans.weigh(key)
+        plans.remeasure(key)
     return UEList(
         version=head.version,
         total=total,

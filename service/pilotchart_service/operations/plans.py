@@ -23,7 +23,7 @@ class Contents:
     pilots: Mapping[str, int]
 
 
-def put_quickly(
+def put_without_reassigning(
     plans: Repository, key: str, settings: ServedSettings, condition: Condition
 ) -> tuple[Head, bool] | None:
     """`put_plan`, unless there are UEs to bring under other settings: None then."""
@@ -35,7 +35,11 @@ def put_quickly(
         if found and found.size.ues:
             return None
         old = plans.state(rows) if found else None
-        step = _resettled(plans, old, settings) if old else _filled(settings, Contents({}, {}), old)
+        step = (
+            _with_settings(plans, old, settings)
+            if old
+            else _imported(settings, Contents({}, {}), old)
+        )
         with plans.advancing(rows, old, step, "settings") as (head, _):
             return head, old is None
 
@@ -47,19 +51,19 @@ def put_plan(
 
     UEs are reassigned on a snapshot, so that joins and leaves go on meanwhile.
     """
-    while (done := put_quickly(plans, key, settings, condition)) is None:
+    while (done := put_without_reassigning(plans, key, settings, condition)) is None:
         try:
             base = plans.now(key)
         except NotFound:
             continue
-        step = _resettled(plans, base, settings)
+        step = _with_settings(plans, base, settings)
         with plans.changing(key) as rows:
             found = _found(plans, rows, condition)
             if found is None or found.settings == settings:
                 continue
             now = plans.state(rows)
             if now.head.version != base.head.version:
-                step = _resettled(plans, now, settings, _caught_up(step, base, now))
+                step = _with_settings(plans, now, settings, _with_later_changes(step, base, now))
             with plans.advancing(rows, now, step, "settings") as (head, _):
                 return head, False
     return done
@@ -72,7 +76,7 @@ def import_plan(
     _check_limits(plans, settings)
     with plans.changing(key) as rows:
         old = plans.state(rows) if _found(plans, rows, condition) else None
-        step = _filled(settings, contents, old)
+        step = _imported(settings, contents, old)
         same = old and (old.head.settings, old.plan.pilots) == (settings, step.plan.pilots)
         if old and same and not step.written:
             return old.head, False
@@ -105,14 +109,14 @@ def _found(plans: Repository, rows: PlanRows, condition: Condition) -> Head | No
     return found
 
 
-def _filled(settings: ServedSettings, contents: Contents, old: State | None) -> Step:
+def _imported(settings: ServedSettings, contents: Contents, old: State | None) -> Step:
     plan = Plan(core_settings(settings)).synced(contents.ues, contents.pilots)
     stored = old.plan.ues if old else {}
     written = {id: ue for id, ue in contents.ues.items() if not same_ue(ue, stored.get(id))}
     return Step(settings, plan, Size().plus(contents.ues, settings), written, settings.method)
 
 
-def _resettled(
+def _with_settings(
     plans: Repository, old: State, settings: ServedSettings, plan: Plan | None = None
 ) -> Step:
     """The UEs of `old` under other settings. `plan` has them so already."""
@@ -136,7 +140,7 @@ def _check_sites_stay(old: State, settings: ServedSettings) -> None:
             )
 
 
-def _caught_up(step: Step, base: State, now: State) -> Plan | None:
+def _with_later_changes(step: Step, base: State, now: State) -> Plan | None:
     """The plan that was made from `base`, with what happened to its UEs until `now`.
 
     None if it has to be made again, from `now`.

@@ -14,7 +14,7 @@ from pilotchart.quality.uplink_size import uplink_size
 from pilotchart.settings import SOLE_SITE, NetworkSettings
 from pilotchart_service.config import ServiceLimits
 from pilotchart_service.errors import Outage, no_ue
-from pilotchart_service.operations.repository import Repository, warming
+from pilotchart_service.operations.repository import Repository, remeasuring
 from pilotchart_service.schemas import (
     ErrorFigures,
     ExpectedQuality,
@@ -34,7 +34,7 @@ def figures(errors: Nmse | None) -> dict[str, Any]:
     return {name: getattr(errors, name) if errors else None for name in ErrorFigures.model_fields}
 
 
-@warming
+@remeasuring
 def of_active_set(plans: Repository, key: str, request: QualityRequest) -> Quality:
     limits, active = plans.config, request.active
     limits.check("max_active", len(active), "the number of active UEs")
@@ -44,7 +44,7 @@ def of_active_set(plans: Repository, key: str, request: QualityRequest) -> Quali
     if request.realizations:
         _check_rates(limits, tried, active, request.realizations)
     errors = tried.quality(active)
-    ues = _each(tried, active, errors)
+    ues = _ue_fields(tried, active, errors)
     sharers = _sharers(limits, tried, active)
     for ue, fields in ues.items():
         fields["shares_with"] = sharers[ue]
@@ -67,8 +67,8 @@ def of_active_set(plans: Repository, key: str, request: QualityRequest) -> Quali
     return Quality.model_validate(totals | rest | {"warnings": plan.warnings(active) + flat_rates})
 
 
-def _each(plan: Plan, ids: Sequence[str], errors: Nmse | None) -> dict[str, dict[str, Any]]:
-    """What both kinds of quality tell of each UE. Foreign ones have no error, and are left out."""
+def _ue_fields(plan: Plan, ids: Sequence[str], errors: Nmse | None) -> dict[str, dict[str, Any]]:
+    """Each UE's fields in a quality answer. Foreign UEs have no error, and are left out."""
     each = {}
     for id, nmse in zip(ids, errors.per_ue.tolist(), strict=True) if errors else ():
         if (ue := plan.ues[id]).foreign:
@@ -105,7 +105,7 @@ def _check_rates(limits: ServiceLimits, plan: Plan, ids: Sequence[str], realizat
     limits.check("max_unpacked_bytes", memory, f"the memory for the rates of {what}")
 
 
-@warming
+@remeasuring
 def expected(plans: Repository, key: str, site: str | None = None) -> ExpectedQuality:
     """Of all UEs, or of those that `site` serves."""
     with plans.reading(key) as rows:
@@ -116,9 +116,9 @@ def expected(plans: Repository, key: str, site: str | None = None) -> ExpectedQu
         (plan.expected(), plan.expected_random()) if plan.serves_anyone else (None, None)
     )
     # The figure is for the list of plans. A read must not fail for want of a place to note it.
-    with suppress(Outage), plans.noting(key) as rows:
+    with suppress(Outage), plans.writing_derived(key) as rows:
         rows.save_expected(state.head, errors.nmse_db if errors else None)
-    ues, totals = _each(plan, ids, errors), _averages(errors, random)
+    ues, totals = _ue_fields(plan, ids, errors), _averages(errors, random)
     if isinstance(plan.settings, NetworkSettings):
         own, by_chance = (plan.by_site(each, ids) if each else {} for each in (errors, random))
         sites = {
@@ -146,7 +146,7 @@ def _averages(errors: Nmse | None, random: Nmse | None) -> dict[str, Any]:
     }
 
 
-@warming
+@remeasuring
 def patches(plans: Repository, key: str, pilot: int, site: str) -> SrsPatches:
     with plans.reading(key) as rows:
         state = plans.state(rows)
@@ -154,7 +154,7 @@ def patches(plans: Repository, key: str, pilot: int, site: str) -> SrsPatches:
     return SrsPatches(version=state.head.version, **dict(patches_of(state.plan, pilot, site)))
 
 
-@warming
+@remeasuring
 def interference(plans: Repository, key: str, ue_id: str) -> Interference:
     state = plans.now(key)
     pilots = state.plan.pilots

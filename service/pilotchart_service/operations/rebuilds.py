@@ -20,7 +20,7 @@ from pilotchart_service.logs import log
 from pilotchart_service.operations.conditions import Condition
 from pilotchart_service.operations.differences import moved
 from pilotchart_service.operations.quality import figures
-from pilotchart_service.operations.repository import Repository, State, Step, warming
+from pilotchart_service.operations.repository import Repository, State, Step, remeasuring
 from pilotchart_service.schemas import ErrorFigures, NetworkRebuildRequest, Rebuilt
 from pilotchart_service.store import order_rows
 from pilotchart_service.store.order_rows import Order
@@ -44,7 +44,7 @@ def _snapshot(plans: Repository, key: str) -> tuple[State, KeptChart | None]:
         return plans.state(rows), stored_map(rows)
 
 
-@warming
+@remeasuring
 def dry_run(
     plans: Repository, key: str, options: NetworkRebuildRequest, condition: Condition
 ) -> Rebuilt:
@@ -112,7 +112,7 @@ def _answer(old: State, plan: Plan, options: NetworkRebuildRequest, version: int
     )
 
 
-def carry_out(plans: Repository, key: str) -> None:
+def run_next_order(plans: Repository, key: str) -> None:
     """Do the rebuild that has been on order longest for a plan, if any."""
     with plans.database.connected() as connection:
         order = order_rows.next_order(connection, key)
@@ -122,12 +122,12 @@ def carry_out(plans: Repository, key: str) -> None:
         done = rebuild(plans, key, order.options, Condition(order.versions), order)
         log(logging.INFO, "rebuilt", **log_fields(key), version=done.version, moved=done.moved)
     except Exception as error:
-        outcome = _final(error, key)
+        outcome = _as_outcome(error, key)
         with plans.database.writing() as connection:
             order_rows.settle(connection, order, outcome)
 
 
-@warming
+@remeasuring
 def refresh(plans: Repository, key: str) -> None:
     """The background redraw, if it is due: the chart and the expected error, but no pilot."""
     started = time.monotonic()
@@ -140,24 +140,24 @@ def refresh(plans: Repository, key: str) -> None:
         head, plan, version = state.head, state.plan, state.head.version
         if head.content_version > head.map_version:
             chart = draw_chart(plan, previous).to_bytes()
-            with plans.noting(key) as rows:
+            with plans.writing_derived(key) as rows:
                 rows.save_map(head, chart)
         nmse_db = plan.expected().nmse_db if plan.serves_anyone else None
         if not plans.database.shared:
             plan.warm()
     except Exception as error:
-        _final(error, key)
-        with plans.noting(key) as rows:
+        _as_outcome(error, key)
+        with plans.writing_derived(key) as rows:
             rows.rest(version, _REST_AFTER_FAILURE_S)
         return
     seconds = time.monotonic() - started
-    with plans.noting(key) as rows:
+    with plans.writing_derived(key) as rows:
         rows.save_expected(head, nmse_db)
         rows.rest(version, max(DEBOUNCE_S, _REST * seconds))
     metrics.REBUILD_SECONDS.labels("map").observe(seconds)
 
 
-def _final(error: Exception, key: str) -> PilotchartError:
+def _as_outcome(error: Exception, key: str) -> PilotchartError:
     """Log a failure that trying again will not mend. The database's are raised, to be retried."""
     if isinstance(error, Outage):
         raise error

@@ -32,7 +32,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _ENTRY_BYTES = 8192
-_DRAWS_THE_CHART = ("power_control", "method", "chart", "serving")
+_CHART_SETTINGS = ("power_control", "method", "chart", "serving")
 
 
 @dataclass(frozen=True)
@@ -84,8 +84,8 @@ class Repository:
             yield PlanRows(self.database, connection, key)
 
     @contextmanager
-    def noting(self, key: str) -> Iterator[PlanRows]:
-        """For storing what is derived from a version and makes no new one."""
+    def writing_derived(self, key: str) -> Iterator[PlanRows]:
+        """A transaction for a chart or an expected error, which makes no new version."""
         with self.database.writing() as connection:
             yield PlanRows(self.database, connection, key)
 
@@ -100,7 +100,7 @@ class Repository:
         with self.reading(key) as rows:
             return self.state(rows)
 
-    def held(self, key: str, version: int) -> State | None:
+    def cached_at(self, key: str, version: int) -> State | None:
         """The plan at `version`, if that is in memory. This alone never blocks."""
         state = self.cache.get(key)
         return state if state and state.head.version == version else None
@@ -108,8 +108,8 @@ class Repository:
     def state(self, rows: PlanRows) -> State:
         """The plan as `rows` sees it. Only what the cache lacks is read.
 
-        In `reading`, ask for this first: a moment fixed earlier may be older than the cached plan,
-        which would then be loaded whole.
+        Call it first inside `reading`. An earlier query would fix the transaction's snapshot,
+        which might then be older than the cached plan, and force a full load.
         """
         with self._loading[rows.key]:
             cached = self.cache.get(rows.key)
@@ -136,8 +136,8 @@ class Repository:
         self.cache.put(key, state, _bytes_of(state))
         return state
 
-    def weigh(self, key: str) -> None:
-        """Tell the cache what a plan holds now, after work that may have prepared more of it."""
+    def remeasure(self, key: str) -> None:
+        """Update a plan's size in the cache, after work that may have added tables to it."""
         self.cache.resize(key, _bytes_of)
 
     @contextmanager
@@ -184,7 +184,7 @@ class Repository:
         version = old.version + len(step.versions)
         head = replace(old, settings=step.settings, version=version, size=step.size)
         head = replace(head, method=step.method or old.method, drift=old.drift + drifted)
-        if _voids_the_chart(old.settings, step.settings):
+        if _invalidates_chart(old.settings, step.settings):
             head = replace(head, chart_version=head.version, content_version=head.version)
         elif other_ues:
             head = replace(head, content_version=head.version)
@@ -195,19 +195,19 @@ class Repository:
         return head
 
 
-def warming(
+def remeasuring(
     operation: Callable[Concatenate[Repository, str, P], T],
 ) -> Callable[Concatenate[Repository, str, P], T]:
-    """For an operation that computes on a plan and stores no new version of it."""
+    """Decorate an operation that only reads a plan, so that the cache counts what it adds."""
 
     @wraps(operation)
-    def weighed(plans: Repository, key: str, /, *args: P.args, **options: P.kwargs) -> T:
+    def measured(plans: Repository, key: str, /, *args: P.args, **options: P.kwargs) -> T:
         try:
             return operation(plans, key, *args, **options)
         finally:
-            plans.weigh(key)
+            plans.remeasure(key)
 
-    return weighed
+    return measured
 
 
 def _bytes_of(state: State) -> int:
@@ -215,17 +215,17 @@ def _bytes_of(state: State) -> int:
 
 
 def _urgency(head: Head, cause: str, moved: int, came_or_went: bool) -> Urgency:
-    """Pilots that moved leave the chart as it is, but not the expected error."""
+    """How soon to redraw. Moved pilots count too, as they outdate the expected error."""
     change = max(head.drift - head.map_drift, moved)
     if cause != "churn" or change >= WORTH_A_REDRAW * head.size.ues:
         return Urgency.SOON
     return Urgency.WHEN_SPARE if came_or_went else Urgency.EVENTUALLY
 
 
-def _voids_the_chart(old: ServedSettings, new: ServedSettings) -> bool:
+def _invalidates_chart(old: ServedSettings, new: ServedSettings) -> bool:
     if old is new:
         return False
     arrays = old.arrays
-    return any(getattr(new, name) != getattr(old, name) for name in _DRAWS_THE_CHART) or any(
+    return any(getattr(new, name) != getattr(old, name) for name in _CHART_SETTINGS) or any(
         arrays.get(site, array) != array for site, array in new.arrays.items()
     )

@@ -63,7 +63,7 @@ def training(plans: Repository, key: str, limit: int | None, site: str | None) -
 def _check_memory(
     config: Config, report: SoundingReport, senders: int, array: Array, estimates: bool
 ) -> None:
-    """A few bytes name a sender, which costs matrices and a copy of its sounding."""
+    """Refuse a small request that would need much memory: each UE listed takes matrices."""
     size = _MATRICES_A_SENDER * senders * array.sectors * array.antennas**2 * 16
     if estimates:
         size += sum(len(one.ues) * one.snapshots.nbytes for one in report.soundings)

@@ -1,4 +1,4 @@
-"""Rebuilds that were asked for. They are stored, so that they outlive any process."""
+"""Orders: requests for a rebuild. They are stored, so that they outlive any process."""
 
 import json
 import re

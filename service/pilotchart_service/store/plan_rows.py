@@ -33,7 +33,7 @@ from pilotchart_service.store.tables import (
 
 @dataclass(frozen=True)
 class Head:
-    """A plan without its UEs. `tables.cells` explains the fields."""
+    """A plan's own row: settings, size and versions. `tables.cells` explains the fields."""
 
     settings: ServedSettings
     size: Size
@@ -200,7 +200,7 @@ class PlanRows:
         return head
 
     def _save_sites(self, settings: ServedSettings) -> str:
-        """Gives the rest of the settings, for the plan's row."""
+        """Store a network's sites apart. Gives the other settings as text, for its row."""
         text, body = stored_settings.as_text(settings)
         if body is not None:
             self._upsert(sites, [{"body": body}])
@@ -277,7 +277,7 @@ class PlanRows:
         self._run(_NEWER_FIGURE, source=source.version, **figure)
 
     def rest(self, version: int, seconds: float) -> None:
-        """No redraw is owed for `version`, and the next waits at least `seconds`."""
+        """Mark the redraw of `version` as done, and delay the next by at least `seconds`."""
         self._run(_UPDATE.values(redraws.after_redraw(version, seconds)))
 
 

@@ -18,8 +18,8 @@ DEBOUNCE_S = 0.5
 WORTH_A_REDRAW = 1 / 8
 # Any lesser change is taken in after this long.
 LONGEST_WAIT_S = 300
-# A plan earns a spare redraw this often, and saves up so many. So an occasional join is drawn at
-# once, while steady joins and leaves share their redraws.
+# A token bucket of early redraws: one token this often, and at most so many. So an occasional join
+# is drawn at once, while steady joins and leaves share their redraws.
 SPARE_EVERY_S, SPARES = 60, 5
 
 
@@ -50,12 +50,12 @@ def wanted_at(urgency: Urgency, spare_at: float) -> float:
 
 
 def imminent(due_at: float, rest_until: float) -> bool:
-    """Whether a redraw waits only for a burst or a rest to end."""
+    """Whether a redraw waits only for the debounce, or for the pause after the last one."""
     return due_at <= max(time.time() + DEBOUNCE_S, rest_until)
 
 
 def after_redraw(version: int, rest_s: float) -> dict[str, Any]:
-    """The columns of a plan that owes nothing for `version`, and now rests.
+    """The column values once `version` has been redrawn, with a pause of `rest_s` to follow.
 
     What changed during the redraw is known only by its drift, so a whole UE's counts as a join.
     """

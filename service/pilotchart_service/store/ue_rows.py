@@ -28,7 +28,7 @@ class Entry:
     serving: list[str]
     """The sites that serve it now. None do in a cell, or if it is foreign."""
     traits: dict[str, Any]
-    """What else was said of it."""
+    """Its optional fields, such as `activity` and `pinned`."""
 
     @property
     def home(self) -> str:

@@ -49,10 +49,10 @@ async def get_assignment(
     A version that is too old to answer for gets 410.
     """
     service = service_of(request)
-    remembered = partial(service.remembered, request, service.reads, key)
+    read = partial(service.read_cached, request, service.reads, key)
     if since is None:
-        return await remembered(listings.assignment, site, held=listings.held_assignment)
-    return await remembered(listings.changes_since, since, site)
+        return await read(listings.assignment, site, held=listings.cached_assignment)
+    return await read(listings.changes_since, since, site)
 
 
 @router.get(

@@ -65,7 +65,7 @@ async def put_cell(request: Request, key: str) -> Response:
 
     def quickly() -> Response | ServedSettings:
         settings = parsed(_SETTINGS[noun_of(key)], body, service.config)
-        done = plans.put_quickly(service.plans, key, settings, condition)
+        done = plans.put_without_reassigning(service.plans, key, settings, condition)
         return settings if done is None else respond(*done)
 
     with service.changes.place():

@@ -54,14 +54,14 @@ async def get_patches(
 ) -> Response:
     """A wideband comb offset as delay against direction, with each UE where its shift puts it."""
     service = service_of(request)
-    return await service.remembered(request, service.heavy, key, quality.patches, pilot, site)
+    return await service.read_cached(request, service.heavy, key, quality.patches, pilot, site)
 
 
 @router.get("/quality", response_model=ExpectedQuality)
 async def get_expected_quality(request: Request, key: str, site: OwnSite = None) -> Response:
     """Expected quality over random active sets, beside a random assignment and the floor."""
     service = service_of(request)
-    return await service.remembered(request, service.heavy, key, quality.expected, site)
+    return await service.read_cached(request, service.heavy, key, quality.expected, site)
 
 
 @router.post("/quality", response_model=Quality, openapi_extra=takes(QualityRequest))

@@ -66,7 +66,9 @@ async def add_soundings(
     declared = reports.Declared(format, request.headers.get("content-type", ""))
 
     def reader(array: Array) -> tuple[SoundingReport, SoundingOptions]:
-        report = reports.heard(body, declared, ue, cyclic_shift, array, service.config)
+        report = reports.read_sounding_report(
+            body, declared, ue, cyclic_shift, array, service.config
+        )
         options = reports.options_of(SoundingOptions, given, report.options)
         if options.estimates:
             _check_answerable(report, as_npz, service.config)
@@ -94,7 +96,7 @@ async def get_training(
 ) -> Response:
     """Who should next sound alone, as UEs that always send together cannot be told apart."""
     service = service_of(request)
-    return await service.remembered(request, service.reads, key, soundings.training, limit, site)
+    return await service.read_cached(request, service.reads, key, soundings.training, limit, site)
 
 
 def _prefers_npz(request: Request) -> bool:

@@ -89,7 +89,7 @@ async def put_ue(request: Request, key: str, ue: UEId, site: OneLink = None) -> 
         request,
         key,
         ue,
-        lambda data: partial(reports.described, data, ue, site, config),
+        lambda data: partial(reports.read_ue_report, data, ue, site, config),
         request.scope["path"],
     )
 
@@ -126,7 +126,7 @@ async def add_snapshots(
         request,
         key,
         ue,
-        lambda data: partial(reports.measured, data, declared, ue, site, config, given),
+        lambda data: partial(reports.read_snapshots, data, declared, ue, site, config, given),
         request.scope["path"].removesuffix("/snapshots"),
     )
 

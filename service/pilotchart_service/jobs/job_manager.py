@@ -11,7 +11,7 @@ from procrastinate.manager import JobManager
 from pilotchart_service.jobs.postgres_runner import HEARTBEAT_S
 
 
-class JobBook(JobManager):
+class RecoveringJobManager(JobManager):
     def __init__(self, connector: BaseConnector, stopping: Event) -> None:
         super().__init__(connector)
         self._stopping = stopping
@@ -33,7 +33,7 @@ class JobBook(JobManager):
                 await asyncio.sleep(HEARTBEAT_S)
 
     async def update_heartbeat(self, worker_id: int) -> None:
-        """Enter the worker again if one that started meanwhile has struck it off as dead."""
+        """Register the worker again, if another has pruned it as dead meanwhile."""
         await self.connector.execute_query_async(
             "INSERT INTO procrastinate_workers (id) OVERRIDING SYSTEM VALUE VALUES (%(id)s) "
             "ON CONFLICT (id) DO UPDATE SET last_heartbeat = now()",
