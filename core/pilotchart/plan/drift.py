@@ -14,7 +14,7 @@ _COMPARED = 32
 
 
 def drift(old: Plan, new: Plan, ids: Collection[str]) -> float:
-    """In whole UEs: 1 for each of `ids` that came or went, and up to 1 for each that changed."""
+    """The sum over `ids` of 1 for a join or a leave, and of `_distance` for an update."""
     before, after = old.population.by_id, new.population.by_id
     updated = sorted(id for id in ids if id in before and id in after)
     some = sample(updated, _COMPARED)

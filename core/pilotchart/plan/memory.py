@@ -1,4 +1,4 @@
-"""How much memory a plan holds now, for a cache to go by. It grows as more of it is prepared."""
+"""An estimate of a plan's memory, for the service's cache. It grows as tables are computed."""
 
 from collections.abc import Iterable
 from weakref import WeakKeyDictionary

@@ -8,7 +8,7 @@ from importlib import import_module
 def on_first_use(
     package: str, homes: Mapping[str, str]
 ) -> tuple[Callable[[str], object], Callable[[], list[str]]]:
-    """The `__getattr__` and `__dir__` of `package`. `homes` has each name's module within it."""
+    """The `__getattr__` and `__dir__` of `package`. `homes` maps names to its modules."""
 
     def find(name: str) -> object:
         if name not in homes:

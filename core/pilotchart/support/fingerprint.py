@@ -23,7 +23,7 @@ def fingerprint(kernel: Any) -> str:
 
 
 def _facts(value: Any, names: list[str], seen: list[Any]) -> Iterator[str]:
-    """Text that changes when `value` does. `names` are the attributes its user may take from it."""
+    """Text that changes when `value` does. Of a module, only the attributes in `names` count."""
     if isinstance(value, ModuleType):
         yield value.__name__
         if not _in_library(value.__name__):

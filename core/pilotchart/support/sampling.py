@@ -1,4 +1,4 @@
-"""A few items that stand for many."""
+"""Deterministic stratified sampling."""
 
 from collections.abc import Sequence
 from typing import TypeVar
@@ -9,7 +9,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 def sample(items: Sequence[T], most: int) -> Sequence[T]:
-    """One from each of `most` equal stretches, at offsets that follow no period in the items."""
+    """One item from each of `most` equal parts, at golden-ratio offsets to avoid aliasing."""
     if len(items) <= most:
         return items
     return [items[int((n + n * _GOLDEN % 1) * len(items) / most)] for n in range(most)]

@@ -1,4 +1,4 @@
-"""Arithmetic on many small problems abreast, for use inside kernels.
+"""SIMD arithmetic on many small problems at once, for use inside kernels.
 
 A vector is LANES numbers side by side, one from each problem. In a flat array it takes one slot,
 and is addressed by that slot's number. Numba would not keep such vectors in registers by itself.

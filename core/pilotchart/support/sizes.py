@@ -1,4 +1,4 @@
-"""The sizes at which the numerics change their approach."""
+"""The numbers of UEs at which the algorithms switch to approximations."""
 
 DENSE_UP_TO = 2048
 """The most UEs for which N×N matrices are built: 32 MB each in double precision.
