@@ -1,4 +1,4 @@
-"""Pilot assignment for massive MIMO cells.
+"""Pilot assignment against pilot contamination in TDD massive MIMO.
 
 The names in `__all__` are the supported interface; the modules behind them are not.
 """

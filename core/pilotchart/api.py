@@ -1,4 +1,4 @@
-"""The library's front door."""
+"""`assign`, the library's main call, and its result."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -39,7 +39,7 @@ from pilotchart.wideband.estimator import Estimator
 
 
 class _Default(float):
-    """A default that `Settings` may replace, as against the same value given."""
+    """Marks an argument's default, which `Settings` may replace, unlike the same value given."""
 
 
 _USUAL_ACTIVITY = _Default(USUAL_ACTIVITY)
@@ -70,7 +70,7 @@ class Assignment:
 
     @lazy
     def chart(self) -> Chart:
-        """The interference map: by PCA for the method `pca`, otherwise by Isomap."""
+        """The channel chart: by PCA for the method `pca`, otherwise by Isomap."""
         drawn = draw_chart(self._plan)
         return Chart(
             drawn.points[self._plan.population.rows_of(self.ids)], drawn.residual_variances
@@ -114,7 +114,7 @@ class Assignment:
         >>> channels = estimate(tones)  # (tones, S, M) to (len(ids), tones, S, M)
 
         Args:
-            ids: All who send there, as ids or row numbers. A UE is listed once for each port.
+            ids: All UEs that transmit there, as ids or row numbers. List a UE once for each port.
             noise_power: On a tone and antenna, in the tones' units. By default they are the
                 plan's: a gain of 1 under power control, and the noise of `snr_db`.
             site: In a network, the one that receives the tones.
@@ -169,7 +169,7 @@ def assign(
     srs: Srs | Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Assignment:
-    """Share `pilots` orthogonal pilots among UEs so that they spoil few channel estimates.
+    """Share `pilots` orthogonal pilots among UEs so that pilot contamination is least.
 
     >>> ues = pilotchart.read("examples/munich.npz", antennas=32)
     >>> result = pilotchart.assign(ues, pilots=64)
@@ -200,7 +200,7 @@ def assign(
         site_ids: The names of a network's sites; "0", "1", … by default.
         serving: Who serves a network's UEs: `strongest`, `all`, `clusters` or an (N, L) mask.
             By default those that the file names, or else the strongest. A row of zeros is a
-            foreign UE, which keeps its `pilot`, is only heard, and has NaN for its error and rate.
+            foreign UE, which keeps its `pilot`, only interferes, and has NaN for error and rate.
         objective: What `refined` optimises in a network: `nmse` (the default) or `rate`.
         srs: The 5G sounding resources that the pilots are, as the fields of `Srs`. With
             `subcarrier_spacing_khz` the plan is wideband, and tells UEs apart by delay too.

@@ -1,4 +1,4 @@
-"""Soundings without a server."""
+"""`Learner`: channel estimation and covariance learning from soundings, without a server."""
 
 from collections.abc import Iterable
 from typing import Any, cast
@@ -20,7 +20,7 @@ from pilotchart.support.validation import validated
 
 
 class Learner:
-    """A live cell or network that learns its UEs from what is heard on their shared pilots.
+    """A live cell or network that learns its UEs' covariances from their received pilots.
 
     Args:
         start: What `assign` gave, to begin with its UEs and settings.
@@ -28,8 +28,8 @@ class Learner:
 
     Example:
         >>> learner = Learner(pilots=16, array={"antennas": 16})
-        >>> heard = np.random.default_rng(0).normal(size=(8, 3, 16))
-        >>> a, b = learner.hear([(["a", "b"], heard)], noise_power=0.006)
+        >>> received = np.random.default_rng(0).normal(size=(8, 3, 16))
+        >>> a, b = learner.hear([(["a", "b"], received)], noise_power=0.006)
         >>> a.channel.shape, learner.pilots["a"] != learner.pilots["b"]
         ((8, 3, 16), True)
     """
@@ -62,20 +62,20 @@ class Learner:
         noise_power: float | None = None,
         forgetting: float | None = None,
     ) -> list[ChannelEstimate]:
-        """Learn from one slot or more, register new senders, and repair the pilots.
+        """Learn from one slot or more, register new UEs, and repair the pilots.
 
         Args:
-            soundings: For each pilot in use, oldest first: the senders' ids, and the sum that was
-                heard as (T, S, M) snapshots or the bytes of a FAPI report. A third entry gives each
-                sender's cyclic shift: the snapshots are then all the tones of one comb offset, and
-                a FAPI report's shifts are counted from that of the UE for whom it was made.
-            site: In a network, the site that heard them.
+            soundings: For each pilot in use, oldest first: the transmitting UEs' ids, and the
+                signal received, as (T, S, M) snapshots or the bytes of a FAPI report. A third entry
+                gives each UE's cyclic shift: the snapshots are then all the tones of one comb
+                offset, and a FAPI report's shifts count from that of the UE for whom it was made.
+            site: In a network, the site that received them.
             noise_power: Per antenna, in the snapshots' units squared. Estimated by default.
             forgetting: What each snapshot multiplies the weight of earlier ones by. By default the
                 past is dropped only when the soundings contradict it.
 
         Returns:
-            Each sender's LMMSE estimate, in the order given: its `ue`, `sounding`, (T, S, M)
+            Each UE's LMMSE estimate, in the order given: its `ue`, `sounding`, (T, S, M)
             `channel` and expected `nmse`.
 
         Raises:
@@ -99,7 +99,7 @@ class Learner:
         """Who should next sound alone, the most useful first, and only those worth it.
 
         UEs that always send together cannot be told apart. Give each of these a resource of its
-        own for one slot, and pass what was heard to `hear`.
+        own for one slot, and pass what was received to `hear`.
 
         Args:
             limit: The most UEs to name.
@@ -130,16 +130,16 @@ def _sounding(
     number: int,
     array: Array,
     ues: Iterable[str],
-    heard: ArrayLike | bytes,
+    received: ArrayLike | bytes,
     shifts: Iterable[int] | None = None,
 ) -> Sounding:
     if isinstance(ues, str):
         raise InputError(f"sounding {number}: the senders are one string; give a list of ids")
-    filtered = isinstance(heard, bytes | bytearray)
-    if isinstance(heard, bytes | bytearray):
-        heard = read_fapi(bytes(heard), array, DEFAULT_LIMITS)
+    filtered = isinstance(received, bytes | bytearray)
+    if isinstance(received, bytes | bytearray):
+        received = read_fapi(bytes(received), array, DEFAULT_LIMITS)
     try:
-        values = np.asarray(heard)
+        values = np.asarray(received)
     except ValueError:
         raise InputError(f"sounding {number}: the snapshots differ in shape; give one") from None
     return Sounding.of(number, map(str, ues), values, array, shifts, filtered)

@@ -77,7 +77,7 @@ class Array(Model):
 
 
 class ChartSettings(Model):
-    """How the interference map is built."""
+    """How the channel chart is built."""
 
     neighbors: int = Field(default=15, ge=1, le=1000)
     """Neighbours of each UE in Isomap's graph (ν)."""
@@ -189,7 +189,7 @@ class NetworkSettings(_Shared):
     """`refined` plans all sites jointly, and a cell's other methods run site by site."""
     serving: Serving = "strongest"
     """Who serves a UE that names no site: its `strongest` link, `all` of them, or `clusters`, which
-    adds to the strongest link each site that hears no stronger UE on the same pilot."""
+    adds to the strongest link each site that receives no stronger UE on the same pilot."""
     objective: Objective = "nmse"
     """What `refined` optimises: the mean NMSE, or the sum of the logarithms of the rates."""
 

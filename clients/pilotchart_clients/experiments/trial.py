@@ -8,7 +8,7 @@ import numpy as np
 
 from pilotchart.plan.charting import draw_chart
 from pilotchart.plan.plan import Plan
-from pilotchart.quality.uplink import Heard, heard_from, simulate_uplink
+from pilotchart.quality.uplink import SiteLinks, simulate_uplink, site_links
 from pilotchart.settings import ChartSettings, NetworkMethod, NetworkSettings, Objective
 from pilotchart.support.arrays import Floats, Ints
 from pilotchart_clients.experiments.own_method import OwnMethod, pilots_by
@@ -129,13 +129,13 @@ def _links(cell: Plan, trial: Trial, assignments: list[Ints]) -> list[Measures]:
     plans = [cell.trying(dict(zip(ids, each.tolist(), strict=True))) for each in assignments]
     for row, active in enumerate(sets):
         names = [ids[ue] for ue in active]
-        heard: dict[object, list[Heard]] = {}
+        sites: dict[object, list[SiteLinks]] = {}
         for index, contender in enumerate(trial.contenders):
             # Only under `clusters` does it differ from one contender to the next.
-            if (serving := tuple(plans[index].serving[name] for name in names)) not in heard:
-                heard[serving] = heard_from([cell.population.by_id[ue] for ue in names], serving)
+            if (serving := tuple(plans[index].serving[name] for name in names)) not in sites:
+                sites[serving] = site_links([cell.population.by_id[ue] for ue in names], serving)
             link = simulate_uplink(
-                heard[serving],
+                sites[serving],
                 assignments[index][active],
                 settings,
                 trial.sampling.realizations,

@@ -1,1 +1,1 @@
-"""Ways to hand out pilots."""
+"""Pilot assignment methods. Each gives an (N,) array of pilots, in a `Population`'s order."""

@@ -27,7 +27,7 @@ _EXPONENTIAL = -np.log((np.arange(1024, dtype=np.float32) + 0.5) / 1024)
 
 
 def rivals_of(mutual: Floats, pilots: int) -> Ints:
-    """For each UE those that cost it most, worst first: the ones that it can trade places with."""
+    """For each UE, those that cost it most, worst first: its candidates for a swap of pilots."""
     count = max(_RIVALS_A_PILOT * pilots, _LEAST_RIVALS)
     return np.ascontiguousarray(np.argsort(-mutual.sum(1), axis=1)[:, :count], np.uint16)
 

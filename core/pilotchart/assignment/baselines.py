@@ -1,4 +1,4 @@
-"""Simple rivals: chance, an even spread, sorting by angle, and the least contaminated pilot."""
+"""Baselines: random, an even spread, grouping by angle, and the least contaminated pilot."""
 
 from collections import defaultdict
 
@@ -36,18 +36,18 @@ def aoa(population: Population) -> Ints:
 
 
 def least_heard(population: Population, pins: Ints) -> Ints:
-    """Each UE in turn takes the pilot whose holders arrive weakest at its strongest site.
+    """Each UE in turn takes the pilot with the least received power at its strongest site.
 
     The rule of Demir, Björnson and Sanguinetti, "Foundations of User-Centric Cell-Free Massive
     MIMO" (2021). As there, the first τ UEs get a pilot each. Pinned UEs come before all.
     """
     pilots, count = pins.copy(), population.settings.pilots
-    heard: dict[str, Floats] = defaultdict(lambda: np.zeros(count))
+    received: dict[str, Floats] = defaultdict(lambda: np.zeros(count))
     unused = iter(np.setdiff1d(np.arange(count), pins).tolist())
     for row in np.argsort(pins < 0, kind="stable").tolist():
         one = population.members[row]
         if pilots[row] < 0:
-            pilots[row] = next(unused, heard[one.home_site].argmin())
+            pilots[row] = next(unused, received[one.home_site].argmin())
         for site, link in one.links.items():
-            heard[site][pilots[row]] += link.trace
+            received[site][pilots[row]] += link.trace
     return pilots

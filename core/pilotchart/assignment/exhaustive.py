@@ -67,6 +67,7 @@ def least_expected_error(population: Population) -> Ints | None:
 
 
 def _steps(count: int, pilots: int) -> float:
+    """About how many steps `_best_partition` takes for `count` UEs."""
     return 2.0**count * count + (pilots - 2) * 3.0 ** (count - 1) / 2
 
 

@@ -59,7 +59,7 @@ def _afresh(population: Population, method: NetworkMethod, pins: Ints) -> Ints:
 
 
 def _site_by_site(population: Population, method: Method, pins: Ints) -> Ints:
-    """Each site plans the UEs whose home it is, as a cell that knows of no other."""
+    """Each site plans the UEs whose strongest serving site it is, as an isolated cell."""
     settings = population.settings
     shared = {name: getattr(settings, name) for name in Settings.model_fields}
     at_home: dict[str, dict[str, UE]] = defaultdict(dict)

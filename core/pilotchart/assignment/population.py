@@ -46,7 +46,7 @@ class Population:
         self.ues: Mapping[str, UE] = {}
         self.by_id: Mapping[str, Prepared] = {}
         self.sites: dict[str, SiteInterference] = {}
-        """Those that hear any UE."""
+        """Those with a link to any UE."""
         self.pinned: frozenset[str] = frozenset()
         """Those that no method may move, the foreign ones among them."""
         self._activities: Mapping[str, float] = {}
@@ -59,27 +59,27 @@ class Population:
     def changed(self, ues: Mapping[str, UE], removed: Collection[str] = ()) -> "Population":
         """Without `removed`, and then with `ues` joined or replaced."""
         new, touched = self._copy(self.settings), {*ues, *removed}
-        heard: dict[str, dict[str, Prepared]] = {}
+        by_site: dict[str, dict[str, Prepared]] = {}
         touched_at: dict[str, set[str]] = defaultdict(set)
 
-        def heard_at(site: str, name: str) -> dict[str, Prepared]:
+        def ues_at(site: str, name: str) -> dict[str, Prepared]:
             touched_at[site].add(name)
-            if site not in heard:
-                heard[site] = dict(self.sites[site].by_id) if site in self.sites else {}
-            return heard[site]
+            if site not in by_site:
+                by_site[site] = dict(self.sites[site].by_id) if site in self.sites else {}
+            return by_site[site]
 
         for name in touched:
             for site in self.ues[name].links if name in self.ues else ():
-                del heard_at(site, name)[name]
+                del ues_at(site, name)[name]
         prepared = {id: Prepared(ue, self.settings, self.by_id.get(id)) for id, ue in ues.items()}
         for name, one in prepared.items():
             for site in one.ue.links:
-                heard_at(site, name)[name] = one
+                ues_at(site, name)[name] = one
         new.ues = overlay.changed(self.ues, ues, removed)
         new.by_id = overlay.changed(self.by_id, prepared, removed)
         activities = {name: ue.activity for name, ue in ues.items() if ue.activity}
         new._activities = overlay.changed(self._activities, activities, touched)
-        for site, by_id in heard.items():
+        for site, by_id in by_site.items():
             new.sites[site] = SiteInterference(site, by_id, self.sites.get(site), touched_at[site])
             if not by_id:
                 del new.sites[site]
@@ -91,10 +91,10 @@ class Population:
         return new
 
     def around(self, sites: Iterable[str], ids: Iterable[str]) -> "Population":
-        """All that the costs of `ids` and of the UEs that `sites` serve depend on, for a repair.
+        """The part that the costs of `ids` and of the UEs served by `sites` depend on.
 
-        That is every site that hears one of them, with all the UEs that it hears. In a large
-        network this keeps the work of a change from growing with the whole.
+        That is every site with a link to one of them, and all the UEs of those sites. In a large
+        network this keeps the work of a repair from growing with the whole.
         """
         local = self.settings.objective == "nmse" and self.settings.serving != "clusters"
         if not local or len(self.sites) == 1 or len(self) <= _LOCAL_FROM:
@@ -114,7 +114,7 @@ class Population:
         return part
 
     def under(self, settings: PlanSettings) -> "Population":
-        """The same UEs, with all preparation that still holds."""
+        """The same UEs under other `settings`, with all preparation that still holds."""
         old, needed = self.settings, ("pilot_noise", "power_control", "serving", "band")
         if all(getattr(old, name) == getattr(settings, name) for name in needed) and all(
             old.at_site(site) == settings.at_site(site) for site in self.sites
@@ -156,7 +156,7 @@ class Population:
 
     @property
     def searched_pilots(self) -> int:
-        """How many a search chooses from: all, unless each UE can have a group of its own."""
+        """How many a search chooses from: all, unless each UE can have an orthogonal one."""
         return len(self) if len(self) <= self.layout.stride else self.settings.pilots
 
     @lazy
@@ -199,8 +199,8 @@ class Population:
     @lazy
     def coverage(self) -> Coverage:
         ids = sorted(self.sites)
-        heard = [self.costs.heard_at(site) for site in ids]
-        return Coverage([self.sites[site] for site in ids], heard, len(self))
+        rows = [self.costs.rows_at(site) for site in ids]
+        return Coverage([self.sites[site] for site in ids], rows, len(self))
 
     def floor(self, rows: Ints) -> float:
         """The mean NMSE of `rows` with no pilot shared, weighted as in the objective."""
@@ -250,7 +250,7 @@ class Population:
 
     def served_at(self, sites: Iterable[str]) -> Ints:
         """The rows of the UEs that any of `sites` serves, ascending."""
-        parts = [self.costs.heard_at(s)[: self.sites[s].served] for s in sites if s in self.sites]
+        parts = [self.costs.rows_at(s)[: self.sites[s].served] for s in sites if s in self.sites]
         return np.unique(np.concatenate([np.zeros(0, np.int64), *parts]))
 
     def azimuths_deg(self, method: str) -> Floats:

@@ -10,7 +10,7 @@ from pilotchart.assignment.search import candidates
 from pilotchart.quality.nmse import weighted_mean
 from pilotchart.support.arrays import Ints
 
-# Collisions sampled for a verdict: enough to tell 0.05 dB where the pair errors are exact.
+# Collisions sampled to compare two assignments. They resolve 0.05 dB if pair errors are exact.
 _SAMPLES = 400
 # Reassigning a plan must gain this factor (0.05 dB), and a repair this one, beyond sampling noise.
 _WORTH_A_REBUILD = 10 ** (-0.05 / 10)
@@ -56,6 +56,7 @@ def adopted(
 def _settle(
     judge: "_Judge", current: Ints, fresh: Ints, pins: Ints, most: int | None, margin: float
 ) -> Ints:
+    """Repair `current` in rounds, and take `fresh` if its error is under `margin` times that."""
     allowed = len(current) if most is None else most
     layout = judge.population.layout
     fresh, best = relabelled(fresh, current, pins, layout), current
@@ -90,6 +91,7 @@ class _Judge:
         return self._floor + population.activity.pair_weight * float(own.mean()) / 2
 
     def beats(self, challenger: Ints, holder: Ints, factor: float) -> bool:
+        """Whether the error of `challenger` is under `factor` times that of `holder`."""
         if np.array_equal(challenger, holder):
             return False
         if self.pair_sum(challenger) > _HOPELESS * self.pair_sum(holder):

@@ -31,11 +31,12 @@ def relabelled(new: Ints, old: Ints, pins: Ints, layout: PilotLayout) -> Ints:
 
 
 def apart(old: Ints, pins: Ints, layout: PilotLayout) -> Ints:
-    """A group of pilots for each UE, of which there must be enough, changing few of `old`."""
+    """An orthogonal pilot for each UE, of which there must be enough, changing few of `old`."""
     whole = layout.pilots - layout.pilots % layout.stride
     offsets = np.where((old >= 0) & (old < whole), old - layout.groups[old], 0)
     return relabelled(np.arange(len(old)) + offsets, old, pins, layout)
 
 
 def moved(new: Ints, old: Ints) -> int:
+    """How many UEs that had a pilot in `old` have another in `new`."""
     return int(np.count_nonzero((new != old) & (old >= 0)))

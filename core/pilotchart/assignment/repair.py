@@ -80,7 +80,7 @@ def repair(
 def placed(population: Population, pilots: Ints) -> Ints:
     """With each UE at −1 in turn on its cheapest pilot, or of equals on the least used."""
     count, pilots = _pilot_count(population, pilots), pilots.copy()
-    # Site by site, so that each batch is heard by few sites.
+    # Site by site, so that each batch has links to few sites.
     newcomers = sorted(np.flatnonzero(pilots < 0), key=lambda ue: population.members[ue].home_site)
     loads, layout = (
         np.bincount(pilots[pilots >= 0], minlength=count),
@@ -103,6 +103,7 @@ def _pilot_count(population: Population, pilots: Ints) -> int:
 
 
 def _best(priority: Floats, count: int) -> Ints:
+    """The indices of the `count` highest priorities, ascending."""
     return np.sort(np.argpartition(-priority, count)[:count])
 
 
@@ -118,8 +119,12 @@ def improve(
 ) -> None:
     """Repeat the step that saves most for each UE it moves, while one is worth it and affordable.
 
-    A step takes a UE to another pilot and may send one of that pilot's holders on: to the pilot
-    just left, or to its own best alternative.
+    A step takes a UE to another pilot, and may move one of that pilot's UEs on: to the pilot just
+    left, or to its own best alternative.
+
+    `mutual` (n, D, n) has the pair costs, and `table` (τ, n) each UE's cost on each pilot. `table`
+    and `pilots` are updated in place. Each `counted` UE that ends on another pilot than `before`
+    takes one from `budget`, and each move must save `worth`.
     """
     own, leaving = np.empty((2, len(pilots)), np.float32)
     scratch = own, leaving, np.zeros(len(pilots), np.int64), np.empty(len(table), np.float32)

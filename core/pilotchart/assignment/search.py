@@ -23,8 +23,8 @@ _BLOCK = 1024
 _PASSES = 2
 # With more active UEs than this on an active UE's pilot, collisions of three and more matter,
 _CROWDED = 1.25
-# and δ is added to the pair costs at this share of their sum. In a network most sharers are faint,
-# and that only does harm.
+# and δ is added to the pair costs at this share of their sum. In a network most co-pilot UEs are
+# weak, and that only does harm.
 _DELTA_WEIGHT = 0.6
 # Past this many UEs a pilot in a large cell, the start no longer matters, and the chart would take
 # time in the square of their number.
@@ -50,7 +50,7 @@ def candidates(population: Population, pins: Ints) -> list[Ints]:
     objectives = [mutual, mutual]
     crowded = population.activity.overlap * (len(population) / count - 1) > _CROWDED
     if one_site and crowded and not population.for_rate:
-        objectives[1] = _blended(population, mutual[:, 0], starts[-1])[:, None]
+        objectives[1] = _with_similarity(population, mutual[:, 0], starts[-1])[:, None]
     rivals = rivals_of(mutual[free].take(free, axis=2), count)
     proposals = round(_PROPOSALS_A_UE * population.settings.effort * len(free))
 
@@ -66,8 +66,12 @@ def candidates(population: Population, pins: Ints) -> list[Ints]:
     return [*in_parallel(search, range(2)), *starts]
 
 
-def _blended(population: Population, mutual: Floats, typical: Ints) -> Floats:
-    """Pair errors overrate UEs that only just tell apart, which a third one spoils; δ does not."""
+def _with_similarity(population: Population, mutual: Floats, typical: Ints) -> Floats:
+    """The (N, N) pair costs plus a multiple of δ, scaled on the `typical` assignment.
+
+    Pair errors underrate the harm between UEs that can only just be told apart, which a third UE on
+    their pilot makes impossible. δ does not.
+    """
     chances = population.activity.chances / population.activity.chances.max()
     delta = (population.similarity.matrix - np.eye(len(mutual))) * np.outer(chances, chances)
     shared = typical[:, None] == typical

@@ -1,4 +1,4 @@
-"""Statistical greedy pilot scheduling (You et al., 2015), reconstructed without their text."""
+"""SGPS, statistical greedy pilot scheduling (You et al., 2015), rebuilt without their text."""
 
 import numpy as np
 
@@ -9,21 +9,21 @@ from pilotchart.support.sizes import DENSE_UP_TO
 
 
 def sgps(population: Population) -> Ints:
-    """Give the most alike UEs a pilot each, then every other UE the pilot least like it."""
+    """Give the τ most similar UEs a pilot each, then every other UE the pilot of least summed δ."""
     similarity, count = population.similarity, population.usable_pilots
     assert isinstance(similarity, SiteSimilarity)
     small = len(population) <= DENSE_UP_TO
     pilots = np.full(len(population), -1)
-    likeness = np.zeros(len(population))
-    founders = []
+    summed_delta = np.zeros(len(population))
+    first_ues = []
     for pilot in range(count):
-        founders.append(ue := int(likeness.argmax()))
+        first_ues.append(ue := int(summed_delta.argmax()))
         pilots[ue] = pilot
-        likeness += similarity.matrix[ue] if small else similarity.between(np.array([ue]))[0]
-        likeness[ue] = -np.inf
+        summed_delta += similarity.matrix[ue] if small else similarity.between(np.array([ue]))[0]
+        summed_delta[ue] = -np.inf
     # A pilot's summed δ to a UE: a row of δ in a small cell, a dot product in a large one.
     parts = [similarity.matrix] if small else similarity.parts
-    sums = [part[founders] for part in parts]
+    sums = [part[first_ues] for part in parts]
     for ue in np.flatnonzero(pilots < 0).tolist():
         if small:
             loads = sums[0][:, ue]

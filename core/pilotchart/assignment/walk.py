@@ -9,23 +9,24 @@ from pilotchart.support.compiled import kernel
 
 
 def isomap(population: Population) -> Ints:
-    """The paper's method: on the adaptive Isomap chart."""
+    """The paper's method: the walk on the adaptive Isomap chart."""
     return _walk(population.chart.points, population)
 
 
 def pca(population: Population) -> Ints:
+    """The walk on the PCA chart."""
     return _walk(population.linear_chart.points, population)
 
 
 def cmd(population: Population) -> Ints:
-    """On each UE's vector of distances to all others, with no chart."""
+    """The walk on each UE's covariance matrix distances (CMD) to all others, with no chart."""
     return _walk(
         landmark_distances(population.similarity, population.settings.seed)[1].T, population
     )
 
 
 def position(population: Population) -> Ints:
-    """On the true azimuths."""
+    """The walk on the true azimuths."""
     azimuths = np.radians(population.azimuths_deg("position"))
     return _walk(np.column_stack([np.cos(azimuths), np.sin(azimuths)]), population)
 

@@ -1,1 +1,1 @@
-"""From arrays, paths and measurements to covariances."""
+"""Channel statistics: from arrays, paths and measurements to covariances and their eigenmodes."""

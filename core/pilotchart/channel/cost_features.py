@@ -20,7 +20,7 @@ from pilotchart.channel.modes import Modes
 from pilotchart.channel.packing import packed, packed_toeplitz
 from pilotchart.support.arrays import Complexes, Floats, Ints, Numbers
 
-# From level to level. The integrand is smooth over a factor of ten, so finer steps add little.
+# The ratio of neighbouring levels. The integrand is smooth over a decade, so more add little.
 _STEP = 20.0
 # Higher levels would overflow single precision.
 _MOST_LEVELS = 20
@@ -29,7 +29,7 @@ _SKETCH_WIDTH = 1024
 
 
 class Ladder(NamedTuple):
-    """The matrices f(R), packed, as whole multiples of a unit for each level."""
+    """The matrices f(R) at each level t, packed, and quantised with one unit for each level."""
 
     steps: Ints
     """(levels, D, width) int16. Flat links have D = 1, and others a row for each cyclic shift."""
@@ -51,7 +51,7 @@ def ladder(modes: Modes) -> Ladder:
 
 
 class Features(NamedTuple):
-    """The ladder in brief: two orthogonal parts, each lowest level first."""
+    """A shortened `Ladder`, in two orthogonal parts, each with its lowest level first."""
 
     toeplitz: Floats
     """(D, levels · 2·S·M): nearly all of it for a linear array."""
@@ -60,6 +60,7 @@ class Features(NamedTuple):
 
 
 def features(modes: Modes, sketched: bool) -> Features:
+    """With `sketched`, the part of f(R) that is not Toeplitz is kept too, as a count sketch."""
     columns = _columns(modes)
     sums: list[Numbers] = [np.zeros(0)]
     if sketched:

@@ -8,7 +8,7 @@ import numpy as np
 from pilotchart.channel.folding import Folded, folded, unfolded
 from pilotchart.support.arrays import Bools, Complexes, Ints
 
-# Smaller matrices take less memory than the objects around them.
+# Antennas from which a matrix is folded. Smaller ones take less memory than the parts' objects.
 _FOLDED_FROM = 16
 
 
@@ -26,7 +26,7 @@ class Covariance:
 
     @classmethod
     def compact(cls, values: Complexes) -> Self:
-        """For one that is to be kept. It shares no memory with `values`."""
+        """A covariance for long keeping, in the least memory. It shares none with `values`."""
         covariance, antennas = cls(values), values.shape[1]
         whole = values.shape[2:] == (antennas,) and values.dtype == complex
         parts = folded(values) if whole and antennas >= _FOLDED_FROM else None

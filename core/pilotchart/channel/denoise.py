@@ -1,4 +1,4 @@
-"""From a sample covariance to a good estimate.
+"""From a noisy sample covariance to an estimate of the channel's covariance.
 
 Under uncorrelated scattering a regular array's covariance depends only on the offsets between
 elements (it is Toeplitz), which leaves few unknowns. That is tested, not assumed: any other array
@@ -17,7 +17,7 @@ _BEAMS_AN_ELEMENT = 3
 # From this many snapshots an antenna on, the sample is better than a fit on a grid.
 _PLENTY = 8
 LEAST_NOISE = 1e-5
-"""Stands in for less noise or none, relative to the power received, so that inverses exist."""
+"""The least noise assumed, relative to the power received, so that inverses exist."""
 # A fitted mode counts once its power is this many standard errors above the noise.
 _SIGNIFICANT = 2
 # A regular array's departure from Toeplitz may exceed its mean by this factor, and by this many
@@ -27,7 +27,7 @@ _ERROR_MARGIN, _SCATTER_MARGIN = 1.1, 6
 _LEAST_START = 0.1
 # Full steps of the fit get near quickly, but after this many they overshoot.
 _FULL_STEPS = 3
-# What is left, over the noise, of a UE that cannot be heard. Its covariance must not be zero.
+# The SNR given to a UE that is lost in the noise, since its covariance must not be zero.
 FAINTEST = 1e-3
 
 
@@ -39,21 +39,25 @@ def denoised(sample: Complexes, count: float, noise_power: float, rows: int) -> 
     antennas = sample.shape[1]
     scale = np.einsum("sii->", sample).real / (len(sample) * antennas)
     sample, noise = sample / scale, noise_power / scale
-    regular = _regular(sample, count, rows)
+    regular = _seems_toeplitz(sample, count, rows)
     if regular and count < _PLENTY * antennas:
         noise, real = max(noise, LEAST_NOISE), mirrored(sample).real
-        vectors = np.linalg.eigh(_most_likely(real, count, noise, _beams(antennas, rows)))[1]
+        vectors = np.linalg.eigh(_maximum_likelihood(real, count, noise, _beams(antennas, rows)))[1]
         # The fit finds the modes, but its grid biases their powers; the sample's are unbiased.
         values = np.sum(vectors * (real @ vectors), axis=1)
-        return scale * unmirrored(_above(values, vectors, noise, 1 + _SIGNIFICANT / count**0.5))
+        return scale * unmirrored(
+            _above_noise(values, vectors, noise, 1 + _SIGNIFICANT / count**0.5)
+        )
     if regular:
-        # Reversed and conjugated, each snapshot is as likely as itself.
+        # Forward-backward averaging: a snapshot reversed and conjugated is a second sample.
         sample, count = unmirrored(mirrored(sample).real), 2 * count
     # Marchenko and Pastur's edge: the largest eigenvalue of a sample of white noise.
-    return scale * _above(*np.linalg.eigh(sample), noise, (1 + (antennas / count) ** 0.5) ** 2)
+    return scale * _above_noise(
+        *np.linalg.eigh(sample), noise, (1 + (antennas / count) ** 0.5) ** 2
+    )
 
 
-def _regular(sample: Complexes, count: float, rows: int) -> bool:
+def _seems_toeplitz(sample: Complexes, count: float, rows: int) -> bool:
     """Whether sampling error explains how far the entries of equal offset differ.
 
     For Gaussian snapshots that error, E‖sample − R‖², is (tr R)²/count in each sector.
@@ -69,7 +73,7 @@ def _regular(sample: Complexes, count: float, rows: int) -> bool:
     return bool(energy - regular <= _ERROR_MARGIN * error + _SCATTER_MARGIN * regular / count)
 
 
-def _most_likely(sample: Floats, count: float, noise: float, beams: Floats) -> Floats:
+def _maximum_likelihood(sample: Floats, count: float, noise: float, beams: Floats) -> Floats:
     """Fit C = Σ power·a·aᵀ + noise·I over the (M, G) `beams` a to a real (S, M, M) sample Ŝ.
 
     Each step scales a power by aᵀC⁻¹ŜC⁻¹a / aᵀC⁻¹a, which is 1 where the likelihood is greatest.
@@ -86,8 +90,8 @@ def _most_likely(sample: Floats, count: float, noise: float, beams: Floats) -> F
     return (beams * power) @ beams.T + white
 
 
-def _above(values: Floats, vectors: Numbers, noise: float, factor: float) -> Numbers:
-    """Less the noise, and without the modes under `factor` times it. The strongest one stays."""
+def _above_noise(values: Floats, vectors: Numbers, noise: float, factor: float) -> Numbers:
+    """Σ (λ − noise)·u·uᴴ over the eigenpairs with λ ≥ `factor`·noise, and always the strongest."""
     kept = values >= min(factor * noise, values.max())
     values = np.where(kept, np.maximum(values - noise, FAINTEST * noise), 0)
     return (vectors * values[:, None]) @ vectors.conj().mT

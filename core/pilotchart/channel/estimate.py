@@ -11,13 +11,13 @@ from pilotchart.settings import Array
 from pilotchart.support.arrays import Complexes
 
 FORGETTING = 0.99
-"""For each snapshot. It leaves an estimate as good as the last 199 snapshots would give."""
+"""The forgetting factor for each snapshot. It gives an effective sample count of 199."""
 # Even a small array's powers need 16 snapshots to settle within 1 dB. The upper end can be reached
 # under the default forgetting, and is well above the modes that a large array's UE has.
 _ENOUGH = (16, 128)
-# Independent snapshots of a single path seem correlated by ρ² ≈ 1/T, and seldom by this over T.
+# T independent snapshots of one path show a correlation ρ² ≈ 1/T, and seldom this many times that.
 _CHANCE_CORRELATION = 3
-# Noise alone falls short of its own power by so much less than once in e to this power times.
+# A stated noise power is refused if so little received power has a probability under exp(−this).
 _BEYOND_CHANCE = 16
 
 
@@ -34,7 +34,7 @@ class Estimate:
 
     @property
     def count(self) -> float:
-        """How many equally weighted snapshots would be as good."""
+        """The effective sample count (Σw)²/Σw²: so many equally weighted snapshots are as good."""
         return self.weight**2 / self.squared_weight
 
     @property
@@ -59,18 +59,20 @@ class Estimate:
 
     @property
     def possible(self) -> bool:
+        """Whether the power received is compatible with the stated noise power."""
         return possible(self.received, self.noise_power, self._values)
 
     @property
     def _values(self) -> float:
+        """How many complex numbers `received` is the mean of."""
         return self.count * math.prod(self.sample.shape[:2])
 
     def scaled(self, factor: float) -> "Estimate":
-        """In other units."""
+        """With all powers times `factor`."""
         return replace(self, sample=self.sample * factor, noise_power=self.noise_power * factor)
 
     def covariance(self, array: Array) -> Covariance:
-        """Kept, since both soundings and the plan ask for it."""
+        """The denoised covariance. It is cached, since both soundings and the plan ask for it."""
         kept = vars(self).setdefault("_by_rows", {})
         if array.rows not in kept:
             blocks = denoised(self.sample, self.count, self.noise_power, array.rows)
@@ -94,7 +96,7 @@ def independent_count(snapshots: Complexes) -> float:
 
 
 def possible(received: float, noise_power: float, values: float) -> bool:
-    """Whether so much noise can have given so little power, as it cannot in other units.
+    """Whether `received` is compatible with `noise_power`. If not, their units likely differ.
 
     The mean of n `values`' powers is under x times the noise with a chance below
     exp(−n·(x − 1 − ln x)), by Chernoff's bound. A noise power up to 3 dB too high always passes.
@@ -105,7 +107,7 @@ def possible(received: float, noise_power: float, values: float) -> bool:
     return values * (math.exp(log_share) - 1 - log_share) < _BEYOND_CHANCE
 
 
-def folded(
+def accumulated(
     previous: Estimate | None, snapshots: Complexes, forgetting: float, noise_power: float
 ) -> Estimate:
     """Σ λ^age·h·hᴴ / Σ λ^age over the earlier snapshots and these, for λ = `forgetting`.

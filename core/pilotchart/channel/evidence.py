@@ -10,7 +10,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from pilotchart.channel.covariance import Covariance
-from pilotchart.channel.estimate import Estimate, folded
+from pilotchart.channel.estimate import Estimate, accumulated
 from pilotchart.channel.lone import LoneSoundings
 from pilotchart.channel.packing import unpacked
 from pilotchart.channel.validity import checked
@@ -160,7 +160,7 @@ def with_snapshots(
         blocks = prior.dense() * (power / prior.gain)
         running = Estimate(blocks, PRIOR_SNAPSHOTS, PRIOR_SNAPSHOTS, 0.0)
         scale = prior.gain / max(power - noise_power, _LEAST_SIGNAL * power)
-    estimate = folded(running, snapshots, forgetting, noise_power)
+    estimate = accumulated(running, snapshots, forgetting, noise_power)
     if not estimate.possible:
         raise InputError(
             f"UE {ue!r}: the noise power {estimate.noise_power:.3g} is far above the snapshots' "

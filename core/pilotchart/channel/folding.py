@@ -28,7 +28,7 @@ class Folded(NamedTuple):
 
 
 def folded(blocks: Complexes) -> Folded:
-    """Of (S, M, M) in double precision."""
+    """(S, M, M) blocks in double precision, folded along their diagonal."""
     bits = (blocks if blocks.flags.aligned and blocks.flags.c_contiguous else blocks.copy()).view(
         np.int64
     )

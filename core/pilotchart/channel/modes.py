@@ -15,8 +15,8 @@ from pilotchart.support.compiled import kernel
 
 # A mode this faint raises nobody's error by more than this share, so pair costs leave it out.
 _NEGLIGIBLE = 0.02
-# A site that only overhears a UE overhears many, whose faint modes add up.
-_NEGLIGIBLE_OVERHEARD = 0.005
+# The same for an interfering link: a site has many, whose faint modes add up.
+_NEGLIGIBLE_INTERFERING = 0.005
 # Modes are kept down to this, so that a hundred UEs on one pilot still lose only 1% of the noise.
 _FAINTEST = 1e-4
 # A served link whose best mode is weaker than this keeps fainter modes in proportion.
@@ -27,7 +27,7 @@ _ROUNDING = 1e-15
 _LAST_PIVOT = 1e-7
 # What may be left unexplained when the input's own rounding ends the factorisation early.
 _LEFT_OVER = 5e-3
-_LOUD = 3e4
+_HIGH_SNR = 3e4
 """Two modes of SNR λ from one direction differ from a singular pair by 2/λ. Up to this SNR,
 single precision resolves that to a few parts in a thousand."""
 
@@ -47,7 +47,7 @@ class Modes:
     power: float
     """Σλ over all modes, the dropped ones too."""
     alone: float
-    """NMSE on a pilot of its own: Σ λ/(λ+1) over Σλ."""
+    """NMSE without pilot contamination: Σ λ/(λ+1) over Σλ."""
     strongest: float
     dropped: float
     """The largest λ that was not kept."""
@@ -59,9 +59,9 @@ class Modes:
         return self.vectors.dtype.kind == "f"
 
     @property
-    def loud(self) -> bool:
-        """Whether it needs double precision beside another such link."""
-        return self.strongest > _LOUD
+    def high_snr(self) -> bool:
+        """Whether its pair error with another such link needs double precision."""
+        return self.strongest > _HIGH_SNR
 
     def eigenpairs(self, sector: int) -> tuple[Complexes, Floats]:
         """A sector's (modes, M) unit eigenvectors in the antennas' own basis, and their λ."""
@@ -72,9 +72,9 @@ class Modes:
 
 
 def decompose(covariance: Covariance, snr: float, served: bool) -> Modes:
-    """The modes of `covariance` when it arrives `snr` times as strong as the pilot noise.
+    """The modes of `covariance`, scaled to `snr` per antenna over the pilot noise.
 
-    `served` says that the link's own error counts, and not only the harm that it does.
+    `served` says that the link's own error counts, and not only the contamination that it causes.
     """
     if covariance.is_white:
         return _white(*covariance.shape, snr, served)
@@ -89,13 +89,13 @@ def decompose(covariance: Covariance, snr: float, served: bool) -> Modes:
     strongest = float(values.max())
     scale = min(1, strongest / _STRONG) if served else 1
     kept = values > max(_FAINTEST * scale, _ROUNDING * strongest)
-    paired = kept & (values > (_NEGLIGIBLE * scale if served else _NEGLIGIBLE_OVERHEARD))
+    paired = kept & (values > (_NEGLIGIBLE * scale if served else _NEGLIGIBLE_INTERFERING))
     vectors = rows[kept]
     parts = vectors.view(float)
     parts *= (values[kept, None] + 1) ** -0.5
     single = np.complex64 if np.iscomplexobj(vectors) else np.float32
     return Modes(
-        vectors=vectors if strongest > _LOUD else vectors.astype(single),
+        vectors=vectors if strongest > _HIGH_SNR else vectors.astype(single),
         values=values[kept],
         bounds=np.concatenate([[0], kept.sum(1).cumsum()]),
         ranks=paired.sum(1),
@@ -111,8 +111,8 @@ def _white(sectors: int, antennas: int, snr: float, served: bool) -> Modes:
     """The modes of R = β·I, a link given by its gain alone: every direction has λ = `snr`."""
     scale = min(1, snr / _STRONG) if served else 1
     rank = antennas if snr > _FAINTEST * scale else 0
-    paired = snr > (_NEGLIGIBLE * scale if served else _NEGLIGIBLE_OVERHEARD)
-    vectors = np.zeros((sectors, rank * antennas), float if snr > _LOUD else np.float32)
+    paired = snr > (_NEGLIGIBLE * scale if served else _NEGLIGIBLE_INTERFERING)
+    vectors = np.zeros((sectors, rank * antennas), float if snr > _HIGH_SNR else np.float32)
     vectors[:, :: antennas + 1] = (snr / (snr + 1)) ** 0.5
     return Modes(
         vectors=vectors.reshape(-1, antennas),

@@ -12,8 +12,9 @@ from pilotchart.support.compiled import kernel
 def mirrored(blocks: Complexes) -> Complexes:
     """Kᴴ·R·K of (S, M, M), for the unitary K = (I + jJ)/√2 where J reverses the antennas.
 
-    One basis for all UEs leaves every error as it is. In this one the covariance of a symmetric
-    array (linear or planar) under uncorrelated scattering is real, which quarters the work.
+    One basis for all UEs leaves every error as it is. In this *mirrored basis* the covariance of a
+    symmetric array (linear or planar) under uncorrelated scattering is real, since it is
+    centro-Hermitian. That quarters the work.
     """
     return (blocks + blocks[:, ::-1, ::-1] + 1j * (blocks[:, :, ::-1] - blocks[:, ::-1])) / 2
 

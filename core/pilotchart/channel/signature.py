@@ -7,7 +7,7 @@ from pilotchart.channel.covariance import Covariance
 from pilotchart.channel.packing import packed_toeplitz, toeplitz_and_rest
 from pilotchart.support.arrays import Floats
 
-# Of the squared norm: less than this off the Toeplitz part is rounding.
+# Less than this share of ‖R‖² off the Toeplitz part is rounding.
 _ROUNDING = 1e-12
 
 
@@ -22,10 +22,10 @@ class Signature:
     norm: float
     """‖R‖ at a mean gain of 1 per antenna."""
     rest_share: float = 0.0
-    """Of the squared norm."""
+    """The share of ‖R‖² that lies in `rest`."""
 
     def similarity(self, other: "Signature") -> float:
-        """δ."""
+        """δ = tr(RᵢᴴRⱼ) / (‖Rᵢ‖·‖Rⱼ‖), from 0 to 1."""
         rest = 0 if self.rest is None or other.rest is None else self.rest @ other.rest
         return float(self.toeplitz @ other.toeplitz + rest)
 

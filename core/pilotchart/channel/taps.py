@@ -8,6 +8,7 @@ from pilotchart.channel.covariance import Covariance
 from pilotchart.settings import Array
 from pilotchart.support.arrays import Complexes, Floats
 
+# c in the learning loss 1 + c/soundings.
 # Fitted to the urban macro model and a ray-traced city, for 4 to 16 soundings at 10 dB.
 _LEARNING_LOSS = 6
 

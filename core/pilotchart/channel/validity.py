@@ -65,7 +65,7 @@ def check_gain(gain: float, ue: str) -> None:
 def _accepted(
     blocks: Complexes, ue: str, exact: float, peak: float, skew: float, definite: float
 ) -> Complexes:
-    """What is to be kept of `blocks`, if its `_facts` make them a covariance."""
+    """The first columns of `blocks` if exactly Toeplitz, or else all. Raises if no covariance."""
     if not math.isfinite(peak):
         raise InputError(
             f"UE {ue!r}: the covariance holds NaN or infinity; mend it or leave the UE out"

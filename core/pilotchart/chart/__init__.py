@@ -1,1 +1,1 @@
-"""The chart: a picture of the UEs in which those that would interfere lie close together."""
+"""Channel charting: an embedding in which UEs that would interfere lie close together."""

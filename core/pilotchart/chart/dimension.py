@@ -17,7 +17,7 @@ _AXES_AT_ONCE = 16
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """An interference map: UEs that would spoil each other's estimates lie close together."""
+    """A channel chart: UEs that would contaminate each other's estimates lie close together."""
 
     points: Floats
     """(N, C) coordinates."""
@@ -35,7 +35,7 @@ class Chart:
 
 
 def trivial(count: int, settings: ChartSettings) -> Chart:
-    """The chart of UEs that nothing tells apart."""
+    """The chart of UEs that cannot be told apart: all at the origin."""
     dimensions = settings.dimensions or 1
     return Chart(np.zeros((count, dimensions)), np.zeros(dimensions))
 

@@ -88,7 +88,7 @@ def _pruned(graph: csr_array) -> csr_array:
 
 @kernel
 def _relax(starts: Ints, heads: Ints, lengths: Floats, order: Ints, sources: Ints) -> Floats:
-    """Bellman-Ford from all sources abreast, sweeping back and forth until nothing changes."""
+    """Bellman-Ford from all sources at once, sweeping back and forth until nothing changes."""
     count, width = len(order), len(sources)
     reach = np.full((count, width), np.inf)
     changed = np.zeros(count, np.int64)

@@ -1,4 +1,4 @@
-"""The UEs that a chart measures distances to."""
+"""Landmarks: the UEs to which distances are computed, when all pairs would be too many."""
 
 import numpy as np
 

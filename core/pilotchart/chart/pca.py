@@ -1,4 +1,4 @@
-"""The paper's linear chart."""
+"""The paper's linear chart, by principal component analysis."""
 
 from pilotchart.chart.axes import leading_eigenpairs
 from pilotchart.chart.dimension import Chart, fit, trivial

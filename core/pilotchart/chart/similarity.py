@@ -1,7 +1,7 @@
-"""The similarity δ(Rᵢ, Rⱼ) = tr(RᵢᴴRⱼ) / (‖Rᵢ‖·‖Rⱼ‖), and the distance 1 − δ.
+"""The similarity δ(Rᵢ, Rⱼ) = tr(RᵢᴴRⱼ) / (‖Rᵢ‖·‖Rⱼ‖), and the covariance matrix distance 1 − δ.
 
-These are the paper's equations (13) and (15). δ runs from 0, for UEs that cannot disturb each
-other, to 1, for UEs that cannot be told apart.
+These are the paper's equations (13) and (15), where the distance is called CMD. δ runs from 0, for
+UEs that cannot contaminate each other, to 1, for UEs that cannot be told apart.
 """
 
 from abc import ABC, abstractmethod
@@ -74,7 +74,7 @@ def similarity_of(members: Sequence[Prepared]) -> Similarity:
 
 
 class SiteSimilarity(Similarity):
-    """As one site hears the UEs."""
+    """δ between the UEs' covariances at one site, as dot products of their signatures."""
 
     def __init__(self, links: Sequence[PreparedLink]) -> None:
         self.count, small = len(links), len(links) <= DENSE_UP_TO
@@ -133,19 +133,19 @@ class NetworkSimilarity(Similarity):
     The overlap is Σ tr(RᵢᴴRⱼ) over those sites, and each norm is over that UE's own serving sites.
     So a UE that arrives faintly at another's site is far from it, whatever its direction, and
     overlap at a site that serves neither does not count. With one site this is the paper's δ.
-    A foreign UE is placed as if all that hear it served it.
+    A foreign UE is placed as if every site with a link to it served it.
     """
 
     def __init__(self, members: Sequence[Prepared]) -> None:
         self.count, self._members = len(members), members
         self._serving = [set(one.serving or one.links) for one in members]
-        heard: dict[str, dict[int, PreparedLink]] = defaultdict(dict)
+        linked: dict[str, dict[int, PreparedLink]] = defaultdict(dict)
         for row, one in enumerate(members):
             for site, link in one.links.items():
-                heard[site][row] = link
+                linked[site][row] = link
         self._sites: dict[str, tuple[Ints, SiteSimilarity, Floats, Floats]] = {}
         squares = np.zeros(self.count)
-        for site, links in sorted(heard.items()):
+        for site, links in sorted(linked.items()):
             rows, similarity = np.array(list(links)), SiteSimilarity(list(links.values()))
             served = np.array([site in self._serving[row] for row in links], float)
             squares[rows] += served * similarity.norms**2
@@ -161,13 +161,13 @@ class NetworkSimilarity(Similarity):
         for place, some in zip(places, wanted, strict=True):
             place[some] = np.arange(len(some))
         delta = np.zeros((len(wanted[0]), len(wanted[1])))
-        for site in self._hearing(wanted[0]):
-            heard, similarity, norms, served = self._sites[site]
-            ours, theirs = (np.flatnonzero(place[heard] >= 0) for place in places)
+        for site in self._sites_linked_to(wanted[0]):
+            linked, similarity, norms, served = self._sites[site]
+            ours, theirs = (np.flatnonzero(place[linked] >= 0) for place in places)
             weights = np.outer(norms[ours], norms[theirs] / 2) * (
                 served[ours, None] + served[theirs]
             )
-            where = np.ix_(places[0, heard[ours]], places[1, heard[theirs]])
+            where = np.ix_(places[0, linked[ours]], places[1, linked[theirs]])
             delta[where] += weights * similarity.between(ours, theirs)
         return delta.clip(max=1)
 
@@ -178,16 +178,16 @@ class NetworkSimilarity(Similarity):
         for block in (block for own in at_home.values() for block in _blocks(np.array(own))):
             serving = {site for row in block for site in self._serving[row]}
             near = []
-            for site in self._hearing(block):
-                heard, _, _, served = self._sites[site]
-                near.append(heard if site in serving else heard[served > 0])
+            for site in self._sites_linked_to(block):
+                linked, _, _, served = self._sites[site]
+                near.append(linked if site in serving else linked[served > 0])
             yield block, np.unique(np.concatenate(near))
 
     def pair_sum(self) -> float:
         blocks = self.neighbourhoods(np.arange(self.count))
         return max(0, (sum(float(self.between(*block).sum()) for block in blocks) - self.count) / 2)
 
-    def _hearing(self, rows: Ints) -> list[str]:
+    def _sites_linked_to(self, rows: Ints) -> list[str]:
         return sorted({site for row in rows.tolist() for site in self._members[row].links})
 
 

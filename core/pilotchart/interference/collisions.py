@@ -1,8 +1,8 @@
-"""Each link's LMMSE error at one site when a whole set of UEs collides on one pilot.
+"""Pilot contamination at one site: each link's LMMSE error when UEs collide on one pilot.
 
-With Q the sum of the set's covariances plus the noise, the error of a link with covariance R is
-tr(R − R·Q⁻¹·R): the paper's equations (9) to (11). Wideband links have the same over all
-tones of a comb offset, which `wideband/` computes.
+A collision is a set of co-pilot UEs that are active at once. With Q the sum of their covariances
+plus the noise, the error of a link with covariance R is tr(R − R·Q⁻¹·R): the paper's equations (9)
+to (11). Wideband links have the same over all tones of a comb offset, which `wideband/` computes.
 """
 
 import math
@@ -19,23 +19,26 @@ from pilotchart.ues.prepared_link import PreparedLink, WidebandLink
 from pilotchart.wideband import lmmse
 from pilotchart.wideband.estimator import expected_nmse
 
-# Of the noise: all that the modes left out of a set may add up to, which is 0.04 dB.
+# The modes left out of a set may add up to this share of the noise, which is 0.04 dB.
 _LEFT_OUT = 0.01
 # Past this SNR an error is lost in the rounding of 1 − vᴴ·Q⁻¹·v, so the modes' side is factored,
 _CANCELS = 1e7
 # which is affordable for this many modes. Past that, or this SNR, the whole matrices are used.
 _MOST_MODES = 384
 _HIGHEST_SNR = 1e12
-# Of the received power. Noise under the rounding of the signals would leave Q singular.
+# Relative to the received power. Noise under the signals' rounding would leave Q singular.
 _LEAST_NOISE = 1e-15
-# Of the noise: a negative eigenvalue larger than this is removed before it can spoil Q.
+# A negative eigenvalue larger than this share of the noise is removed before it can spoil Q.
 _HARMLESS = 0.01
 # What a call for one set and sector costs, in multiplications, and each wideband link in it.
 _OVERHEAD, _OVERHEAD_A_PORT = 3000, 3e6
 
 
 def errors(links: Sequence[PreparedLink], shifts: Ints, wanted: Sequence[int]) -> Floats:
-    """The NMSEs of the `wanted` among `links` when all send in one group, on these `shifts`."""
+    """The NMSEs of the `wanted` among `links`, when all transmit on pilots that interfere.
+
+    `shifts` has each link's cyclic shift, which only wideband links use.
+    """
     if not (band := links[0].band):
         return _dense_errors(links, wanted)
     ports = [
@@ -47,7 +50,7 @@ def errors(links: Sequence[PreparedLink], shifts: Ints, wanted: Sequence[int]) -
 
 
 def _dense_errors(links: Sequence[PreparedLink], wanted: Sequence[int]) -> Floats:
-    """From the whole matrices."""
+    """tr(R − R·Q⁻¹·R) / tr R of each of the `wanted`, from the whole (S, M, M) matrices."""
     total = sum(map(semidefinite, links), np.zeros((), complex))
     noise = np.maximum(links[0].noise, _LEAST_NOISE * np.einsum("sii->s", total).real)
     white = noise[:, None, None] * np.eye(total.shape[-1])
@@ -70,7 +73,10 @@ def semidefinite(link: PreparedLink) -> Complexes:
 
 
 def excess(links: Sequence[PreparedLink], sets: Sets, shifts: Ints) -> Floats:
-    """For each entry of `sets` of `links`, on its shift: its NMSE in its set less that alone."""
+    """The contamination of each entry of `sets`: its NMSE in that collision less its NMSE alone.
+
+    `sets` holds indices into `links`. `shifts` and the result have one value for each entry.
+    """
     found = np.full(len(shifts), np.nan) if links[0].band else _from_modes(links, sets)
     for index in np.flatnonzero(np.isnan(found[sets.bounds[:-1]])):
         span = slice(*sets.bounds[index : index + 2])
@@ -81,6 +87,7 @@ def excess(links: Sequence[PreparedLink], sets: Sets, shifts: Ints) -> Floats:
 
 
 def _from_modes(links: Sequence[PreparedLink], sets: Sets) -> Floats:
+    """`excess` from the links' eigenmodes, with NaN for the sets that need `_dense_errors`."""
     used, members = np.unique(sets.members, return_inverse=True)
     modes = [links[link].modes for link in used.tolist()]
     number = float if all(one.real for one in modes) else complex
@@ -174,7 +181,7 @@ def _excess(
             np.dot(stacked if few else mirror, mirror if few else stacked, gram)
             for k in range(len(gram)):
                 gram[k, k] += 1
-            _invert_root(gram)
+            _invert_cholesky(gram)
             if not few:
                 solved = np.empty((size, rows), vectors.dtype)
                 np.dot(gram, mirror, solved)
@@ -194,7 +201,7 @@ def _excess(
 
 
 @subroutine
-def _invert_root(gram: Numbers) -> None:
+def _invert_cholesky(gram: Numbers) -> None:
     """Replace gram = L·Lᴴ ⪰ I by L⁻¹, through elimination on [gram | I]."""
     size = len(gram)
     width = (size + 15) // 16 * 16

@@ -1,4 +1,4 @@
-"""Every link of a plan in flat arrays: who hears and serves whom, and errors over all sites."""
+"""Every link of a plan in flat arrays: which site serves whom, and errors over all sites."""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
@@ -17,19 +17,17 @@ from pilotchart.ues.prepared import each
 _ENTRIES_A_TASK = 256
 
 _Part = tuple[SiteInterference, Sets, Ints, Floats]
-"""Sets as one site hears them; then for each of their entries, which it was, and its share."""
+"""A site, sets of its links, and for each entry: its index in the sets of UEs, and its share."""
 
 
 class Coverage:
     """The arrays have an entry for each link: site after site, each in that site's own order."""
 
-    def __init__(
-        self, sites: Sequence[SiteInterference], heard: Sequence[Ints], count: int
-    ) -> None:
+    def __init__(self, sites: Sequence[SiteInterference], rows: Sequence[Ints], count: int) -> None:
         self.sites, self.count = sites, count
-        self.ue: Ints = np.concatenate(heard)
+        self.ue: Ints = np.concatenate(rows)
         """The row of the link's UE."""
-        self.starts: Ints = np.cumsum([0, *map(len, heard)])
+        self.starts: Ints = np.cumsum([0, *map(len, rows)])
         self.site: Ints = np.repeat(np.arange(len(sites)), np.diff(self.starts))
         """The place of the link's site in `sites`."""
         served = np.array([site.served for site in sites])
@@ -87,23 +85,23 @@ class Coverage:
     def pair_sums(
         self, sets: Sets, shares: Floats, shifts: Ints, weights: Floats | None = None
     ) -> Floats:
-        """For each entry of `sets`: its pair errors from the rest of its set, by `weights`.
+        """For each entry of `sets`: Σ weight·pair error over the other UEs of its set.
 
         `shifts` and `weights` are (N,), and `shares` has an entry for each link.
         """
         held = shifts[sets.members]
         factors = np.ones(len(sets.members)) if weights is None else weights[sets.members]
-        return self._gathered(
+        return self._summed_over_sites(
             sets,
-            list(self._parts(sets, shares, None)),
+            list(self._split_by_site(sets, shares, None)),
             lambda part: part[0].errors.within(part[1], held[part[2]], factors[part[2]]),
         )
 
     def excess(self, sets: Sets, shares: Floats, shifts: Ints) -> Floats:
         """For each entry of `sets`: its NMSE when its set collides, less its NMSE alone."""
-        parts = list(self._parts(sets, shares, 1 if self.wideband else _ENTRIES_A_TASK))
+        parts = list(self._split_by_site(sets, shares, 1 if self.wideband else _ENTRIES_A_TASK))
         held = shifts[sets.members]
-        return self._gathered(
+        return self._summed_over_sites(
             sets, parts, lambda part: collisions.excess(part[0].links, part[1], held[part[2]])
         )
 
@@ -131,16 +129,18 @@ class Coverage:
         order = np.argsort(self.ue, kind="stable")
         return Sets(order, np.searchsorted(self.ue[order], np.arange(self.count + 1)))
 
-    def _gathered(self, sets: Sets, parts: list[_Part], find: Callable[[_Part], Floats]) -> Floats:
+    def _summed_over_sites(
+        self, sets: Sets, parts: list[_Part], find: Callable[[_Part], Floats]
+    ) -> Floats:
         total = np.zeros(len(sets.members))
         for (_, _, entries, shares), found in zip(parts, in_parallel(find, parts), strict=True):
             total[entries] += shares * found
         return total
 
-    def _parts(self, sets: Sets, shares: Floats, most: int | None) -> Iterator[_Part]:
-        """`sets` as each site hears them, in parts of about `most` entries.
+    def _split_by_site(self, sets: Sets, shares: Floats, most: int | None) -> Iterator[_Part]:
+        """`sets` as each site receives them, in parts of about `most` entries.
 
-        Those in which a site hears only one UE, or serves none, are left out.
+        Those in which a site has a link to only one UE, or serves none, are left out.
         """
         links, firsts = self._by_ue
         degrees = np.diff(firsts)[sets.members]
@@ -160,7 +160,7 @@ class Coverage:
         task = site * (len(link) + 1) + (bounds[:-1] // most if most else 0)
         for first, last in pairwise([*np.flatnonzero(np.diff(task, prepend=-1)), len(task)]):
             span = slice(bounds[first], bounds[last])
-            heard = Sets(
+            local = Sets(
                 link[span] - self.starts[site[first]], bounds[first : last + 1] - span.start
             )
-            yield self.sites[site[first]], heard, entry[span], shares[link[span]]
+            yield self.sites[site[first]], local, entry[span], shares[link[span]]

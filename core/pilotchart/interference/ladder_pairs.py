@@ -1,7 +1,8 @@
-"""Pair errors from whole ladders, for a table that `pairs` would take too long to fill.
+"""Approximate pair errors, for a table that `pairs` would take too long to fill.
 
-It offers what `pairs` does. A ladder's entries are whole numbers, whose products sum without
-rounding, so here too a pair's result does not depend on the company in which it is computed.
+They are dot products of the links' `Ladder`s, and the functions are those of `pairs`. A ladder's
+entries are whole numbers, whose products sum without rounding, so here too a pair's result does not
+depend on which other pairs are computed with it.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""For kernels: what two UEs on given pilots cost each other, and tables of such costs."""
+"""For kernels: the cost of two UEs on given pilots, and tables of such costs.
+
+A lag is the difference of two cyclic shifts, from 0 to D − 1. Orthogonal pilots have D = 1.
+"""
 
 from typing import Any
 
@@ -23,7 +26,7 @@ def lag(shifts: Ints, period: int, first: Index, second: Index) -> Index:
 def pair_cost(
     mutual: Floats, layout: PilotLayout, ue: int, own: int, other: int, theirs: int
 ) -> np.float32:
-    """Of `ue` on the pilot `own` and `other` on the pilot `theirs`."""
+    """The cost of `ue` on the pilot `own` and `other` on `theirs`, from (n, D, n) `mutual`."""
     if layout.groups[own] != layout.groups[theirs]:
         return np.float32(0)
     return mutual[ue, lag(layout.shifts, layout.period, own, theirs), other]
@@ -33,7 +36,10 @@ def pair_cost(
 def add_holder(
     table: Floats, mutual: Floats, layout: PilotLayout, ue: Index, pilot: Index, sign: np.float32
 ) -> None:
-    """Add `sign` times what `ue` on `pilot` costs to each UE's (τ, n) `table` of costs."""
+    """Put `ue` on `pilot` in the (τ, n) `table` of each UE's cost on each pilot.
+
+    With a `sign` of −1, take it off.
+    """
     for met in range(layout.groups[pilot], len(table), layout.stride):
         between = lag(layout.shifts, layout.period, pilot, met)
         for other in range(table.shape[1]):

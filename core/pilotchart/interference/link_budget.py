@@ -1,4 +1,4 @@
-"""The SINR that each link is expected to bring at one site, before any pilots are known.
+"""The SINR that each link is expected to contribute at one site, before any pilots are known.
 
 It is the large-system limit of MMSE combining (Tse and Hanly, 1999), with a receiver that treats
 all directions alike. Powers are summed over the site's A antennas, in units of the noise on data.
@@ -44,7 +44,7 @@ class LinkBudget:
     gain: Floats
     """g = tr R."""
     known: Floats
-    """κ, the share of g that the estimate holds on a pilot of its own."""
+    """κ = 1 − NMSE, the share of g that the estimate holds without pilot contamination."""
     dimensions: Floats
     """d = (tr R)² / tr R², the number of directions that the link fills."""
     active: Floats

@@ -17,7 +17,7 @@ from pilotchart.ues.prepared_link import PreparedLink
 
 
 class PairProducts:
-    """Link i suffers about features[i]·features[j]·scales[i] from j. It stands for a PairTable.
+    """In place of a PairTable: link i's error from j is about features[i]·features[j]·scales[i].
 
     A link's features have D rows, which its cyclic shift rolls.
     """

@@ -1,4 +1,4 @@
-"""The pair errors at one site, as a table that joins and leaves keep up."""
+"""The pair errors at one site, as a table that is updated on each join and leave."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -46,13 +46,14 @@ class _Banked:
         return cls(solver, links, solver.bank_of(links))
 
     def kept_for(self, links: Links) -> "_Banked":
+        """This bank if it still holds nearly all of `links`, or else a new one of them."""
         loose = np.count_nonzero(_places(links, self.links) < 0)
         near = loose + abs(len(self.links) - len(links)) <= _LOOSE_LINKS
         near &= not loose or len(links) > _SMALL_BANK
         return self if near else _Banked.of(self.solver, links)
 
     def to_keep(self, interfering: Links) -> "_Banked":
-        """A small cell's layout would serve no later join, and is a fifth of its memory."""
+        """Without its layout in a small cell, where that helps no join and is a fifth of memory."""
         useless = not interfering and len(self.links) <= _SMALL_BANK
         return _Banked.of(self.solver, self.links) if useless else self
 
@@ -105,6 +106,7 @@ class PairTable:
         return cls(served, interfering, errors, (own.to_keep(interfering), other))
 
     def _updated(self, served: Links, interfering: Links, before: Ints) -> "PairTable":
+        """For new lists of links. `before` has each one's index in this table, or −1 if new."""
         count, (own, other) = len(served), self.banks
         errors = gathered(self.errors, before[:count].clip(0), before.clip(0))
         new, new_interfering = (
@@ -160,12 +162,14 @@ class TableCosts:
 
 
 def _places(links: Links, among: Links) -> Ints:
+    """The index of each of `links` in `among`, or −1."""
     place = dict(zip(among, range(len(among)), strict=True))
     return np.fromiter(map(place.get, links, repeat(-1)), np.int64, len(links))
 
 
 @kernel
 def gathered(pairs: Floats, rows: Ints, columns: Ints) -> Floats:
+    """pairs[rows][:, :, columns], in one pass."""
     part = np.empty((len(rows), pairs.shape[1], len(columns)), pairs.dtype)
     for row in range(len(rows)):
         for d in range(pairs.shape[1]):
@@ -176,7 +180,7 @@ def gathered(pairs: Floats, rows: Ints, columns: Ints) -> Floats:
 
 @kernel
 def _add_transpose(costs: Floats) -> None:
-    """Within the leading square, tile by tile to stay in the cache."""
+    """C += Cᵀ in the leading square, with lags negated. Tile by tile, to stay in the cache."""
     count, period = costs.shape[:2]
     for d in range(period):
         back = (period - d) % period

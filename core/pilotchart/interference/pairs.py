@@ -1,12 +1,12 @@
-"""The exact extra NMSE that one link suffers when just one other shares its pilot.
+"""Pair errors: the exact extra NMSE of one link when just one other UE contaminates its pilot.
 
-Scale both links' modes by √p, with p = λ/(λ+1), and let C hold their inner products, a row for
-each of the victim's. By the matrix inversion lemma, the victim's LMMSE error then grows by
-Σ p·diag((I − C·Cᴴ)⁻¹ − I) in units of the pilot noise, summed over the sectors.
+Scale both links' modes by √p, with p = λ/(λ+1), and let C hold their inner products, a row for each
+of the victim's. By the matrix inversion lemma, the victim's LMMSE error then grows by Σ p·diag((I −
+C·Cᴴ)⁻¹ − I) in units of the pilot noise, summed over the sectors.
 
-The matrices are too small to vectorise along a row, so pairs are solved abreast. A pair's result
-is the same to the last bit in whatever company it is computed, so a table that was kept up through
-joins equals a fresh one.
+The matrices are too small to vectorise along a row, so each SIMD lane solves another pair. A pair's
+result is the same to the last bit whichever pairs are computed with it, so a table that was updated
+through joins equals a fresh one.
 """
 
 from collections.abc import Sequence
@@ -49,17 +49,17 @@ class Bank:
     def __init__(self, modes: Sequence[Modes]) -> None:
         self.modes = modes
         self.real = all(one.real for one in modes)
-        self.loud = np.array([one.loud for one in modes], bool)
+        self.high_snr = np.array([one.high_snr for one in modes], bool)
         self._layouts: dict[tuple[type, bool], list[_Sector]] = {}
 
     @lazy
-    def loud_part(self) -> "Bank":
-        return Bank([one for one in self.modes if one.loud])
+    def high_snr_part(self) -> "Bank":
+        return Bank([one for one in self.modes if one.high_snr])
 
     @property
     def nbytes(self) -> int:
         own = sum(sector.vectors.nbytes for each in [*self._layouts.values()] for sector in each)
-        return own + (self.loud_part.nbytes if "loud_part" in vars(self) else 0)
+        return own + (self.high_snr_part.nbytes if "high_snr_part" in vars(self) else 0)
 
     def sectors(self, precision: type, real: bool) -> list[_Sector]:
         if (precision, real) not in self._layouts:
@@ -72,26 +72,26 @@ def bank_of(links: Sequence[PreparedLink]) -> Bank:
 
 
 def among(bank: Bank) -> Floats:
-    """(N, 1, N): entry [i, 0, j] is what i suffers from j."""
+    """(N, 1, N) pair errors: entry [i, 0, j] is the extra NMSE of link i from link j."""
     return between(bank, bank, True, True)[0]
 
 
 def between(ours: Bank, theirs: Bank, suffers: bool, causes: bool) -> tuple[Floats, Floats]:
-    """(n, 1, N) what ours suffer from theirs, and (N, 1, n) what theirs suffer, if wanted.
+    """Pair errors: (n, 1, N) of ours if `suffers`, and (N, 1, n) of theirs if `causes`.
 
     Lanes run along `theirs`, which should be the larger. All pairs are solved in single precision,
-    and those of two loud links again in double.
+    and those of two links of high SNR again in double.
     """
-    all_loud = ours.loud.all() and theirs.loud.all()
+    all_high = ours.high_snr.all() and theirs.high_snr.all()
     suffered, caused = _solved(
-        ours, theirs, np.float64 if all_loud else np.float32, suffers, causes
+        ours, theirs, np.float64 if all_high else np.float32, suffers, causes
     )
-    if ours.loud.any() and theirs.loud.any() and not all_loud:
-        loud = _solved(ours.loud_part, theirs.loud_part, np.float64, suffers, causes)
+    if ours.high_snr.any() and theirs.high_snr.any() and not all_high:
+        exact = _solved(ours.high_snr_part, theirs.high_snr_part, np.float64, suffers, causes)
         if suffers:
-            suffered[np.ix_(ours.loud, theirs.loud)] = loud[0]
+            suffered[np.ix_(ours.high_snr, theirs.high_snr)] = exact[0]
         if causes:
-            caused[np.ix_(theirs.loud, ours.loud)] = loud[1]
+            caused[np.ix_(theirs.high_snr, ours.high_snr)] = exact[1]
     return suffered[:, None], caused[:, None]
 
 

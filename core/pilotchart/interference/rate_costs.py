@@ -25,7 +25,7 @@ from pilotchart.support.arrays import Floats, Ints
 from pilotchart.ues.prepared import Prepared, each
 
 RATE_FLOOR = 0.01
-"""Stands where the NMSE's floor does: gains far under 1% of a UE's rate are not worth a move."""
+"""In place of the NMSE's floor: gains far under 1% of a UE's rate are not worth a move."""
 
 # The share of an error along a UE's own directions that the receiver cannot steer around.
 _SELF_NOISE = 0.4
@@ -96,7 +96,9 @@ class RateCosts:
         interfering, (weights, scale) = site.links[served:], losses.among_interfering()
         weights, unit = weights * factors[served:], budget.gain[-1] / interfering[-1].modes.power
         features = stacked(each(interfering, "features"))
-        return _Joined(costs, ProductCosts(features, scale * unit * weights, weights), served)
+        return _WithInterferers(
+            costs, ProductCosts(features, scale * unit * weights, weights), served
+        )
 
     @staticmethod
     def _of_served(site: SiteInterference, losses: "_Losses", factors: Floats) -> SiteCosts:
@@ -113,8 +115,8 @@ class RateCosts:
         return TableCosts(costs.reshape(served, 1, -1))
 
 
-class _Joined:
-    """The `costs` of a site's first `served` links, and those `among` the rest."""
+class _WithInterferers:
+    """A site's `costs` for pairs with a served link, plus those `among` the interfering links."""
 
     def __init__(self, costs: SiteCosts, among: SiteCosts, served: int) -> None:
         self._costs, self._among, self._served = costs, among, served
@@ -133,7 +135,7 @@ class _Joined:
 
 
 class _Losses:
-    """Of Σ u at one site, whose served UEs have the whole SINRs `sinr`, while a pair is active."""
+    """What an active pair takes from Σ u at one site. `sinr` is the served UEs' over all sites."""
 
     def __init__(self, budget: LinkBudget, sinr: Floats) -> None:
         self._budget, self._sinr, self._served = budget, sinr, len(sinr)

@@ -64,7 +64,7 @@ class SiteInterference:
 
     @lazy
     def errors(self) -> PairTable | PairProducts:
-        """What each served link suffers from each other link, in the best affordable form."""
+        """Each served link's pair error from each other link, in the best affordable form."""
         self._tables = {f: table for f, table in self._tables.items() if self._distances[f] < NEAR}
         if self._form != "products":
             return self._table(self._form, 1)
@@ -118,7 +118,7 @@ class SiteInterference:
         return next(form for form, distance in self._distances.items() if distance <= 0)
 
     def _table(self, form: Form, share: float) -> PairTable:
-        """Of that `share` of the links."""
+        """The table in `form` of the first `share` of the links, reusing the last one."""
         parts = self.links[: self.served], self.links[self.served :]
         served, interfering = (part[: math.ceil(share * len(part))] for part in parts)
         solver = pairs if form == "exact" else ladder_pairs

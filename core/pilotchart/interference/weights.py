@@ -46,7 +46,7 @@ class Weights:
         return cls(settings.activity if own_activity else None, settings.snr_db, share)
 
     def costs(self, ues: SiteUes, errors: PairTable | PairProducts) -> TableCosts | ProductCosts:
-        """A site's pair `errors`, each as a share of its victim's whole error, and weighed."""
+        """A site's pair costs: its `errors` times each link's share of its UE's gain, weighted."""
         victims, active = ues.members[: ues.served], self.activities(ues.members)
         traces = [link.trace for link in ues.links[: ues.served]]
         shares: Floats = np.divide(traces, each(victims, "trace"))
@@ -73,7 +73,7 @@ class Weights:
         return errors + np.float32(self.rate_share * _RATE_WEIGHT) * np.log1p(snr * errors)
 
     def _rate_factors(self, victims: Sequence[Prepared]) -> Floats:
-        """(victims,) the nearest to `_with_rate` that only scales each one's errors."""
+        """(victims,) factors on each one's errors that approximate `_with_rate` linearly."""
         if not self.rate_share:
             return np.ones(len(victims))
         factors = (1 + self._snr(victims)) ** (self.rate_share / 2)

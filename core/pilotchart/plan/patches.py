@@ -1,4 +1,4 @@
-"""Where in delay and direction a site hears each UE of a comb offset."""
+"""The delay-angle power spectrum of each UE of a comb offset, as one site receives it."""
 
 from typing import cast
 
@@ -15,7 +15,7 @@ from pilotchart.wideband.statistics import Statistics
 
 # A multiple of twice every comb's number of cyclic shifts.
 _COLUMNS = 144
-# A patch is a sender's strongest cells, which hold this share of its power.
+# A patch is a UE's strongest grid cells, which hold this share of its power.
 _SHARE = 0.85
 # More than this could not be told apart.
 _MOST_UES, _MOST_CELLS = 256, 1000
@@ -31,7 +31,7 @@ def patches_of(plan: Plan, pilot: int, site: str = SOLE_SITE) -> Patches:
         )
     if not 0 <= pilot < settings.pilots:
         raise InputError(f"there is no pilot {pilot}; they run from 0 to {settings.pilots - 1}")
-    heard = {
+    links = {
         name: cast(WidebandLink, plan.population.by_id[name].links[site])
         for name, held in plan.pilots.items()
         if layout.groups[held] == layout.groups[pilot] and site in plan.ues[name].links
@@ -42,8 +42,8 @@ def patches_of(plan: Plan, pilot: int, site: str = SOLE_SITE) -> Patches:
     # The grid starts half a shift early, so that the patches of shift 0 stay whole.
     zeros = [(step // 2 - shift * step) % _COLUMNS for shift in range(band.cyclic_shifts)]
     patches = []
-    for name in sorted(heard, key=lambda name: (-heard[name].gain, name))[:_MOST_UES]:
-        powers = _powers(heard[name].statistics, width, beams)
+    for name in sorted(links, key=lambda name: (-links[name].gain, name))[:_MOST_UES]:
+        powers = _powers(links[name].statistics, width, beams)
         delays, rows = _strongest(powers)
         for shift in band.port_shifts(int(layout.shifts[plan.pilots[name]])) if len(rows) else ():
             patch = Patch(
@@ -59,7 +59,7 @@ def patches_of(plan: Plan, pilot: int, site: str = SOLE_SITE) -> Patches:
         shift_columns=zeros,
         sectors=array.sectors,
         beams=beams,
-        ues=len(heard),
+        ues=len(links),
         patches=sorted(patches, key=lambda one: (zeros[one.cyclic_shift], one.rows[0], one.id)),
     )
 

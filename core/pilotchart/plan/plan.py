@@ -20,7 +20,7 @@ from pilotchart.interference.sets import Sets, groups
 from pilotchart.plan.memory import held_bytes
 from pilotchart.plan.warnings import doubts
 from pilotchart.quality.nmse import Nmse, exact_errors, some_of
-from pilotchart.quality.uplink import Uplink, heard_from, simulate_uplink
+from pilotchart.quality.uplink import Uplink, simulate_uplink, site_links
 from pilotchart.settings import NetworkMethod, PlanSettings
 from pilotchart.support import overlay
 from pilotchart.support.arrays import Complexes, Floats, Ints
@@ -73,9 +73,9 @@ class Plan:
                     f"UE {name!r} has no serving site, so it is another network's; "
                     "give the `pilot` that it sends, or name a site that serves it"
                 )
-        told = {name: ue.pilot for name, ue in ues.items() if ue.pilot is not None}
-        plain = {name: replace(ue, pilot=None) if name in told else ue for name, ue in ues.items()}
-        return self.synced(plain, told)
+        given = {name: ue.pilot for name, ue in ues.items() if ue.pilot is not None}
+        plain = {name: replace(ue, pilot=None) if name in given else ue for name, ue in ues.items()}
+        return self.synced(plain, given)
 
     @single_blas
     def put(
@@ -156,7 +156,9 @@ class Plan:
                 f"a {self.settings.noun} has no method {method!r}; choose from {', '.join(known)}"
             )
         current = self._array()
-        return self._holding(reassigned(self.population, method, current, self._pins(), max_moves))
+        return self._with_pilots(
+            reassigned(self.population, method, current, self._pins(), max_moves)
+        )
 
     @single_blas
     def merged(
@@ -184,7 +186,7 @@ class Plan:
             target = adopted(population, present, target, pins, max_moves)
         elif max_moves is not None and moved(target, present) > max_moves:
             target = repair(population, present, pins, max_moves)
-        return self._holding(target)
+        return self._with_pilots(target)
 
     @single_blas
     def warm(self) -> None:
@@ -227,7 +229,7 @@ class Plan:
     ) -> Uplink:
         """Rates of `active` by Monte Carlo, in its order. `pilots` overrides those it names."""
         members, tried = self._members(active), self.trying(pilots)
-        sites = heard_from(members, [tried.serving[name] for name in active])
+        sites = site_links(members, [tried.serving[name] for name in active])
         held = [tried.pilots[name] for name in active]
         return simulate_uplink(sites, held, self.settings, realizations)
 
@@ -268,8 +270,8 @@ class Plan:
         """The paper's objective (14): δ summed over the pairs of `ids` that share a pilot."""
         ids = self.population.ids if ids is None else ids
         members, held = self._members(ids), self.trying(pilots)._array()[self._rows(ids)]
-        sharers = ([members[ue] for ue in group] for group in groups(held) if len(group) > 1)
-        return float(sum(similarity_of(group).pair_sum() for group in sharers))
+        co_pilot = ([members[ue] for ue in group] for group in groups(held) if len(group) > 1)
+        return float(sum(similarity_of(group).pair_sum() for group in co_pilot))
 
     def warnings(self, ids: Iterable[str] | None = None) -> list[str]:
         """What makes the quality figures of `ids`, or of the whole plan, doubtful."""
@@ -298,19 +300,22 @@ class Plan:
         budget: int | None,
         sites: Collection[str],
         changed: Collection[str] = (),
-        told: Collection[str] = (),
+        given: Collection[str] = (),
     ) -> "Plan":
-        """After `changed` came or went at `sites`. They move for free, but for the `told`."""
+        """Repaired after `changed` came or went at `sites`, moving at most `budget` others.
+
+        The UEs in `given` said which pilot they have, and keep it.
+        """
         if budget is None:
-            method, pins = self.settings.method, self._pins(told)
-            return self._holding(reassigned(self.population, method, self._array(), pins, None))
-        near = Plan(self.settings, self.population.around(sites, [*changed, *told]), self.pilots)
+            method, pins = self.settings.method, self._pins(given)
+            return self._with_pilots(reassigned(self.population, method, self._array(), pins, None))
+        near = Plan(self.settings, self.population.around(sites, [*changed, *given]), self.pilots)
         free = near.population.mask(changed)
-        repaired = repair(near.population, near._array(), near._pins(told), budget, free, sites)
+        repaired = repair(near.population, near._array(), near._pins(given), budget, free, sites)
         return self.synced(pilots=near._moves(repaired))
 
     def _kept_up(self, earlier: "Plan | None") -> "Plan":
-        """Spread the work of a growing plan over its changes, so that none of them stalls."""
+        """Update the pair errors of the sites changed since `earlier`, so that no change stalls."""
         for id, site in self.population.sites.items():
             if earlier is None or (site is not earlier.population.sites.get(id) and site.live):
                 site.keep_up()
@@ -323,7 +328,8 @@ class Plan:
         errors = self.population.expected(pilots, max(_SAMPLES, for_each))
         return some_of(errors, self.population.rows_of(self.ues))
 
-    def _holding(self, pilots: Ints) -> "Plan":
+    def _with_pilots(self, pilots: Ints) -> "Plan":
+        """With (N,) `pilots`, in the population's order."""
         return self.synced(pilots=self._moves(pilots))
 
     def _moves(self, pilots: Ints) -> dict[str, int]:
@@ -340,7 +346,7 @@ class Plan:
         return np.fromiter(overlay.picked(self.pilots, ids, -1), np.int64, len(ids))
 
     def _pins(self, also: Collection[str] = ()) -> Ints:
-        """The same for the pinned UEs and those `also` named, and −1 for the rest."""
+        """As `_array` for the pinned UEs and those `also` named, and −1 for the rest."""
         return np.where(self.population.mask([*self.population.pinned, *also]), self._held, -1)
 
     def _sites_of(self, ids: Iterable[str]) -> set[str]:

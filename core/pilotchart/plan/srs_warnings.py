@@ -10,7 +10,7 @@ FLAT_RATES = (
     "the rates and `symbol_mse` are those of flat channels and orthogonal pilots; only the NMSE "
     "counts delays and the leakage between cyclic shifts"
 )
-# Of a link's power. Less than this beyond the comb's range changes no estimate.
+# Less than this share of a link's power beyond the comb's range changes no estimate.
 _WORTH_A_WARNING = 1e-3
 
 

@@ -16,7 +16,7 @@ from pilotchart.ues.link import Geometry, from_covariances
 from pilotchart.ues.ue import UE
 
 # An SNR at which pairs are solved in double precision.
-_LOUD_DB = 60
+_HIGH_SNR_DB = 60
 _WIDEBAND = Srs(comb=2, subcarrier_spacing_khz=30)
 
 
@@ -33,8 +33,8 @@ def warm_up() -> None:
 
 def _other_precisions() -> None:
     unfolded(folded(np.eye(2, dtype=complex)[None]), 2)
-    _plan(symmetric=False, count=4, snr_db=_LOUD_DB).rebuilt("random").expected()
-    for snr_db in (10, _LOUD_DB):
+    _plan(symmetric=False, count=4, snr_db=_HIGH_SNR_DB).rebuilt("random").expected()
+    for snr_db in (10, _HIGH_SNR_DB):
         symbol = _plan(symmetric=True, count=4, snr_db=snr_db, srs=_WIDEBAND).rebuilt()
         estimator_for(symbol, ["0"], None).estimates(np.ones((_WIDEBAND.tones, 1, 4)))
 

@@ -1,1 +1,1 @@
-"""What an assignment costs in estimation error and rate."""
+"""How good an assignment is: the estimation error under pilot contamination, and the rate."""

@@ -1,7 +1,8 @@
-"""Two models of who is active, and the collisions to evaluate under each.
+"""Two models of which UEs are active, and the collisions to evaluate under each.
 
-A model sorts the collisions that can happen on a pilot into strata. It lists all of a stratum that
-has few, samples the others, and knows each one's expected sum of pair errors exactly.
+A collision is a set of co-pilot UEs that are active at once. For stratified sampling, a model sorts
+the possible collisions into strata. It lists all of a stratum that has few, samples the others, and
+knows each one's expected sum of pair errors exactly.
 """
 
 import math
@@ -27,8 +28,8 @@ _COLLISIONS_A_UE = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
-    """What a model is asked about the `groups` of two or more UEs that share a pilot."""
+class PilotGroups:
+    """The `groups` of two or more co-pilot UEs, and what a model needs to sample collisions."""
 
     groups: Sequence[Ints]
     pair_sums: Callable[[Floats | None], Floats]
@@ -73,29 +74,30 @@ class FixedCount:
         """How many collisions to sample so that each of `count` UEs on `pilots` is in some."""
         return min(count, round(_COLLISIONS_A_UE * pilots * self.count / max(self.active, 1)))
 
-    def strata(self, asked: Question) -> Iterator[Stratum]:
+    def strata(self, shared: PilotGroups) -> Iterator[Stratum]:
         """One for each size of collision."""
-        sizes = np.array([len(group) for group in asked.groups])
+        sizes = np.array([len(group) for group in shared.groups])
         filled = np.arange(sizes.max()) < sizes[:, None]
         padded = np.zeros(filled.shape, np.int64)
-        padded[filled] = members = np.concatenate(asked.groups)
+        padded[filled] = members = np.concatenate(shared.groups)
         colliding = np.arange(min(sizes.max(), self.active) + 1)
         chances = hypergeometric(self.count, self.active, sizes[:, None], colliding)
         pairs = chances * colliding * (colliding - 1)
         importance = pairs.sum(0) * (pairs > _RARE * pairs.sum(1, keepdims=True)).any(0)
         # With all active there is one set a pilot, and no reason to settle for the table.
-        tabled = asked.exact_pairs and self.active < self.count
+        tabled = shared.exact_pairs and self.active < self.count
         sampled = importance * (colliding > (2 if tabled else 1))
         if sampled.any():
-            sampled *= asked.samples(np.average(colliding, weights=sampled)) / sampled.sum()
-        pair_sums, rng = asked.pair_sums(None), np.random.default_rng(0)
+            sampled *= shared.samples(np.average(colliding, weights=sampled)) / sampled.sum()
+        pair_sums, rng = shared.pair_sums(None), np.random.default_rng(0)
         for size in np.flatnonzero(importance).tolist():
             errors = np.zeros(self.count, np.float32)
             both_active = pairs[:, size] / (sizes * (sizes - 1))
             errors[members] = np.repeat(both_active, sizes) * pair_sums[members]
             if sampled[size]:
                 yield Stratum(
-                    errors, *_of_size(padded, sizes, chances[:, size], size, sampled[size], rng)
+                    errors,
+                    *_sets_of_size(padded, sizes, chances[:, size], size, sampled[size], rng),
                 )
             else:
                 yield Stratum(errors)
@@ -120,23 +122,23 @@ class Independent:
         """How many collisions to sample so that each of `count` UEs is in enough of them."""
         return max(count, min(_SAMPLES_A_UE * count, _MOST_SAMPLES))
 
-    def strata(self, asked: Question) -> Iterator[Stratum]:
+    def strata(self, shared: PilotGroups) -> Iterator[Stratum]:
         """Collisions of two, where the pair errors are exact, and all the larger ones."""
         chances = self.chances.clip(max=_NEARLY_CERTAIN)
-        errors, least = chances * asked.pair_sums(chances), 2
-        if asked.exact_pairs:
+        errors, least = chances * shared.pair_sums(chances), 2
+        if shared.exact_pairs:
             # Just i and j are active with the chance that none is, times the odds of both.
             odds, none = chances / (1 - chances), np.zeros(len(chances))
-            for group in asked.groups:
+            for group in shared.groups:
                 none[group] = np.prod(1 - chances[group])
-            of_two = none * odds * asked.pair_sums(odds)
+            of_two = none * odds * shared.pair_sums(odds)
             yield Stratum(of_two)
             errors, least = errors - of_two, 3
-        groups = [group for group in asked.groups if len(group) >= least]
+        groups = [group for group in shared.groups if len(group) >= least]
         if groups:
             mean = np.mean([chances[group].sum() for group in groups])
             yield Stratum(
-                errors, *_at_least(groups, chances, least, asked.samples(max(mean, least)))
+                errors, *_sets_of_at_least(groups, chances, least, shared.samples(max(mean, least)))
             )
 
 
@@ -153,24 +155,28 @@ def hypergeometric(count: int, active: int, size: Ints, drawn: Ints) -> Floats:
     return np.exp(ways - log_choose(count, active))
 
 
-def _of_size(
+def _sets_of_size(
     padded: Ints, sizes: Ints, chances: Floats, size: int, samples: float, rng: np.random.Generator
 ) -> tuple[list[Ints], Floats]:
-    """Sets of `size` UEs that share a pilot, and the probability that each stands for."""
+    """Sets of `size` co-pilot UEs, all or a sample, and the probability that each stands for.
+
+    Row g of `padded` has the sizes[g] UEs of one pilot, of which exactly `size` are active with the
+    probability chances[g].
+    """
     possible = np.flatnonzero(chances)
     ways = [math.comb(n, size) for n in sizes[possible].tolist()]
     if sum(ways) <= max(2 * samples, len(ways)):
         sets = [s for g in possible for s in combinations(padded[g, : sizes[g]], size)]
         return list(np.array(sets)), np.repeat(chances[possible] / ways, ways)
     number = math.ceil(samples)
-    chosen = possible[_evenly(chances[possible], number, rng)]
+    chosen = possible[_systematic_sample(chances[possible], number, rng)]
     keys = rng.random((number, padded.shape[1]))
     keys += np.arange(padded.shape[1]) >= sizes[chosen, None]
     drawn = padded[chosen[:, None], np.argpartition(keys, size - 1, axis=1)[:, :size]]
     return list(drawn), np.full(number, chances.sum() / number)
 
 
-def _at_least(
+def _sets_of_at_least(
     groups: Sequence[Ints], chances: Floats, least: int, samples: float
 ) -> tuple[list[Ints], Floats]:
     """Sets of `least` or more independently active UEs of a group, and what each stands for."""
@@ -182,12 +188,12 @@ def _at_least(
             sets += [group[mask] for mask in masks]
             weights.append(np.where(masks, chances[group], 1 - chances[group]).prod(1))
         return sets, np.concatenate(weights)
-    drawn, stand_for = _around_each_ue(groups, chances, math.ceil(samples))
+    drawn, stand_for = _importance_sample(groups, chances, math.ceil(samples))
     kept = [k for k, one in enumerate(drawn) if len(one) >= least]
     return [drawn[k] for k in kept], stand_for[kept]
 
 
-def _around_each_ue(
+def _importance_sample(
     groups: Sequence[Ints], chances: Floats, number: int
 ) -> tuple[list[Ints], Floats]:
     """`number` collisions by importance sampling, so that a seldom active UE is in some too.
@@ -203,7 +209,7 @@ def _around_each_ue(
     # Some draws serve the mean over all UEs, and the rest the UEs that would be missed.
     for_mean, for_quiet = own * others, 1 - own
     draws = number * (for_mean / for_mean.sum() + 3 * for_quiet / for_quiet.sum()) / 4
-    density, anchors = draws / (own * others), _evenly(draws, number, rng)
+    density, anchors = draws / (own * others), _systematic_sample(draws, number, rng)
     starts, sets, weights = np.cumsum([0, *sizes]), [], []
     for g in np.unique(group_of[anchors]):
         span = slice(starts[g], starts[g + 1])
@@ -218,7 +224,7 @@ def _around_each_ue(
     return sets, np.concatenate(weights)
 
 
-def _evenly(weights: Floats, number: int, rng: np.random.Generator) -> Ints:
+def _systematic_sample(weights: Floats, number: int, rng: np.random.Generator) -> Ints:
     """`number` choices in proportion to `weights`, by systematic sampling."""
     marks = (np.arange(number) + rng.random()) / number * weights.sum()
     return np.searchsorted(np.cumsum(weights)[:-1], marks)

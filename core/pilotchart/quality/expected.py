@@ -8,7 +8,7 @@ import numpy as np
 
 from pilotchart.interference.coverage import Coverage
 from pilotchart.interference.sets import Sets, groups, summed
-from pilotchart.quality.activity import Activity, Independent, Question
+from pilotchart.quality.activity import Activity, Independent, PilotGroups
 from pilotchart.quality.nmse import Nmse, of_ues
 from pilotchart.srs.layout import PilotLayout
 from pilotchart.support.arrays import Bools, Floats, Ints
@@ -47,22 +47,24 @@ def _excess(
     shares: Floats,
     samples: int,
 ) -> Floats:
-    """(N,) expectation of what sharing adds to each UE's NMSE, counting 0 when it is silent."""
+    """(N,) expected NMSE that pilot contamination adds to each UE, counting 0 when silent."""
     shared = [group for group in groups(layout.groups[pilots]) if len(group) > 1]
     count, shifts = len(pilots), layout.shifts[pilots]
     excess = np.zeros(count)
     if not shared:
         return excess
-    sharers = Sets.of(shared)
+    co_pilot = Sets.of(shared)
 
     def pair_sums(weights: Floats | None) -> Floats:
-        return summed(sharers.members, coverage.pair_sums(sharers, shares, shifts, weights), count)
+        return summed(
+            co_pilot.members, coverage.pair_sums(co_pilot, shares, shifts, weights), count
+        )
 
     def affordable(size: float) -> float:
         least = _WIDEBAND_SAMPLES_A_UE * count / size if coverage.wideband else 0
         return max(samples * min(1, _WORK_A_SAMPLE / coverage.work(size)), least)
 
-    strata = list(activity.strata(Question(shared, pair_sums, coverage.exact, affordable)))
+    strata = list(activity.strata(PilotGroups(shared, pair_sums, coverage.exact, affordable)))
     sets = Sets.of([one for stratum in strata for one in stratum.sets])
     true, paired = coverage.excess(sets, shares, shifts), coverage.pair_sums(sets, shares, shifts)
     first = 0
@@ -71,12 +73,12 @@ def _excess(
         span, weights = slice(bounds[0], bounds[-1]), np.repeat(stratum.weights, np.diff(bounds))
         sampled = (summed(sets.members[span], weights * x[span], count) for x in (true, paired))
         known = stratum.pair_errors
-        excess += _calibrated(known, *sampled) if len(weights) else known
+        excess += _ratio_estimate(known, *sampled) if len(weights) else known
         first += len(stratum.sets)
     return excess.clip(0)
 
 
-def _calibrated(known: Floats, true: Floats, paired: Floats) -> Floats:
+def _ratio_estimate(known: Floats, true: Floats, paired: Floats) -> Floats:
     """Each UE's `known` expectation of pair errors, times its sampled ratio `true` / `paired`.
 
     All are (N,). Where the samples missed much of a UE's pair errors, the ratio of all UEs stands

@@ -23,8 +23,9 @@ class Nmse:
     per_ue: Floats
     """Each UE's own NMSE. A foreign UE has NaN, and counts in no average."""
     alone: Floats
-    """The same on a pilot of its own."""
+    """The same without pilot contamination."""
     gains: Floats
+    """tr R, summed over its serving sites."""
     chances: Floats
     """What each UE weighs in the averages: its own chance of being active, where UEs have one."""
 
@@ -58,7 +59,7 @@ def some_of(errors: Nmse, rows: Ints) -> Nmse:
 
 
 def of_ues(errors: Floats, alone: Floats, gains: Floats, chances: Floats) -> Nmse:
-    """From (N,) arrays, in which the UEs with no gain at a serving site are foreign."""
+    """An `Nmse` from (N,) arrays, in which the UEs with no gain at a serving site are foreign."""
     alone = np.where(gains > 0, alone, np.nan)
     # Sharing cannot help, nor leave more than the whole channel unknown; rounding says it can.
     return Nmse(errors.clip(alone, np.maximum(alone, 1)), alone, gains, chances * (gains > 0))
@@ -73,13 +74,13 @@ def exact_errors(
     serves those UEs.
     """
     links = each(members, "links")
-    heard: dict[tuple[str, int], list[int]] = defaultdict(list)
+    co_pilot: dict[tuple[str, int], list[int]] = defaultdict(list)
     for ue, group in enumerate(layout.groups[pilots].tolist()):
         for site in links[ue]:
-            heard[site, group].append(ue)
+            co_pilot[site, group].append(ue)
 
     def evaluate(key: tuple[str, int]) -> list[tuple[float, ...]]:
-        site, ues = key[0], heard[key]
+        site, ues = key[0], co_pilot[key]
         wanted = [place for place, ue in enumerate(ues) if site in serving[ue]]
         there = [links[ue][site] for ue in ues]
         found = (
@@ -90,7 +91,7 @@ def exact_errors(
             for k, error in zip(wanted, found, strict=True)
         ]
 
-    rows = np.reshape([row for part in in_parallel(evaluate, heard) for row in part], (-1, 4))
+    rows = np.reshape([row for part in in_parallel(evaluate, co_pilot) for row in part], (-1, 4))
     owners, traces = rows[:, 0].astype(int), rows[:, 1]
     gains = summed(owners, traces, len(members))
     shares = traces / gains[owners]

@@ -1,7 +1,7 @@
 """What the sites compute: LMMSE channel estimates and the robust MMSE receiver.
 
 Equation numbers are those of Ribeiro et al. (2022). Powers are linear, in units of a UE's transmit
-power. K counts the UEs that are heard, and T the data symbols.
+power. K counts the UEs received, and T the data symbols.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.linalg.blas import zherk, ztrsm
 
 from pilotchart.support.arrays import Complexes, Floats, Ints
 
-# Of the received power. Under it, rounding could make a covariance plus noise indefinite.
+# Relative to the received power. Under it, rounding could make a covariance plus noise indefinite.
 _LEAST_NOISE = 1e-13
 
 

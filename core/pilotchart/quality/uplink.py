@@ -25,7 +25,7 @@ from pilotchart.ues.prepared import Prepared, each
 _DATA_SYMBOLS = 8
 # Complex numbers in the largest array of a batch of draws, and in all that its sites keep.
 _BATCH_SIZE, _KEPT_SIZE = 1 << 18, 1 << 22
-# Of a UE's power. Lets Cholesky through a singular covariance, and is under any resolvable noise.
+# Diagonal loading, relative to a UE's power: enough for Cholesky, and under any resolvable noise.
 _JITTER = 1e-14
 
 
@@ -45,37 +45,37 @@ class Uplink:
         return float(np.nansum(self.rate))
 
 
-class Heard(NamedTuple):
-    """The k active UEs that one site hears."""
+class SiteLinks(NamedTuple):
+    """One site's links to k active UEs, served or interfering."""
 
     ues: Ints
-    """(k,) their places among all that are active, ascending."""
+    """(k,) their indices among all that are active, ascending."""
     served: Ints
-    """The same for those of them that it serves."""
+    """The indices of those that it serves."""
     covariances: Complexes | Sequence[Complexes]
     """(k, S, M, M), after any power control."""
 
 
-def heard_from(members: Sequence[Prepared], serving: Sequence[Sequence[str]]) -> list[Heard]:
-    """What each site that is `serving` any of `members` hears, when just they are active."""
-    links, heard, served = each(members, "links"), defaultdict(list), defaultdict(list)
+def site_links(members: Sequence[Prepared], serving: Sequence[Sequence[str]]) -> list[SiteLinks]:
+    """The links of each site that is `serving` any of `members`, when just they are active."""
+    links, linked, served = each(members, "links"), defaultdict(list), defaultdict(list)
     for ue, sites in enumerate(serving):
         for site in links[ue]:
-            heard[site].append(ue)
+            linked[site].append(ue)
         for site in sites:
             served[site].append(ue)
     return [
-        Heard(
-            np.array(heard[site]),
+        SiteLinks(
+            np.array(linked[site]),
             np.array(served[site]),
-            [semidefinite(links[ue][site]) for ue in heard[site]],
+            [semidefinite(links[ue][site]) for ue in linked[site]],
         )
         for site in sorted(served)
     ]
 
 
 def simulate_uplink(
-    sites: Sequence[Heard] | Complexes,
+    sites: Sequence[SiteLinks] | Complexes,
     pilots: ArrayLike,
     settings: PlanSettings,
     realizations: int,
@@ -87,7 +87,7 @@ def simulate_uplink(
     """Simulate `realizations` coherence blocks in which K UEs on (K,) `pilots` send at once.
 
     (K, S, M, M) covariances stand for one site that serves all. In each block the channels are
-    drawn afresh, and each site estimates all that it hears by LMMSE from the received pilots.
+    drawn afresh, and each site estimates all its links by LMMSE from the received pilots.
     Eight QPSK symbols a UE are then detected from the antennas of all its serving sites, by the
     MMSE receiver that knows every estimate there and counts their errors as noise.
 
@@ -96,32 +96,36 @@ def simulate_uplink(
     `noise_free` drops the noise on pilots and data to the least that can be resolved, 130 dB
     under the received power; no SNR is simulated beyond that.
     """
-    held = np.asarray(pilots)
+    assigned = np.asarray(pilots)
     if isinstance(sites, np.ndarray):
-        if sites.ndim != 4 or held.shape != sites.shape[:1]:
+        if sites.ndim != 4 or assigned.shape != sites.shape[:1]:
             raise InputError(
-                f"covariances {sites.shape} and pilots {held.shape} do not match; "
+                f"covariances {sites.shape} and pilots {assigned.shape} do not match; "
                 "give UEs × sectors × antennas × antennas, and one pilot a UE"
             )
-        sites = [Heard(np.arange(len(held)), np.arange(len(held)), sites)] if len(held) else []
+        sites = (
+            [SiteLinks(np.arange(len(assigned)), np.arange(len(assigned)), sites)]
+            if len(assigned)
+            else []
+        )
     if realizations < 1:
         raise InputError(f"realizations is {realizations}; ask for at least 1")
     noise, pilot_noise = (
         (0, 0) if noise_free else (10 ** (-settings.snr_db / 10), settings.pilot_noise)
     )
-    parts, totals = _cooperating(sites), np.full((3, len(held)), np.nan)
+    parts, totals = _cooperating_groups(sites), np.full((3, len(assigned)), np.nan)
     streams = np.random.default_rng(settings.seed if seed is None else seed).spawn(3 * len(parts))
 
     def simulate(number: int) -> None:
-        part = [_Site(heard, held, noise, pilot_noise, perfect_csi) for heard in parts[number]]
-        served, sums = _simulated(part, realizations, *streams[3 * number : 3 * number + 3])
+        part = [_Site(links, assigned, noise, pilot_noise, perfect_csi) for links in parts[number]]
+        served, sums = _simulate_sites(part, realizations, *streams[3 * number : 3 * number + 3])
         totals[:, served] = sums
 
     in_parallel(simulate, range(len(parts)))
     return Uplink(*totals / realizations)
 
 
-def _cooperating(sites: Sequence[Heard]) -> list[list[Heard]]:
+def _cooperating_groups(sites: Sequence[SiteLinks]) -> list[list[SiteLinks]]:
     """The sites in groups that serve no UE together, and so can be simulated apart."""
     joined = DisjointSet(range(len(sites)))
     for serving in _served_by(sites):
@@ -130,7 +134,7 @@ def _cooperating(sites: Sequence[Heard]) -> list[list[Heard]]:
     return [[sites[site] for site in part] for part in sorted(map(sorted, joined.subsets()))]
 
 
-def _served_by(sites: Sequence["Heard | _Site"]) -> Mapping[tuple[int, ...], list[int]]:
+def _served_by(sites: Sequence["SiteLinks | _Site"]) -> Mapping[tuple[int, ...], list[int]]:
     """For each set of places in `sites`, the UEs that just those serve, ascending."""
     serving, served = defaultdict(list), defaultdict(list)
     for place, site in enumerate(sites):
@@ -142,14 +146,14 @@ def _served_by(sites: Sequence["Heard | _Site"]) -> Mapping[tuple[int, ...], lis
 
 
 class _Site:
-    """What a site prepares once, and what it makes of each batch of draws."""
+    """One site's estimator and whitening filter, prepared once for all batches of draws."""
 
     def __init__(
-        self, heard: Heard, pilots: Ints, noise: float, pilot_noise: float, perfect_csi: bool
+        self, links: SiteLinks, pilots: Ints, noise: float, pilot_noise: float, perfect_csi: bool
     ) -> None:
-        self.ues, self.served = heard.ues, heard.served
+        self.ues, self.served = links.ues, links.served
         self._groups = np.unique(pilots[self.ues], return_inverse=True)[1]
-        covariances, self._roots = _factored(heard.covariances)
+        covariances, self._roots = _with_square_roots(links.covariances)
         self.antennas = math.prod(covariances.shape[1:3])
         gains = np.einsum("ksii->k", covariances).real
         self._own = np.searchsorted(self.ues, self.served)
@@ -173,7 +177,7 @@ class _Site:
         (fading_rng, pilot_rng, data_rng), (draws, ues, _) = streams, sent.shape
         estimates = channels = self._roots @ _gaussian(fading_rng, (*self._roots.shape[:3], draws))
         if self._filters is not None:
-            despread = _heard_pilots(channels, self._groups, self._pilot_noise, pilot_rng)
+            despread = _despread_pilots(channels, self._groups, self._pilot_noise, pilot_rng)
             estimates = self._filters @ despread
         received = np.ascontiguousarray(channels.reshape(ues, -1, draws).T) @ sent
         received += math.sqrt(self._noise) * _gaussian(data_rng, received.shape)
@@ -187,61 +191,61 @@ class _Site:
 
 
 class _Combiner:
-    """The antennas of some sites together, for the `served` UEs that have just those."""
+    """MMSE combining over some sites' antennas, for the UEs that exactly those sites serve."""
 
     def __init__(self, sites: Sequence[_Site], places: Sequence[int], served: list[int]) -> None:
         self.places, self.served = places, served
-        self._heard = np.unique(np.concatenate([sites[place].ues for place in places]))
-        self._columns = [np.searchsorted(self._heard, sites[place].ues) for place in places]
+        self._linked = np.unique(np.concatenate([sites[place].ues for place in places]))
+        self._columns = [np.searchsorted(self._linked, sites[place].ues) for place in places]
         self._rows = np.cumsum([0, *(sites[place].antennas for place in places)])
-        self.size = int(self._rows[-1]) * max(len(self._heard), _DATA_SYMBOLS)
+        self.size = int(self._rows[-1]) * max(len(self._linked), _DATA_SYMBOLS)
 
     def detect(
         self, estimates: Sequence[Complexes], received: Sequence[Complexes], draws: slice
     ) -> tuple[Floats, Complexes]:
-        """`receiver.detect`, in some `draws`. A site that does not hear a UE adds zeros."""
+        """`receiver.detect`, in some `draws`. A site with no link to a UE adds zeros."""
         stacked = estimates[self.places[0]][draws]
         if len(self.places) > 1:
-            stacked = np.zeros((len(stacked), self._rows[-1], len(self._heard)), complex)
+            stacked = np.zeros((len(stacked), self._rows[-1], len(self._linked)), complex)
             for k, place in enumerate(self.places):
                 rows = slice(*self._rows[k : k + 2])
                 stacked[:, rows, self._columns[k]] = estimates[place][draws]
         data = np.concatenate([received[place][draws] for place in self.places], axis=1)
-        return detect(stacked, data, np.searchsorted(self._heard, self.served))
+        return detect(stacked, data, np.searchsorted(self._linked, self.served))
 
 
-def _simulated(
+def _simulate_sites(
     sites: Sequence[_Site], realizations: int, *streams: np.random.Generator
 ) -> tuple[Ints, Floats]:
     """The n UEs that `sites` serve, and (3, n) the fields of `Uplink`, summed over the draws."""
-    heard = np.unique(np.concatenate([site.ues for site in sites]))
+    linked = np.unique(np.concatenate([site.ues for site in sites]))
     combiners = [_Combiner(sites, *each) for each in _served_by(sites).items()]
     sizes = [site.antennas * max(len(site.ues), _DATA_SYMBOLS) for site in sites]
     batch = max(1, min(_BATCH_SIZE // max(sizes), _KEPT_SIZE // sum(sizes)))
-    totals, gains = np.zeros((3, len(heard))), np.zeros(len(heard))
+    totals, gains = np.zeros((3, len(linked))), np.zeros(len(linked))
     for site in sites:
-        gains[np.searchsorted(heard, site.served)] += site.gains
+        gains[np.searchsorted(linked, site.served)] += site.gains
     for start in range(0, realizations, batch):
-        shape = min(batch, realizations - start), len(heard), _DATA_SYMBOLS
+        shape = min(batch, realizations - start), len(linked), _DATA_SYMBOLS
         sent = np.exp(0.5j * np.pi * (streams[-1].integers(4, size=shape) + 0.5))
         estimates, received, errors = zip(
-            *[site.receive(sent[:, np.searchsorted(heard, site.ues)], *streams) for site in sites],
+            *[site.receive(sent[:, np.searchsorted(linked, site.ues)], *streams) for site in sites],
             strict=True,
         )
         for site, error in zip(sites, errors, strict=True):
-            own = np.searchsorted(heard, site.served)
+            own = np.searchsorted(linked, site.served)
             totals[2, own] += error / gains[own]
         for combiner in combiners:
-            own, step = np.searchsorted(heard, combiner.served), _BATCH_SIZE // combiner.size or 1
+            own, step = np.searchsorted(linked, combiner.served), _BATCH_SIZE // combiner.size or 1
             for draws in (slice(first, first + step) for first in range(0, len(sent), step)):
                 sinr, symbols = combiner.detect(estimates, received, draws)
                 totals[0, own] += np.log1p(sinr).sum(0) / math.log(2)
                 totals[1, own] += (np.abs(symbols - sent[draws, own]) ** 2).mean(2).sum(0)
     served = np.flatnonzero(gains)
-    return heard[served], totals[:, served]
+    return linked[served], totals[:, served]
 
 
-def _factored(covariances: Complexes | Sequence[Complexes]) -> tuple[Complexes, Complexes]:
+def _with_square_roots(covariances: Complexes | Sequence[Complexes]) -> tuple[Complexes, Complexes]:
     """The covariances with rounding's negative eigenvalues removed, and roots A with A·Aᴴ = R."""
     mended = np.array(covariances, complex)
     roots = np.empty_like(mended)
@@ -259,7 +263,7 @@ def _factored(covariances: Complexes | Sequence[Complexes]) -> tuple[Complexes, 
     return mended, roots
 
 
-def _heard_pilots(
+def _despread_pilots(
     channels: Complexes, groups: Ints, noise: float, rng: np.random.Generator
 ) -> Complexes:
     """Send the pilots through (K, S, M, draws) channels, and despread each UE's own.

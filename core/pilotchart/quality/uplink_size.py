@@ -26,15 +26,15 @@ def uplink_size(
     arrays: Mapping[str, Array],
     realizations: int,
 ) -> UplinkSize:
-    """For active UEs that the sites in `links` hear, and those in `serving` serve.
+    """The size for active UEs with links to the sites in `links`, served by those in `serving`.
 
-    A site with S sectors of M antennas that hears K UEs takes (draws + 4M)·K·(K + M)·S·M. A
-    combiner of several sites, with A antennas and K UEs in all, adds draws·K·A·min(K, A).
+    A site with S sectors of M antennas and K links takes (draws + 4M)·K·(K + M)·S·M. A combiner of
+    several sites, with A antennas and K UEs in all, adds draws·K·A·min(K, A).
     """
-    heard: dict[str, list[int]] = defaultdict(list)
+    linked: dict[str, list[int]] = defaultdict(list)
     for ue, sites in enumerate(links):
         for site in sites:
-            heard[site].append(ue)
+            linked[site].append(ue)
     antennas = {
         site: arrays[site].sectors * arrays[site].antennas for sites in serving for site in sites
     }
@@ -42,11 +42,11 @@ def uplink_size(
     work = _OVERHEAD * realizations * max(len(antennas) + len(combiners) - 1, 0)
     kept = largest = 0
     for site, count in antennas.items():
-        ues, size = len(heard[site]), arrays[site].antennas
+        ues, size = len(linked[site]), arrays[site].antennas
         work += (realizations + _SETUP_DRAWS * size) * ues * (ues + size) * count
         kept += _LINK_BYTES * ues * count * size
     for together in combiners:
-        ues = len(set().union(*(heard[site] for site in together)))
+        ues = len(set().union(*(linked[site] for site in together)))
         count = sum(antennas[site] for site in together)
         work += realizations * ues * count * min(ues, count)
         largest = max(largest, _COMBINER_BYTES * ues * count)

@@ -28,6 +28,6 @@ class Patches(BaseModel):
     beams: int
     """Rows of each sector: evenly spaced in the sine of the angle, counter-clockwise."""
     ues: int
-    """How many the site hears on the comb offset. The strongest 256 can have patches."""
+    """How many the site receives on the comb offset. The strongest 256 can have patches."""
     patches: list[Patch]
     """From left to right by their shifts, and then upwards."""

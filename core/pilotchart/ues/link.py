@@ -85,7 +85,7 @@ def taps_of(source: Source, array: Array) -> Taps | None:
 
 @dataclass(frozen=True, eq=False)
 class Link:
-    """How one site hears a UE."""
+    """The channel statistics between one UE and one site."""
 
     source: Source
     azimuth_deg: float | None = None

@@ -60,7 +60,7 @@ class Prepared:
 
     @property
     def home_site(self) -> str:
-        """Its strongest serving site, or for a foreign UE the first by id that hears it."""
+        """Its strongest serving site, or for a foreign UE the first by id that it has a link to."""
         return self.serving[0] if self.serving else min(self.ue.links)
 
     @property
@@ -69,7 +69,7 @@ class Prepared:
 
     @property
     def role(self) -> tuple[object, ...]:
-        """All that the costs take from the UE beside its covariances."""
+        """Everything besides its covariances that the costs depend on."""
         # Under `clusters`, a UE that names its sites competes for none.
         competes = self._settings.serving == "clusters" and self.ue.serving is None
         others = (getattr(self.ue, name) for name in TRAITS if name not in _NOT_IN_COSTS)
@@ -85,12 +85,12 @@ class Prepared:
 
     @lazy
     def trace(self) -> float:
-        """Its gain over all antennas that serve it."""
+        """tr R after power control, summed over its serving sites."""
         return sum(self.links[site].trace for site in self.serving)
 
     @lazy
     def floor(self) -> float:
-        """NMSE when no other UE sends, as a search sees it. A foreign UE has 0."""
+        """Its NMSE without pilot contamination, in the search's model. A foreign UE has 0."""
         served = (self.links[site] for site in self.serving)
         return sum(link.trace * link.floor for link in served) / (self.trace or 1)
 

@@ -19,7 +19,7 @@ from pilotchart.wideband.statistics import SeparableStatistics, Statistics, TapS
 
 # The share of a covariance's energy that may lie off its Toeplitz part before that is sketched.
 _WORTH_A_SKETCH = 0.01
-# Of a link's gain. Covariances that differ by less are the same but for rounding.
+# Covariances that differ by less than this share of the gain are the same but for rounding.
 _ROUNDING = 1e-9
 # Two links are compared by their covariances between tones this far apart.
 _COMPARED_LAGS = [1, 2, 5]
@@ -69,12 +69,12 @@ class PreparedLink:
 
     @lazy
     def alone(self) -> float:
-        """Its NMSE when no other UE sends."""
+        """Its NMSE without pilot contamination."""
         return self.modes.alone
 
     @property
     def floor(self) -> float:
-        """`alone` as a search sees it, to which the pair errors add."""
+        """`alone` in the search's model, to which the pair errors add."""
         return self.modes.alone
 
     @lazy
@@ -142,7 +142,7 @@ class WidebandLink(PreparedLink):
 
     @lazy
     def floor(self) -> float:
-        """As if each bin held one direction."""
+        """Σ p/(1 + p) over the delay bins' SNRs p, normalised: as if each bin had rank one."""
         powers = bins.bin_powers(self.statistics)
         return float(np.sum(powers / (1 + powers)) / self.power)
 

@@ -18,7 +18,7 @@ class UE:
     """
 
     links: Mapping[str, Link]
-    """By the id of each site that hears it. A cell's UE has one, to `SOLE_SITE`."""
+    """By the id of each site that receives it. A cell's UE has one, to `SOLE_SITE`."""
     serving: tuple[str, ...] | None = None
     """The sites that estimate its channel. With None the network's rule decides, and with ()
     the UE is `foreign`."""
@@ -43,7 +43,7 @@ class UE:
 
     @property
     def foreign(self) -> bool:
-        """Whether another network serves it, so that ours only hears it."""
+        """Whether another network serves it, so that in ours it only interferes."""
         return self.serving == ()
 
     @property
@@ -67,7 +67,7 @@ class UE:
     def after(self, earlier: "UE | None") -> Self:
         """This report, with what it leaves unsaid taken from the `earlier` one.
 
-        Serving sites that no longer hear the UE are forgotten.
+        Serving sites to which the UE no longer has a link are forgotten.
         """
         if earlier is None:
             return self

@@ -68,7 +68,7 @@ def test_costs_kept_through_churn_equal_fresh_ones_to_the_last_bit(kind, limit, 
     for step in range(70):
         cell = cell.remove([str(step)]).put(ues_of(stack[40 + step][None], 40 + step))
     assert cell.population.coverage.exact == (not limit)
-    assert len({one.home.modes.loud for one in cell.population.members}) == 2
+    assert len({one.home.modes.high_snr for one in cell.population.members}) == 2
     cold = Plan(cell.settings).synced(cell.ues, cell.pilots)
     assert np.array_equal(cell.population.costs.mutual(rows), cold.population.costs.mutual(rows))
     assert cell.rebuilt().pilots == cold.rebuilt().pilots

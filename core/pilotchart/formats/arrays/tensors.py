@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from pilotchart.channel.covariance import Covariance
-from pilotchart.channel.estimate import Estimate, folded
+from pilotchart.channel.estimate import Estimate, accumulated
 from pilotchart.channel.validity import check_gain
 from pilotchart.errors import InputError, LimitError
 from pilotchart.formats.arrays import sites
@@ -188,7 +188,7 @@ def _estimates(
             array = arrays[number][1]
             for row, samples in zip(rows.tolist(), values, strict=True):
                 samples = samples.reshape(-1, array.sectors, array.antennas).astype(complex)
-                sums[row, number] = folded(sums.get((row, number)), samples, 1.0, noise[row])
+                sums[row, number] = accumulated(sums.get((row, number)), samples, 1.0, noise[row])
     links = {}
     for (row, number), estimate in sums.items():
         if estimate.sample.any():
