@@ -10,8 +10,8 @@ from pilotchart.wideband.estimator import Estimator
 from pilotchart.wideband.lmmse import Sender
 from pilotchart.wideband.statistics import Statistics
 
-MISFIT = 2.0
-"""Unexplained power, over the noise, from which statistics are taken to be wrong."""
+MISFIT, LONE_MISFIT = 2.0, 1.15
+"""Unexplained power, over the noise, from which many UEs' statistics are wrong, and one UE's."""
 # Two steps of timing advance and a little, in cycles a tone on comb 4 at any subcarrier spacing.
 _FARTHEST = 2.2 * 4 / 128
 # A change of timing is believed if it leaves at most this share of the unexplained power.
@@ -36,7 +36,7 @@ def retimed(link: Statistics, tones: Complexes) -> tuple[float, float]:
     def misfit(delay: float) -> float:
         return estimator.estimates(delayed(tones, -delay)).misfit
 
-    if (unmoved := misfit(0)) < MISFIT:
+    if (unmoved := misfit(0)) < LONE_MISFIT:
         return 0.0, unmoved
     step = 0.5 / link.tones
     best = min(np.arange(-_FARTHEST, _FARTHEST, step), key=misfit)

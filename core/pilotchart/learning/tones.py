@@ -21,7 +21,7 @@ from pilotchart.learning.noise import noise_floor
 from pilotchart.learning.pipeline import Listener
 from pilotchart.learning.separation import sample_of
 from pilotchart.learning.sounding import Sounding
-from pilotchart.learning.training import ENOUGH_SOUNDINGS, is_urgent
+from pilotchart.learning.training import ENOUGH_SOUNDINGS, known_count
 from pilotchart.srs.band import Band
 from pilotchart.support.arrays import Complexes
 from pilotchart.ues.link import Link, Source, taps_of
@@ -32,7 +32,7 @@ from pilotchart.wideband.estimator import Estimates, Estimator
 # Of a wider band only so many tones are learnt from, which bounds the work and what is stored.
 _MOST_TONES = 144
 # A UE has moved if its link leaves this share of a sounding unexplained, over the link's count.
-_MOVED = 0.5
+_MOVED = 0.25
 # Of those whom a shared sounding blames, all with this share of the worst one's blame are doubted.
 _SUSPECT = 0.3
 
@@ -40,9 +40,9 @@ _SUSPECT = 0.3
 def _has_moved(tones: Complexes, misfit: float, count: int) -> bool:
     """Whether a link from `count` soundings fails `tones`, even if their noise was understated."""
     unexplained = misfit - _MOVED / count * float(np.mean(np.abs(tones) ** 2))
-    if unexplained < timing.MISFIT:
+    if unexplained < timing.LONE_MISFIT:
         return False
-    return unexplained > timing.MISFIT * noise_floor(tones.transpose(1, 2, 0), tones=True)
+    return unexplained > timing.LONE_MISFIT * noise_floor(tones.transpose(1, 2, 0), tones=True)
 
 
 class ToneListener(Listener):
@@ -77,11 +77,11 @@ class ToneListener(Listener):
             (self._prepared(ue).statistics, s) for ue, s in zip(sounding.ues, shifts, strict=True)
         ]
         found = Estimator(senders, noise_power).estimates(tones)
-        trusted = {ue for ue in sounding.ues if not is_urgent(self.link(ue))}
-        if found.misfit > timing.MISFIT and trusted and len(set(sounding.ues)) > 1:
+        undoubted = {ue for ue in sounding.ues if known_count(self.link(ue)) >= 0}
+        if found.misfit > timing.MISFIT and undoubted and len(set(sounding.ues)) > 1:
             blame = timing.blame(senders, tones, found.channels)
             for ue, share in zip(sounding.ues, (blame / blame.max()).tolist(), strict=True):
-                if ue in trusted and share >= _SUSPECT:
+                if ue in undoubted and share >= _SUSPECT:
                     self._amend(ue, doubt=share * found.misfit)
         # As measured after steps of timing advance, and with too little training.
         loss = max(found.misfit / timing.MISFIT, 1) ** 1.5
@@ -105,9 +105,9 @@ class ToneListener(Listener):
                     self._amend(ue, doubt=0.0, lone=None)
                 return
             if lone and moved:
-                lone = lone.holding(lone.tones[-math.ceil(len(lone) / 4) :])
+                lone = lone.holding(lone.tones[-math.ceil(len(lone) / 8) :])
             outweighed = lone is not None and lone.pending + 1 >= min(count, ENOUGH_SOUNDINGS / 2)
-            due = moved or outweighed or (doubted and misfit > timing.MISFIT)
+            due = moved or outweighed or (doubted and misfit > timing.LONE_MISFIT)
         lone = (lone or self._no_soundings()).plus(tones[:_MOST_TONES], ENOUGH_SOUNDINGS)
         if not due:
             self._amend(ue, lone=lone, doubt=0.0, noise_power=noise_power)
