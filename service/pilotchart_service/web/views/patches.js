@@ -2,7 +2,7 @@
 
 import { $, h, patch } from "../dom.js";
 import { counted, share, stepFor, whole } from "../format.js";
-import { set, state, view } from "../state.js";
+import { isWideband, set, state, view } from "../state.js";
 import { colorOf } from "./colors.js";
 import { awaited, combOffsetName, fault, name } from "./parts.js";
 import { freshPen, radians } from "./pen.js";
@@ -115,7 +115,8 @@ const redraw = view(["patches", "info", "pilots", "combOffset", "ue", "faults"],
   patch($("#patches small"), current && asked.has("site") && ["at site ", name(asked.get("site"))]);
   patch(
     $("#patches .caption"),
-    current ? fault("patches") || described(picture) : awaited("patches", "Drawing…"),
+    isWideband() &&
+      (current ? fault("patches") || described(picture) : awaited("patches", "Drawing…")),
   );
   const pen = freshPen(canvas);
   dots = [];
