@@ -18,12 +18,13 @@ def by_beam(covariances, pilots):
 
 def least_overlap(covariances, pilots, serving):
     """In a network: each UE in turn takes the pilot that overlaps it least at its serving sites."""
-    heard = np.zeros((pilots, *covariances.shape[1:]), complex)  # pilots × sites × sectors × M × M
+    # Pilots × sites × sectors × M × M.
+    received = np.zeros((pilots, *covariances.shape[1:]), complex)
     chosen = []
     for own, sites in zip(covariances, serving, strict=True):
-        overlap = np.einsum("lsij,plsij->p", own[sites].conj(), heard[:, sites]).real
+        overlap = np.einsum("lsij,plsij->p", own[sites].conj(), received[:, sites]).real
         chosen.append(overlap.argmin())
-        heard[chosen[-1]] += own
+        received[chosen[-1]] += own
     return chosen
 
 

@@ -90,7 +90,7 @@ def hexagon(
     heard_by: int = 7,
     spread_deg: float = one_ring.SPREAD_DEG,
 ) -> Drop:
-    """UEs uniform over the hexagonal cells of `sites`, each heard by its `heard_by` nearest.
+    """UEs uniform over the hexagonal cells of `sites`, each linked to its `heard_by` nearest.
 
     Sites stand 500 m apart, ring by ring around the origin, and the same count gives the same
     ones. No UE is within 35 m of one. The path loss is that of Björnson, Hoydis and Sanguinetti,
@@ -115,7 +115,7 @@ def cell_free(
     heard_by: int = 100,
     spread_deg: float = 15.0,
 ) -> Drop:
-    """UEs and access points at random, each UE heard by its `heard_by` nearest.
+    """UEs and access points at random, each UE linked to its `heard_by` nearest.
 
     The model of Demir, Björnson and Sanguinetti, "Foundations of User-Centric Cell-Free Massive
     MIMO" (2021), but with independent shadowing: 100 access points a square kilometre, 10 m up, on

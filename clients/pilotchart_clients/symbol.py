@@ -42,13 +42,13 @@ def as_received(taps: Taps, subcarrier_spacing_khz: int, rng: np.random.Generato
     return Taps(taps.delay_s - first_s + late_s, taps.vectors / math.sqrt(powers.sum()))
 
 
-class Heard(NamedTuple):
+class Reception(NamedTuple):
     """T independent symbols."""
 
     tones: Complexes
     """(T, tones, S, M) with the base sequence taken off, and every cyclic shift left in."""
     channels: Complexes
-    """(T, K, tones, S, M) each sender's own, which no receiver has."""
+    """(T, K, tones, S, M) each UE's true channel, which no receiver has."""
 
     def nmse(self, estimates: Complexes) -> Floats:
         """(K,) the errors of estimates of `channels`, whose mean gain is 1."""
@@ -61,17 +61,19 @@ class SymbolAir:
     def __init__(self, band: Band, taps: Mapping[str, Taps]) -> None:
         self.band, self.taps = band, dict(taps)
 
-    def heard(self, shifts: Mapping[str, int], rng: np.random.Generator, symbols: int = 1) -> Heard:
+    def heard(
+        self, shifts: Mapping[str, int], rng: np.random.Generator, symbols: int = 1
+    ) -> Reception:
         """When these UEs send on one comb offset, each on its cyclic shift."""
         channels = np.stack([self._faded(ue, rng, symbols) for ue in shifts], 1)
         ramps = np.array([self._ramp(shift) for shift in shifts.values()], np.complex64)
         tones = np.einsum("kn,tknsm->tnsm", ramps, channels)
-        return Heard(tones + math.sqrt(self.band.noise) * _white(rng, *tones.shape), channels)
+        return Reception(tones + math.sqrt(self.band.noise) * _white(rng, *tones.shape), channels)
 
     def conventional(self, shifts: Mapping[str, int], tones: Complexes) -> tuple[Complexes, Floats]:
         """The best receiver that takes each antenna by itself: LMMSE, knowing the delay profiles.
 
-        With C_k the covariance between sender k's tones and D_k its shift, it takes
+        With C_k the covariance between UE k's tones and D_k its shift, it takes
         C_k·D_kᴴ·(Σ D_j·C_j·D_jᴴ + σ²·I)⁻¹ times an antenna's `tones`. Gives the (T, K, tones, S, M)
         estimates, and the (K,) NMSE that they have in expectation.
         """

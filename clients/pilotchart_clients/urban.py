@@ -34,7 +34,7 @@ SYMBOL = Settings(
 BAND = cast(Band, SYMBOL.band)
 
 Receiver = Callable[[Mapping[str, int], Complexes], Complexes]
-"""From a comb offset's senders with their shifts, and its (T, tones, S, M), to their channels."""
+"""From a comb offset's UEs with their shifts, and its (T, tones, S, M), to their channels."""
 
 
 class Delivered(NamedTuple):

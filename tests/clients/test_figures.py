@@ -13,7 +13,7 @@ from pilotchart.settings import Array
 from pilotchart_clients.cli import app
 from pilotchart_clients.experiments import runner
 from pilotchart_clients.experiments.figures import FIGURES, save
-from pilotchart_clients.experiments.runner import Runner
+from pilotchart_clients.experiments.runner import TrialRunner
 from pilotchart_clients.experiments.scenario import NETWORKS, City, Scenario
 from pilotchart_clients.experiments.study import QUICK, Mode, Study
 from pilotchart_clients.experiments.trial import Sampling, run_trial
@@ -39,7 +39,9 @@ CELL_FREE = replace(NETWORKS["cell-free"].having(sites=12, pilots=3, effort=0.1)
 
 
 def study(folder=None, **changes):
-    return replace(Study(TINY, CELL, Runner(1, folder), None, None, HEXAGON, CELL_FREE), **changes)
+    return replace(
+        Study(TINY, CELL, TrialRunner(1, folder), None, None, HEXAGON, CELL_FREE), **changes
+    )
 
 
 def table(file):

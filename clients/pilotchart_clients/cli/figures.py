@@ -51,7 +51,7 @@ def figures(
     Finished drops are kept in the output folder, so an interrupted run resumes.
     """
     from pilotchart_clients.experiments.figures import FIGURES, save
-    from pilotchart_clients.experiments.runner import Runner
+    from pilotchart_clients.experiments.runner import TrialRunner
     from pilotchart_clients.experiments.scenario import NETWORKS, City, Scenario
     from pilotchart_clients.experiments.study import CITY_ARRAY, FULL, QUICK, Study
 
@@ -70,7 +70,7 @@ def figures(
     study = Study(
         mode.with_drops(drops) if drops else mode,
         Scenario().having(seed=seed),
-        Runner(jobs or -1, output / ".drops"),
+        TrialRunner(jobs or -1, output / ".drops"),
         city,
         network,
     )

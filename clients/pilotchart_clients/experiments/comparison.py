@@ -15,7 +15,7 @@ from pilotchart.settings import Array, NetworkSettings
 from pilotchart.support.validation import Model, validated
 from pilotchart_clients.experiments.intervals import Interval, interval, per_drop
 from pilotchart_clients.experiments.own_method import OwnMethod
-from pilotchart_clients.experiments.runner import Experiment, Runner
+from pilotchart_clients.experiments.runner import Experiment, TrialRunner
 from pilotchart_clients.experiments.scenario import NETWORKS, City, Layout, Scenario
 from pilotchart_clients.experiments.trial import FOR_RATE, Contender, Sampling
 
@@ -124,7 +124,7 @@ def compare(
     scenario = scenario.having(**settings)
     sampling = Sampling(sizes.drops, sizes.active_sets, sizes.realizations)
     experiment = Experiment(scenario, _contenders(methods, scenario), sampling)
-    [results] = Runner(sizes.jobs).run("drops", [experiment])
+    [results] = TrialRunner(sizes.jobs).run("drops", [experiment])
     return Comparison(
         (label, {name: interval(values) for name, values in measures.items()})
         for label, measures in per_drop(results).items()

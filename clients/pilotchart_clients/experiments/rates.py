@@ -20,7 +20,7 @@ def rates(study: Study) -> Drawing:
     cells = {"The paper's cell": study.paper}
     if study.city:
         cells[study.city.name] = city = study.paper.within(study.city)
-        # One transmit power for all, at which the median UE is heard at the usual SNR.
+        # One transmit power for all, at which the median UE is received at the usual SNR.
         gains = [ue.link.covariance(study.city.array).gain for ue in study.city.ues.values()]
         snr_db = round(city.settings.snr_db - 10 * math.log10(statistics.median(gains)))
         name = f"{study.city.name}, no power control, {snr_db} dB"

@@ -38,7 +38,7 @@ class Experiment:
 
 
 @dataclass(frozen=True)
-class Runner:
+class TrialRunner:
     jobs: int
     """Processes, as joblib counts them: −1 is one a core."""
     folder: Path | None = None

@@ -54,7 +54,7 @@ class Scenario:
     layout: Layout | None = None
     """How a network's sites and UEs are dropped, unless they are the city's."""
     heard_by: int | None = None
-    """The nearest sites that hear a dropped UE. All of them if None."""
+    """To how many of the nearest sites a dropped UE has a link. To all if None."""
 
     def having(self, **settings: Any) -> Self:
         """The same UEs under other settings."""

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from pilotchart.settings import Array, Method
 from pilotchart_clients.experiments.intervals import Row
-from pilotchart_clients.experiments.runner import Runner
+from pilotchart_clients.experiments.runner import TrialRunner
 from pilotchart_clients.experiments.scenario import NETWORKS, City, Scenario
 from pilotchart_clients.experiments.trial import Contender, Sampling
 
@@ -83,7 +83,7 @@ class Study:
     mode: Mode
     paper: Scenario
     """The cell that each figure varies. Its seed is the study's."""
-    runner: Runner
+    runner: TrialRunner
     city: City | None = None
     city_network: City | None = None
     hexagon: Scenario = NETWORKS["hexagon"]

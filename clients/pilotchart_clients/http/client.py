@@ -220,10 +220,10 @@ class Client:
         dtype: RawType | None = None,
         if_match: int | None = None,
     ) -> schemas.Joined:
-        """Fold the channel estimates of a UE that sent alone into its running covariance.
+        """Average the channel estimates of a UE that sent alone into its running covariance.
 
         They are complex (T, S, M), integer I and Q (T, S, M, 2), the latter's raw int16 bytes, or
-        with `format` a FAPI report. A new UE joins. A network needs the `site` that heard them.
+        with `format` a FAPI report. A new UE joins. A network needs the receiving `site`.
         `axes` gives another order, such as "antenna,sample", and `dtype` another type of raw bytes.
         """
         options = {"forgetting": forgetting, "noise_power": noise_power, "format": format}
@@ -247,12 +247,12 @@ class Client:
         estimates: bool = False,
         if_match: int | None = None,
     ) -> Sounded:
-        """Learn from what was heard on shared pilots, and register the senders that are new.
+        """Learn covariances from the signals received on shared pilots, and register new UEs.
 
-        A sounding is its senders' ids and the (T, S, M) sum that was heard; all have one shape.
-        Or give one sounding with the bytes of a FAPI report. A third entry gives each sender's
-        cyclic shift, as for `Learner.hear`. `estimates` adds each sender's LMMSE channel estimate.
-        A network needs the `site` that heard them.
+        A sounding is the transmitting UEs' ids and the (T, S, M) signal; all have one shape. Or
+        give one sounding with the bytes of a FAPI report. A third entry gives each UE's cyclic
+        shift, as for `Learner.hear`. `estimates` adds each UE's LMMSE channel estimate. A network
+        needs the receiving `site`.
         """
         body, query = soundings_request(soundings)
         query |= {"site": site, "noise_power": noise_power, "forgetting": forgetting}

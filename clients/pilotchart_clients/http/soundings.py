@@ -22,12 +22,12 @@ class Sounded:
 
     version: int
     pilots: dict[str, int]
-    """The senders'."""
+    """Of the transmitting UEs."""
     changes: dict[str, int]
     """The new pilots of the other UEs that moved."""
     warnings: list[str]
     estimates: list[ChannelEstimate]
-    """If asked for, one for each sender of each sounding, in their order."""
+    """If asked for, one for each UE of each sounding, in their order."""
 
 
 def soundings_request(soundings: Iterable[Given]) -> tuple[Body, dict[str, Any]]:
@@ -37,11 +37,11 @@ def soundings_request(soundings: Iterable[Given]) -> tuple[Body, dict[str, Any]]
     if shifts and list(map(len, shifts)) != [len(ues) for ues, _, _ in listed]:
         raise InputError("give a cyclic shift for each sender of each sounding, or for none")
     every = {"cyclic_shift": [shift for own in shifts for shift in own]} if shifts else {}
-    if reports := [heard for _, heard, _ in listed if isinstance(heard, bytes | bytearray)]:
+    if reports := [signal for _, signal, _ in listed if isinstance(signal, bytes | bytearray)]:
         if len(listed) > 1:
             raise InputError("a FAPI report is a request of its own; send one at a time")
         return Body(io.BytesIO(reports[0]), FILE), {"format": "fapi", "ue": listed[0][0]} | every
-    arrays: list[Any] = [heard for _, heard, _ in listed]
+    arrays: list[Any] = [signal for _, signal, _ in listed]
     variables: dict[str, Any] = {
         "snapshots": numbers(arrays, "soundings"),
         "ids": np.array([ue for ues, _, _ in listed for ue in ues], str),

@@ -21,25 +21,27 @@ from pilotchart.ues.prepared_link import PreparedLink
 _AT_ONCE = 1 << 20
 
 
-class Bank(NamedTuple):
+class LadderBank(NamedTuple):
     ladders: list[Ladder]
     powers: Floats
     nbytes: int = 0
     """Of its own: the ladders are the links'."""
 
 
-def bank_of(links: Sequence[PreparedLink]) -> Bank:
-    return Bank(each(links, "ladder"), np.array([link.power for link in links]))
+def bank_of(links: Sequence[PreparedLink]) -> LadderBank:
+    return LadderBank(each(links, "ladder"), np.array([link.power for link in links]))
 
 
-def among(bank: Bank) -> Floats:
+def among(bank: LadderBank) -> Floats:
     errors = between(bank, bank, True, False)[0]
     links = np.arange(len(errors))
     errors[links, :, links] = 0
     return errors
 
 
-def between(ours: Bank, theirs: Bank, suffers: bool, causes: bool) -> tuple[Floats, Floats]:
+def between(
+    ours: LadderBank, theirs: LadderBank, suffers: bool, causes: bool
+) -> tuple[Floats, Floats]:
     period = max((one.steps.shape[1] for one in ours.ladders[:1] + theirs.ladders[:1]), default=1)
     products = np.zeros((len(ours.powers), period, len(theirs.powers)))
     for level in range(max((len(one.units) for one in ours.ladders), default=0)):

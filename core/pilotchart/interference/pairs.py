@@ -43,7 +43,7 @@ class _Sector(NamedTuple):
     ranks: Ints
 
 
-class Bank:
+class ModeBank:
     """Links whose modes are laid out for the kernel. That takes a while, so a bank is kept."""
 
     def __init__(self, modes: Sequence[Modes]) -> None:
@@ -53,8 +53,8 @@ class Bank:
         self._layouts: dict[tuple[type, bool], list[_Sector]] = {}
 
     @lazy
-    def high_snr_part(self) -> "Bank":
-        return Bank([one for one in self.modes if one.high_snr])
+    def high_snr_part(self) -> "ModeBank":
+        return ModeBank([one for one in self.modes if one.high_snr])
 
     @property
     def nbytes(self) -> int:
@@ -67,16 +67,16 @@ class Bank:
         return self._layouts[precision, real]
 
 
-def bank_of(links: Sequence[PreparedLink]) -> Bank:
-    return Bank(each(links, "modes"))
+def bank_of(links: Sequence[PreparedLink]) -> ModeBank:
+    return ModeBank(each(links, "modes"))
 
 
-def among(bank: Bank) -> Floats:
+def among(bank: ModeBank) -> Floats:
     """(N, 1, N) pair errors: entry [i, 0, j] is the extra NMSE of link i from link j."""
     return between(bank, bank, True, True)[0]
 
 
-def between(ours: Bank, theirs: Bank, suffers: bool, causes: bool) -> tuple[Floats, Floats]:
+def between(ours: ModeBank, theirs: ModeBank, suffers: bool, causes: bool) -> tuple[Floats, Floats]:
     """Pair errors: (n, 1, N) of ours if `suffers`, and (N, 1, n) of theirs if `causes`.
 
     Lanes run along `theirs`, which should be the larger. All pairs are solved in single precision,
@@ -104,7 +104,7 @@ def work(victims: Ints, others: Ints, antennas: int, real: bool) -> float:
 
 
 def _solved(
-    ours: Bank, theirs: Bank, precision: type, suffers: bool, causes: bool
+    ours: ModeBank, theirs: ModeBank, precision: type, suffers: bool, causes: bool
 ) -> tuple[Floats, Floats]:
     shape, same = (len(ours.modes), len(theirs.modes)), ours is theirs
     suffered = np.zeros(shape, np.float32) if suffers else _NOT_WANTED

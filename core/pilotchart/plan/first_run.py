@@ -41,7 +41,7 @@ def _compile(part: str, number: str) -> None:
     # This marks the cache as filled, whichever kernels the job itself needs.
     site_costs = pair_table.TableCosts(costs)
     if part == "pairs":
-        pairs.among(pairs.Bank([mode, mode]))
+        pairs.among(pairs.ModeBank([mode, mode]))
         return
     link: Any = SimpleNamespace(modes=mode, band=None)
     collisions.excess([link, link], Sets.of([both]), 0 * both)

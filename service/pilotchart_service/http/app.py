@@ -34,7 +34,7 @@ from pilotchart_service.operations.repository import Repository
 ROUTERS = tuple(
     each.router for each in (plans, ues, soundings, files, pilots, quality, operations, pages)
 )
-_DESCRIPTION = """Pilot assignment for massive MIMO cells and networks, from the UEs' covariances.
+_DESCRIPTION = """Pilot assignment against pilot contamination in TDD massive MIMO.
 
 The examples work together: create the cell or the network, add UEs, then read pilots and quality.
 Pilots count from 0. The `version` rises with each change and is the ETag: send it as

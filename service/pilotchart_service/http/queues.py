@@ -18,7 +18,7 @@ _Waiting = list[tuple[Any, asyncio.Future[Any]]]
 
 # Bounds how long the first of a batch waits for the work on the others.
 _LARGEST_BATCH = 64
-# Senders that were just answered tend to send again, and a larger batch costs less for each. So
+# Clients that were just answered tend to send again, and a larger batch costs less for each. So
 # under load the next batch waits for them, for at most this share of the last one's time.
 _PATIENCE, _MOST_PATIENCE_S, _POLL_S = 0.25, 0.05, 0.001
 
@@ -84,7 +84,7 @@ class WorkQueue:
                 outcomes = await self.run(
                     lambda: work([item for item, _ in waiting[:_LARGEST_BATCH]]), key
                 )
-                senders = min(len(waiting), _LARGEST_BATCH)
+                expected = min(len(waiting), _LARGEST_BATCH)
                 for outcome in outcomes:
                     if (future := waiting.pop(0)[1]).cancelled():
                         continue
@@ -94,7 +94,7 @@ class WorkQueue:
                         future.set_result(outcome)
                 now = time.monotonic()
                 deadline = now + min(_PATIENCE * (now - started), _MOST_PATIENCE_S)
-                while senders > max(len(waiting), 2) and time.monotonic() < deadline:
+                while expected > max(len(waiting), 2) and time.monotonic() < deadline:
                     await asyncio.sleep(_POLL_S)
         finally:
             del self._batches[key]

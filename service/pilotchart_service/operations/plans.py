@@ -133,10 +133,11 @@ def _with_settings(
 
 def _check_sites_stay(old: State, settings: ServedSettings) -> None:
     for site in sorted(old.head.settings.arrays.keys() - settings.arrays.keys()):
-        if heard := [id for id, ue in old.plan.ues.items() if site in ue.links]:
+        if linked := [id for id, ue in old.plan.ues.items() if site in ue.links]:
             raise Conflict(
-                f"site {site!r} cannot be removed, as {len(heard):,} UE(s) have a link to it, such "
-                f"as {min(heard)!r}; keep it in `sites`, or first send those UEs without that link"
+                f"site {site!r} cannot be removed, as {len(linked):,} UE(s) have a link to it, "
+                f"such as {min(linked)!r}; keep it in `sites`, or first send those UEs without "
+                "that link"
             )
 
 

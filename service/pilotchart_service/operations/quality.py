@@ -26,7 +26,7 @@ from pilotchart_service.schemas import (
 )
 
 # `shares_with` grows with the square of the UEs on one pilot.
-_BYTES_A_SHARER = 16
+_BYTES_AN_ID = 16
 
 
 def figures(errors: Nmse | None) -> dict[str, Any]:
@@ -45,9 +45,9 @@ def of_active_set(plans: Repository, key: str, request: QualityRequest) -> Quali
         _check_rates(limits, tried, active, request.realizations)
     errors = tried.quality(active)
     ues = _ue_fields(tried, active, errors)
-    sharers = _sharers(limits, tried, active)
+    co_pilot = _co_pilot_ues(limits, tried, active)
     for ue, fields in ues.items():
-        fields["shares_with"] = sharers[ue]
+        fields["shares_with"] = co_pilot[ue]
     totals = figures(errors if ues else None)
     if isinstance(plan.settings, NetworkSettings):
         by_site = tried.by_site(errors, active).items()
@@ -80,13 +80,11 @@ def _ue_fields(plan: Plan, ids: Sequence[str], errors: Nmse | None) -> dict[str,
     return each
 
 
-def _sharers(limits: ServiceLimits, plan: Plan, active: Sequence[str]) -> dict[str, list[str]]:
+def _co_pilot_ues(limits: ServiceLimits, plan: Plan, active: Sequence[str]) -> dict[str, list[str]]:
     holders = defaultdict(list)
     for ue in active:
         holders[plan.pilots[ue]].append(ue)
-    listed = sum(
-        len(ues) * sum(len(ue) + _BYTES_A_SHARER for ue in ues) for ues in holders.values()
-    )
+    listed = sum(len(ues) * sum(len(ue) + _BYTES_AN_ID for ue in ues) for ues in holders.values())
     limits.check("max_unpacked_bytes", listed, "the size of the `shares_with` lists")
     return {ue: [other for other in holders[plan.pilots[ue]] if other != ue] for ue in active}
 

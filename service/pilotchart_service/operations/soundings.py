@@ -23,8 +23,8 @@ Reader = Callable[[Array], tuple[SoundingReport, SoundingOptions]]
 
 # A link's size follows from its site alone, so this stands for one that is yet to be learnt.
 _ANY_LINK = Link(Geometry(azimuth_deg=0))
-# Whole matrices in memory for each sender while it is learnt.
-_MATRICES_A_SENDER = 4
+# Whole matrices in memory for each transmitting UE while it is learnt.
+_MATRICES_A_UE = 4
 
 
 def add_soundings(
@@ -64,7 +64,7 @@ def _check_memory(
     config: Config, report: SoundingReport, senders: int, array: Array, estimates: bool
 ) -> None:
     """Refuse a small request that would need much memory: each UE listed takes matrices."""
-    size = _MATRICES_A_SENDER * senders * array.sectors * array.antennas**2 * 16
+    size = _MATRICES_A_UE * senders * array.sectors * array.antennas**2 * 16
     if estimates:
         size += sum(len(one.ues) * one.snapshots.nbytes for one in report.soundings)
     config.check("max_unpacked_bytes", size, f"the memory in bytes for {senders:,} senders")

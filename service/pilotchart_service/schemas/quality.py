@@ -17,7 +17,7 @@ class QualityRequest(Model):
     pilots: dict[str, int] | None = None
     """Pilots to score in place of the stored ones, for the UEs it names."""
     realizations: int | None = Field(default=None, ge=1)
-    """Channel draws for Monte Carlo rates and symbol error."""
+    """Channel draws for Monte Carlo rates and `symbol_mse`."""
 
 
 class ErrorFigures(Answer):
@@ -69,7 +69,7 @@ class Quality(ErrorFigures):
     sum_rate: float | None = None
     """Present with `realizations`."""
     symbol_mse: float | None = None
-    """The mean over the active UEs. Present with `realizations`."""
+    """With `realizations`: the mean squared error of the active UEs' detected QPSK symbols."""
     ues: dict[str, UEQuality]
     """Foreign UEs are left out."""
     sites: dict[str, SiteQuality] | None = None
@@ -109,7 +109,7 @@ class ExpectedQuality(_Expected):
 
 
 class PairCost(Answer):
-    """Extra NMSE when just the two are active."""
+    """Pilot contamination: the extra NMSE when just the two are active."""
 
     suffers: float
     """What the other UE adds to this one's."""

@@ -1,4 +1,4 @@
-"""What a site heard on shared pilots, and the channel estimates that it gives."""
+"""The signals that a site received on shared pilots, and the channel estimates from them."""
 
 from typing import Literal
 
@@ -14,14 +14,14 @@ class SoundingOptions(Model):
     noise_power: float | None = Field(default=None, ge=0)
     """Linear power per antenna, in the snapshots' units squared. Estimated if left out or 0."""
     forgetting: float | None = Field(default=None, gt=0, le=1)
-    """What each snapshot multiplies the weight of its senders' earlier ones by. By default the
+    """What each snapshot multiplies the weight of its UEs' earlier ones by. By default the
     past is dropped only when the soundings contradict it."""
     estimates: bool = False
-    """Add each sender's channel estimate to the answer."""
+    """Add each transmitting UE's channel estimate to the answer."""
 
 
 class SoundingsRequest(SoundingOptions):
-    """One slot or more, as one site heard them."""
+    """One slot or more, as one site received them."""
 
     model_config = examples(
         {
@@ -37,7 +37,7 @@ class SoundingsRequest(SoundingOptions):
 
 
 class SenderEstimate(Answer):
-    """One sender's LMMSE channel estimate from one sounding."""
+    """One UE's LMMSE channel estimate from one sounding."""
 
     ue: str
     sounding: int
@@ -58,4 +58,4 @@ class Training(Answer):
 
 class Sounded(Uploaded):
     estimates: list[SenderEstimate] | None = None
-    """If asked for, in the order in which the senders were listed."""
+    """If asked for, in the order in which the UEs were listed."""

@@ -70,7 +70,7 @@ class UEEntry(UEUse):
     azimuth_known: bool
     """Whether the direction was given."""
     links: dict[str, LinkEntry] | None = None
-    """In a network, by the id of each site that hears it."""
+    """In a network, by the id of each site that receives it."""
     position_m: tuple[float, ...] | None = None
     """Present if it was given."""
 

@@ -32,7 +32,7 @@ class Entry:
 
     @property
     def home(self) -> str:
-        """Its first serving site, or else the first by id that hears it."""
+        """Its first serving site, or else the first by id that it has a link to."""
         return self.serving[0] if self.serving else min(self.links)
 
 

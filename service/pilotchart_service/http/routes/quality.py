@@ -82,7 +82,7 @@ async def score_active_set(request: Request, key: str) -> Response:
 
 @router.get("/ues/{ue}/interference", response_model=Interference)
 async def get_interference(request: Request, key: str, ue: UEId) -> Response:
-    """What a UE and each of those on its pilot, or wideband comb offset, cost each other."""
+    """The pilot contamination between a UE and each other on its pilot or wideband comb offset."""
     service = service_of(request)
     return await service.read(
         request, service.heavy, lambda: quality.interference(service.plans, key, ue)

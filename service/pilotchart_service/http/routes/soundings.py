@@ -1,4 +1,4 @@
-"""What a site heard on shared pilots."""
+"""Soundings: the signals that a site received on shared pilots."""
 
 from typing import Annotated, Any
 
@@ -48,14 +48,14 @@ async def add_soundings(
     estimates: Annotated[bool | None, _AS_IN_JSON] = None,
     format: Format = None,
     ue: Annotated[
-        list[str] | None, Query(description="Each sender, if the body is one sounding.")
+        list[str] | None, Query(description="Each transmitting UE, if the body is one sounding.")
     ] = None,
     cyclic_shift: Annotated[
         list[int] | None,
         Query(description="One for each `ue`. For a FAPI report, counted from that of its own UE."),
     ] = None,
 ) -> Response:
-    """Learn covariances from the sums heard on shared pilots, and register senders that are new.
+    """Learn covariances from the signals received on shared pilots, and register new UEs.
 
     The body is JSON, or a .npz of `snapshots` (soundings × snapshots × sectors × antennas), `ids`,
     and `sounding` (the row that each sent in). With `ue` it is one FAPI report or .npy.

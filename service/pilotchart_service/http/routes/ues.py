@@ -111,9 +111,9 @@ async def add_snapshots(
     dtype: Annotated[RawType | None, Query(description="The body is raw I/Q of this type.")] = None,
     origin: Origin = None,
 ) -> Response:
-    """Fold channel estimates into a UE's running covariance, and register the UE if it is new.
+    """Average channel estimates into a UE's running covariance, and register it if it is new.
 
-    This is for a UE that sent alone: what is heard on a shared pilot goes to `soundings`.
+    This is for a UE that sent alone: the signal on a shared pilot goes to `soundings`.
     They are snapshots × sectors × antennas: JSON, a .npy, or raw little-endian int16 I, Q, I, Q, ….
     `axes` gives another order, and `dtype` another raw type.
     """
