@@ -14,6 +14,8 @@ from tests.calls import npz
 from tests.reference import FOLDER as REFERENCE
 
 DROPS = 12
+# The paper's cell varies by over a decibel from drop to drop.
+PAPER_DROPS = 60
 RIVALS = ("isomap", "sgps")
 REGIMES = {
     "τ = 16": {"pilots": 16},
@@ -43,7 +45,8 @@ def _scores(plans: Iterable[Plan]) -> dict[str, str]:
 
 def scenarios() -> Rows:
     for name in SCENARIOS:
-        plans = (unassigned(name, ues_of(name, 512, seed), seed=seed) for seed in range(DROPS))
+        seeds = range(PAPER_DROPS if name == "paper" else DROPS)
+        plans = (unassigned(name, ues_of(name, 512, seed), seed=seed) for seed in seeds)
         yield {"Cell": name} | _scores(plans)
 
 

@@ -264,7 +264,7 @@ class NetworkUEBody(_Body, NetworkUse):
     model_config = ConfigDict(json_schema_extra={"examples": [_LINKS]})
 
     links: Annotated[dict[str, LinkBody], _FAIL_FAST] = Field(min_length=1)
-    """By the id of each site that hears it."""
+    """By the id of each site that receives it."""
 
     @model_validator(mode="before")
     @classmethod
