@@ -72,7 +72,7 @@ def test_comparing_changes_nothing_and_a_rebuild_first_says_who_moves(visitor, p
     settled(page)
     press(page, "Compare methods")
     expect(page.get_by_role("button", name="Compare again")).to_be_visible()
-    expect(page.get_by_role("button", name=re.compile("^Use "))).to_have_count(8)
+    expect(page.get_by_role("button", name=re.compile("^Use "))).to_have_count(9)
     row = page.get_by_role("row", name="sgps")
     expect(row).to_contain_text(f"{db(tried['expected']['nmse_db'])}{tried['moved']} UEs")
 

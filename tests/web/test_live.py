@@ -27,7 +27,8 @@ def test_a_burst_of_changes_is_followed_with_few_requests(visitor, page, server)
     ok(http.delete(f"{cell}/ues/u0"), 204)
     expect(page.locator("#last-change")).to_contain_text("1 left")
     nmse_db = ok(http.get(f"{cell}/quality"))["nmse_db"]
-    expect(page.locator("#expected")).to_contain_text("sets of 41 active")
+    expect(page.get_by_role("button", name="Draw 41")).to_be_visible()
+    expect(page.locator("#expected")).to_contain_text("When all UEs send.")
     expect(page.locator("#expected .headline")).to_have_text(db(nmse_db))
     assert len(visitor.asked("/quality")) <= 2 + time.monotonic() - started
     shows_the_pilots(page, http, cell)

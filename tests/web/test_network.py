@@ -62,6 +62,8 @@ def test_a_foreign_ue_is_shown_as_only_heard(visitor, page, server):
     page.get_by_role("button", name="Make all active").click()
     expect(page.locator("#active .meter")).to_have_count(2)
     expect(page.locator("body")).not_to_contain_text(NONSENSE)
+    # The page may still ask about an active UE that has just left.
+    visitor.foresee(422)
     for ue in ("u0", "u1"):
         ok(http.delete(f"{network}/ues/{ue}"), 204)
     expect(page.locator("#expected")).to_contain_text("Every UE is foreign")
