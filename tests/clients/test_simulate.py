@@ -60,6 +60,12 @@ def test_any_input_file_will_do(simulate, name):
     assert table(done.out)["sgps"][0] < 0
 
 
+def test_ues_with_taps_join_one_by_one(simulate):
+    file = MUNICH.with_name("uma-taps.npz")
+    done = simulate("--file", file, "--ues", 8, "--steps", 2, "--method", "sgps")
+    assert "2 UEs left and 2 joined" in done.out, done.err
+
+
 def test_churn_trades_pilot_changes_for_error(simulate, client, cell, tmp_path):
     flags = "--scenario", "churn", "--budget", 0, "--budget", 2, "--plot", tmp_path / "churn.svg"
     rows = table(simulate(*SMALL, *flags).out)

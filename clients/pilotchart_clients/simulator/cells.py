@@ -79,7 +79,9 @@ class SimulatedCell(Simulated[str]):
             name,
             None if isinstance(source, Paths | Geometry | Taps) else self._blocks(ue),
             paths=vars(source) if isinstance(source, Paths) else None,
-            taps=vars(source) if isinstance(source, Taps) else None,
+            taps={"delay_s": source.delay_s, "vectors": source.vectors}
+            if isinstance(source, Taps)
+            else None,
             geometry=source.model_dump() if isinstance(source, Geometry) else None,
             azimuth_deg=ue.link.azimuth_deg,
         )
