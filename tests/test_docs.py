@@ -62,6 +62,13 @@ def test_python_examples_run(page, monkeypatch):
     assert result.expected.floor_db < result.expected.nmse_db < -10
 
 
+def test_the_symbols_example_estimates_a_comb_offset(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    exec(blocks("docs/srs.md", "python")[0], names := {})
+    assert names["channels"].shape == (len(names["estimator"].nmse), 144, 1, 32)
+    assert names["estimator"].nmse.mean() < 0.03
+
+
 def test_the_tutorials_gains_give_the_rates_that_it_shows(monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     [source] = blocks("docs/tutorial.md", "python")

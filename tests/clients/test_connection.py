@@ -1,3 +1,4 @@
+import json
 import socket
 import time
 import traceback
@@ -12,6 +13,7 @@ import trustme
 from pilotchart import InputError
 from pilotchart_clients import Client, ServiceError, UnreachableError
 from pilotchart_clients.http import connection
+from pilotchart_service.schemas import CellInfo
 from tests.clients.commands import run
 from tests.servers import Server
 
@@ -156,3 +158,10 @@ def test_tokens_and_tls_with_a_client_certificate(tmp_path):
     assert "hush" not in done.out + done.err
     with pytest.raises(InputError, match="PEM"):
         Client(server.url, tls_ca=token)
+
+
+def test_settings_that_a_newer_service_adds_are_ignored():
+    srs, array = {"comb": 2, "later": 1}, {"antennas": 4, "later": 1}
+    cell = {"id": "a", "version": 1, "ues": 0, "pilots": 2, "array": array, "srs": srs}
+    with Client("http://127.0.0.1:1") as client:
+        assert client._connection.parsed(CellInfo, json.dumps(cell)).srs.comb == 2

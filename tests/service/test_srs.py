@@ -145,7 +145,7 @@ def test_new_resources_change_the_floor_and_move_no_pilot(server):
 
 def test_the_manuals_examples_give_what_it_shows(server, capsys):
     script, shown, program = (
-        blocks("docs/srs.md", language)[0].replace("http://127.0.0.1:8000", server.url)
+        blocks("docs/srs.md", language)[-1].replace("http://127.0.0.1:8000", server.url)
         for language in ("sh", "json", "python")
     )
     shell(script)

@@ -60,7 +60,8 @@ class Connection:
 
     def parsed(self, answer: type[ModelT], content: bytes | str) -> ModelT:
         try:
-            return answer.model_validate_json(content)
+            # Settings refuse unknown fields as input, but a newer service may have more.
+            return answer.model_validate_json(content, extra="ignore")
         except ValidationError:
             raise ServiceError(
                 200, f"the answer from {self.url} is not Pilotchart's; check the address"
