@@ -5,6 +5,7 @@ A database of each schema is in tests/service/stored/.
 """
 
 import copy
+import io
 import json
 import os
 import shutil
@@ -55,6 +56,13 @@ def check_plan(http, path, answers):
     assert holds(ok(http.post(f"{path}/quality", json=answers["active"])), answers["quality"])
 
 
+def check_delays(archive, answers):
+    """No route shows them, so they are read from an export."""
+    for id, delays in answers.get("delays", {}).items():
+        links = pilotchart.read(io.BytesIO(archive)).ues[id].links.values()
+        assert [link.source.delay_s.tolist() for link in links if link.has_delays] == [delays]
+
+
 def check_learning_goes_on(http, path, answers):
     if learning := answers.get("learning"):
         ok(http.post(f"{path}/ues/learnt/snapshots", json=learning["sent"]))
@@ -80,6 +88,7 @@ def test_a_released_archive_opens_whole_and_survives_another_export(file, server
         ok(http.put(f"{path}/archive", content=archive), 201)
         check_plan(http, path, answers)
         archive = http.get(f"{path}/archive").content
+        check_delays(archive, answers)
         check_learning_goes_on(http, path, answers)
         ok(http.delete(path), 204)
 
@@ -91,6 +100,7 @@ def test_a_released_database_opens_whole(file, tmp_path):
             path, answers = f"/v1/{noun}s/kept", recorded(file.parent.name, f"{noun}.json")
             check_plan(server.http, path, answers)
             assert holds(ok(server.http.get(f"{path}/assignment?since=3")), answers["since_3"])
+            check_delays(server.http.get(f"{path}/archive").content, answers)
             check_learning_goes_on(server.http, path, answers)
 
 
