@@ -90,10 +90,11 @@ def churn(ues: int = 144) -> Rows:
     """UEs that reach −15 dB for each symbol spent, with at most one training symbol a period."""
     every = scenario_taps("UMa", 192)
     air, served = SymbolAir(SYMBOL.band, {str(n): one for n, one in enumerate(every)}), []
-    for each in (4, 6, 12):
+    for each in range(4, 13):
         # The conventional cell knows all delay profiles for nothing, and takes its best load.
         groups = [
-            {str(n): n % each * 12 // each for n in range(k, k + each)} for k in range(0, 192, each)
+            {str(n): n % each * 12 // each for n in range(k, k + each)}
+            for k in range(0, 193 - each, each)
         ]
         errors = [air.conventional(own, np.zeros((1, 144, 1, 1), "c8"))[1] for own in groups]
         served.append(4 * each * np.mean(np.array(errors) <= SERVED))
