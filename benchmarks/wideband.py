@@ -66,8 +66,11 @@ class PlainBins:
             own = []
             for taps in map(air.taps.get, shifts):
                 moved = np.exp(-2j * np.pi * np.outer(taps.delay_s, band.tone_hz * tone)) * turn
-                in_bins = np.abs(np.fft.ifft(moved, norm="ortho")).T[:, None] * taps.vectors[:, 0].T
-                own.append((in_bins @ in_bins.conj().mT).astype(np.complex64))
+                shares = np.abs(np.fft.ifft(moved, norm="ortho")).astype(np.float32) ** 2
+                vectors = taps.vectors[:, 0].astype(np.complex64)
+                own.append(
+                    np.tensordot(shares, vectors[..., None] * vectors[:, None].conj(), (0, 0))
+                )
             total = sum(np.roll(one, -step, 0) for one, step in zip(own, self._steps, strict=True))
             inverse = np.linalg.inv(total + band.noise * np.eye(total.shape[-1]))
             self._grids.append((turn.astype(np.complex64)[:, None], own, inverse.astype("c8")))
