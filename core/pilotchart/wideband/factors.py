@@ -28,8 +28,8 @@ class Factors(NamedTuple):
     @property
     def responses(self) -> Complexes:
         """(P, N) each tap's, on the tones."""
-        mirrored: Complexes = (self.coefficients @ self.basis.T).astype(complex)
-        return (mirrored + 1j * mirrored[:, ::-1]) / 2**0.5
+        mirrored = self.coefficients @ self.basis.T / 2**0.5
+        return mirrored.astype(complex) + 1j * mirrored[:, ::-1]
 
     @property
     def power(self) -> float:
