@@ -52,6 +52,8 @@ def test_every_route_is_reached(server, cell, monkeypatch):
             assert client.quality(plan, ["0", "1"]).nmse_db < 0
             assert client.expected_quality(plan).nmse_db < 0
             assert len(client.srs(plan).resources) == 4
+            assert set(client.training(plan)) <= {"0", "1"}
+            assert status_of(client.patches, plan, site=site) == 422
             assert client.delete_ue(plan, "0").version == client.assignment(plan).version
         assert client.quality(cell, ["1", "2"], realizations=4).sum_rate > 0
         client.import_cell(cell, client.export_cell(cell))

@@ -68,7 +68,8 @@ def test_the_srs_demo_delivers_what_it_forecasts_and_the_readme_shows(monkeypatc
         for text in (done.out, (Path(__file__).parents[2] / "README.md").read_text())
     )
     assert printed[::2] == pytest.approx(printed[1::2], abs=0.3)
-    assert printed == pytest.approx(shown, abs=0.5)
+    # The README's last column is the simulator's.
+    assert printed == pytest.approx(shown[:-2], abs=0.5)
     assert done.err.count("warning") == 1
 
 

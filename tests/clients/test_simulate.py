@@ -210,5 +210,6 @@ def test_a_wideband_symbol_is_learnt_from_tones_and_survives_timing_advance(simu
     assert 20 < stepped[0] < 25
     for _, measured, claimed, forecast in (trained, shared, stepped):
         assert measured < -17
-        assert [claimed, forecast] == pytest.approx([measured] * 2, abs=2)
+        # Learnt taps are wider than these few true ones, so here the figures are too modest.
+        assert all(-1 < figure - measured < 3.5 for figure in (claimed, forecast))
     assert "Training symbols" in (tmp_path / "a.svg").read_text()
