@@ -5,6 +5,7 @@ U = (I + j·J)/√2, where J reverses the tones, all responses are real, which h
 """
 
 from collections.abc import Sequence
+from copy import copy
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -70,9 +71,21 @@ class StackedFactors:
         self._phases = np.conj(phases).astype(number)
         self._vectors = _planar(np.concatenate([one.vectors for one in factors], dtype=number))
         sizes = [(*one.coefficients.shape, one.coefficients.size) for one in factors]
-        self._starts = np.cumsum([(0, 0, 0), *sizes], axis=0)
         coefficients = np.concatenate([one.coefficients.ravel() for one in factors], dtype=real)
-        self._taps = coefficients, self._vectors, self._starts
+        self._index(coefficients, np.cumsum([(0, 0, 0), *sizes], axis=0))
+
+    def part(self, senders: slice) -> "StackedFactors":
+        """Of those senders alone, sharing its memory."""
+        part, starts = copy(self), self._starts[senders.start : senders.stop + 1]
+        taps, columns, entries = map(slice, starts[0], starts[-1])
+        part._bases, part._phases = self._bases[senders], self._phases[senders]
+        part._shifted, part._vectors = self._shifted[columns], self._vectors[taps]
+        part._index(self._taps[0][entries], starts - starts[0])
+        return part
+
+    def _index(self, coefficients: Floats, starts: Ints) -> None:
+        """`starts` has each sender's first tap, column and coefficient."""
+        self._starts, self._taps = starts, (coefficients, self._vectors, starts)
         self.taps, self._columns = (
             [slice(*ends) for ends in pairwise(self._starts[:, axis].tolist())] for axis in (0, 1)
         )

@@ -10,13 +10,14 @@ so no accuracy is lost to the leakage between delay bins.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
 from pilotchart.support.arrays import Complexes, Floats
+from pilotchart.support.compiled import in_parallel, thread_count
 from pilotchart.support.lazy import lazy
 from pilotchart.wideband.factors import StackedFactors, gram
 from pilotchart.wideband.statistics import Statistics
@@ -24,7 +25,11 @@ from pilotchart.wideband.toeplitz import ToeplitzInverse
 
 Sender = tuple[Statistics, int]
 """A port's link and its cyclic shift."""
+_Gains = Callable[[slice, StackedFactors], Complexes]
+"""The (P, T) gains of some senders' taps, given those senders and their factors."""
 
+# Fewer are done before another thread has woken.
+_SENDERS_A_THREAD = 16
 # Rounding grows with the strongest sender's SNR over a sub-band times the root of all senders' SNR
 # on a tone. Up to this, single precision adds under 1% to the errors.
 _SINGLE_UP_TO = 3e6
@@ -66,6 +71,9 @@ class Lmmse:
             self._inverse, self._exact_errors = self._over_taps(gram(factors, ramps))
         else:
             self._inverse = ToeplitzInverse(self._lags(senders, sector), self.number)
+        threads = min(thread_count(), 1 + len(senders) // _SENDERS_A_THREAD)
+        ends = np.linspace(0, len(senders), threads + 1).astype(int).tolist()
+        self._shares = [(s, self._factors.part(s)) for s in map(slice, ends, ends[1:])]
         self.nbytes = self._factors.nbytes + self._inverse.nbytes
 
     def estimate(self, tones: Complexes) -> tuple[Complexes, float]:
@@ -76,10 +84,15 @@ class Lmmse:
         """
         # The caller's units may be beyond the range of single precision.
         unit = float(np.abs(tones).max()) or 1.0
-        gains, surprise = self._gains((tones / unit).astype(self.number, copy=False))
+        gains_of, surprise = self._solved((tones / unit).astype(self.number, copy=False))
         fits = abs(math.log10(unit)) < _SINGLE_RANGE
         channels: Complexes = np.empty((len(self.powers), *tones.shape), self.number)
-        self._factors.channels(gains * unit if fits else gains, channels)
+
+        def fill(share: tuple[slice, StackedFactors]) -> None:
+            senders, part = share
+            part.channels(gains_of(senders, part) * (unit if fits else 1), channels[senders])
+
+        in_parallel(fill, self._shares)
         return channels if fits else channels * np.float64(
             unit
         ), surprise * unit * unit / tones.size
@@ -90,15 +103,16 @@ class Lmmse:
         found = self._drawn_errors() if callable(self._inverse) else self._exact_errors
         return (found + self._left_out) * self._losses / self._scale
 
-    def _gains(self, tones: Complexes) -> tuple[Complexes, float]:
-        """ĝ (P, T), and yᴴ·(I + A·Aᴴ)⁻¹·y."""
+    def _solved(self, tones: Complexes) -> tuple[_Gains, float]:
+        """ĝ, of which the rest of the work can be shared by sender, and yᴴ·(I + A·Aᴴ)⁻¹·y."""
         if callable(self._inverse):
             whitened = self._inverse(tones)
-            return self._factors.correlated(whitened), float(np.vdot(tones, whitened).real)
+            return lambda _, part: part.correlated(whitened), float(np.vdot(tones, whitened).real)
         seen = self._factors.correlated(tones)
         gains = self._inverse @ seen
         surprise = np.vdot(tones, tones).real - np.vdot(seen, gains).real
-        return gains.astype(self.number), float(surprise)
+        taps, found = self._factors.taps, gains.astype(self.number)
+        return lambda own, _: found[taps[own][0].start : taps[own][-1].stop], float(surprise)
 
     def _over_taps(self, products: Complexes) -> tuple[Complexes, Floats]:
         """From AᴴA: (I + AᴴA)⁻¹, the covariance of the gains' errors, and each sender's error."""
@@ -129,4 +143,5 @@ class Lmmse:
             return np.exp(2j * np.pi * rng.random(shape)).astype(self.number)
 
         sent = factors.received(true := white(factors.taps[-1].stop, draws))
-        return factors.energies(true - self._gains(sent + white(*sent.shape))[0]) / draws
+        found = self._solved(sent + white(*sent.shape))[0](slice(None), factors)
+        return factors.energies(true - found) / draws
