@@ -107,6 +107,6 @@ def each(items: Sequence[Prepared] | Sequence[PreparedLink], part: str) -> list[
 
     step = min(_ITEMS_A_TASK, 1 + len(missing) // 4)
     if missing:
-        with stage(f"preparing each UE's {part}", len(missing)) as work:
+        with stage("preparing the UEs", len(missing)) as work:
             in_parallel(compute, range(0, len(missing), step))
     return values
