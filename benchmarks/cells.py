@@ -1,7 +1,8 @@
 """The cells that the benchmarks measure on."""
 
+import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -68,3 +69,9 @@ def churned(plan: Plan, spare: list[UE], count: int) -> tuple[Plan, int]:
 
 def db(value: float) -> str:
     return f"{value:.2f}".replace("-", "−")
+
+
+def seconds_of(action: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    action()
+    return time.perf_counter() - started

@@ -1,13 +1,12 @@
 """What a cell loses by learning from soundings alone, and what a slot of them costs."""
 
 import tempfile
-import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
 
-from benchmarks.cells import Rows, db, dense, ues_of
+from benchmarks.cells import Rows, db, dense, seconds_of, ues_of
 from pilotchart import Array, Settings
 from pilotchart.learning.sounding import Sounding
 from pilotchart.learning.training import requests
@@ -137,12 +136,12 @@ def slots(repeats: int = 40) -> Rows:
             ]:
                 joins, times, soundings = [], [], 0
                 for _ in range(repeats):
-                    joins.append(_seconds(partial(client.put_ue, "known", "new", stack[-1])))
+                    joins.append(seconds_of(partial(client.put_ue, "known", "new", stack[-1])))
                     client.delete_ue("known", "new")
                     pilots = air.in_turn() | client.assignment(cell).pilots
                     heard = air.slot(pilots, rng.choice(ids, SENDERS, False).tolist()).soundings
                     options = {"noise_power": settings.pilot_noise, "estimates": estimates}
-                    times.append(_seconds(partial(client.add_soundings, cell, heard, **options)))
+                    times.append(seconds_of(partial(client.add_soundings, cell, heard, **options)))
                     soundings += len(heard)
                 yield {
                     "Cell": f"{name}, {count} UEs on 3×{settings.array.antennas}",
@@ -152,9 +151,3 @@ def slots(repeats: int = 40) -> Rows:
                     "Slot ÷ join": f"{np.median(times) / np.median(joins):.1f}",
                     "Soundings a second": f"{soundings / sum(times):.0f}",
                 }
-
-
-def _seconds(action: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    action()
-    return time.perf_counter() - started

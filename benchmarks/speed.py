@@ -3,7 +3,7 @@
 import io
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from itertools import islice, product
@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import pilotchart
-from benchmarks.cells import Rows, array_of, db, dense, ues_of, unassigned
+from benchmarks.cells import Rows, array_of, db, dense, seconds_of, ues_of, unassigned
 from benchmarks.peer import plain
 from pilotchart import Settings
 from pilotchart.plan.plan import Plan
@@ -37,14 +37,8 @@ def _heard(ues: list[UE], array: str) -> np.ndarray:
     return stack
 
 
-def _seconds(action: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    action()
-    return time.perf_counter() - started
-
-
 def _peer_seconds(stack: np.ndarray) -> float:
-    seconds = _seconds(lambda: plain(stack, 64))
+    seconds = seconds_of(lambda: plain(stack, 64))
     # BLAS's threads spin for a while after their work, and would slow what is timed next.
     time.sleep(0.2)
     return seconds
@@ -70,7 +64,7 @@ def _upload(server: Server, ues: list[UE], array: str) -> float:
         body = io.BytesIO(
             npz(covariances=stack, ids=np.arange(start, start + len(stack)).astype(str))
         )
-        seconds += _seconds(lambda body=body: ok(server.http.post(f"{CELL}/ues", content=body)))
+        seconds += seconds_of(lambda body=body: ok(server.http.post(f"{CELL}/ues", content=body)))
     return seconds
 
 
@@ -80,12 +74,12 @@ def peak_gib(server: Server) -> float:
 
 
 def _rebuild(server: Server) -> float:
-    return _seconds(lambda: ok(server.http.post(f"{CELL}/rebuild")))
+    return seconds_of(lambda: ok(server.http.post(f"{CELL}/rebuild")))
 
 
 def _join(server: Server, ue: str, covariance: np.ndarray) -> float:
     body = npy(covariance)
-    return _seconds(lambda: server.http.put(f"{CELL}/ues/{ue}", content=body).raise_for_status())
+    return seconds_of(lambda: server.http.put(f"{CELL}/ues/{ue}", content=body).raise_for_status())
 
 
 def rebuilds() -> Rows:
@@ -97,7 +91,7 @@ def rebuilds() -> Rows:
             upload = _upload(server, ues[:512], array)
             for row, covariance in enumerate(spare):
                 peer.append(_peer_seconds(stack))
-                cold.append(_seconds(partial(pilotchart.assign, stack, 64, method=method)))
+                cold.append(seconds_of(partial(pilotchart.assign, stack, 64, method=method)))
                 _join(server, str(row), covariance)
                 warm.append(_rebuild(server))
         times = {"From raw covariances": cold, "First upload": [upload], "Rebuild": warm}

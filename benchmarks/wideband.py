@@ -1,15 +1,14 @@
 """One real SRS symbol: comb 4 at 30 kHz, 10 dB on each tone, and every UE sending. Linux only."""
 
 import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import product
 
 import numpy as np
 
 import pilotchart
-from benchmarks.cells import EXAMPLES, Rows, churned, db
+from benchmarks.cells import EXAMPLES, Rows, churned, db, seconds_of
 from benchmarks.speed import peak_gib
 from pilotchart import Array, Assignment
 from pilotchart.channel.taps import Taps
@@ -128,12 +127,6 @@ def quality() -> Rows:
         }
 
 
-def _seconds(action: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    action()
-    return time.perf_counter() - started
-
-
 def _estimating(result: Assignment, taps: list[Taps]) -> tuple[float, float, float]:
     """Seconds for one symbol's weights, for its estimates, and for the peer's estimates."""
     air, rng = (
@@ -143,9 +136,9 @@ def _estimating(result: Assignment, taps: list[Taps]) -> tuple[float, float, flo
     total = np.zeros(3)
     for shifts in list(_offsets(result))[:4]:
         tones = air.heard(shifts, rng).tones[0]
-        weights = _seconds(partial(result.estimator, [*shifts]))
+        weights = seconds_of(partial(result.estimator, [*shifts]))
         both = result.estimator([*shifts]), PlainBins(air, shifts)
-        times = [[_seconds(partial(one, tones)) for one in both] for _ in range(9)]
+        times = [[seconds_of(partial(one, tones)) for one in both] for _ in range(9)]
         total += weights, *np.median(times, axis=0)
     return tuple(total)
 
@@ -171,7 +164,7 @@ def _served(taps: list[Taps], spare: list[Taps], settings: dict) -> tuple[float,
         for row, one in enumerate(spare):
             ok(server.http.delete(f"{cell}/ues/{row}"), 204)
             body = file([one], len(taps) + row)
-            times.append(_seconds(lambda b=body: ok(server.http.post(f"{cell}/ues", content=b))))
+            times.append(seconds_of(lambda b=body: ok(server.http.post(f"{cell}/ues", content=b))))
         ok(server.http.get(f"{cell}/quality"))
         return float(np.median(times)), peak_gib(server)
 
@@ -185,7 +178,7 @@ def _speed(
     flat = wide | {"srs": wide["srs"] | {"subcarrier_spacing_khz": None}}
     repeats = range(3 if count <= 192 else 1)
     plans = np.median(
-        [[_seconds(partial(_planned, taps, **s)) for s in (wide, flat)] for _ in repeats], 0
+        [[seconds_of(partial(_planned, taps, **s)) for s in (wide, flat)] for _ in repeats], 0
     )
     result = _planned(taps, **wide)
     weights, ours, peer = _estimating(result, taps)

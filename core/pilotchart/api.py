@@ -119,7 +119,7 @@ class Assignment:
                 plan's: a gain of 1 under power control, and the noise of `snr_db`.
             site: In a network, the one that receives the tones.
         """
-        return estimator_for(self._plan, self._names(ids), None, noise_power, site).ready()
+        return estimator_for(self._plan, self._names(ids), noise_power, site).ready()
 
     def quality(self, active: Sequence[int] | Sequence[str]) -> Nmse:
         """Exact estimation error when `active`, given as ids or as row numbers, transmit."""

@@ -15,11 +15,10 @@ from pilotchart.wideband.estimator import Estimator
 def estimator_for(
     plan: Plan,
     ids: Sequence[str],
-    shifts: Sequence[int] | None,
     noise_power: float | None = None,
     site: str | None = None,
 ) -> Estimator:
-    """For the ports `ids` on one comb offset, on these cyclic `shifts` or else on their pilots."""
+    """For the ports `ids` on one comb offset, each on its pilot."""
     band, by_id = band_of(plan), plan.population.by_id
     if not len(ids):
         raise InputError("no UE is listed; list all that send on the comb offset")
@@ -28,7 +27,7 @@ def estimator_for(
             noun = plan.settings.noun
             raise InputError(f"UE {name!r} is not in this {noun}; register it or leave it out")
     site = _receiver(plan, ids, site)
-    shifts = _planned_shifts(plan, band, ids) if shifts is None else check_shifts(band, ids, shifts)
+    shifts = _planned_shifts(plan, band, ids)
     links = [cast(WidebandLink, by_id[name].links[site]).statistics for name in ids]
     return Estimator(list(zip(links, shifts, strict=True)), noise_power)
 
@@ -42,7 +41,7 @@ def band_of(plan: Plan) -> Band:
     return band
 
 
-def check_shifts(band: Band, ids: Sequence[str], shifts: Sequence[int]) -> Sequence[int]:
+def check_shifts(band: Band, ids: Sequence[str], shifts: Sequence[int]) -> None:
     if len(shifts) != len(ids):
         raise InputError(
             f"there are {len(shifts)} cyclic shifts for {len(ids)} UEs; give one for each"
@@ -58,7 +57,6 @@ def check_shifts(band: Band, ids: Sequence[str], shifts: Sequence[int]) -> Seque
             raise InputError(
                 f"UE {name!r} is listed twice on cyclic shift {shift}; list each port once"
             )
-    return shifts
 
 
 def _receiver(plan: Plan, ids: Sequence[str], site: str | None) -> str:

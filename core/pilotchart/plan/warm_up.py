@@ -36,7 +36,7 @@ def _other_precisions() -> None:
     _plan(symmetric=False, count=4, snr_db=_HIGH_SNR_DB).rebuilt("random").expected()
     for snr_db in (10, _HIGH_SNR_DB):
         symbol = _plan(symmetric=True, count=4, snr_db=snr_db, srs=_WIDEBAND).rebuilt()
-        estimator_for(symbol, ["0"], None).estimates(np.ones((_WIDEBAND.tones, 1, 4)))
+        estimator_for(symbol, ["0"]).estimates(np.ones((_WIDEBAND.tones, 1, 4)))
 
 
 def _plan(symmetric: bool, count: int = 18, snr_db: float = 10, srs: Srs | None = None) -> Plan:

@@ -71,11 +71,6 @@ class Paths:
 Source = Covariance | Geometry | Paths | Taps | Estimate
 
 
-def has_taps(source: Source) -> bool:
-    """Whether it knows its own delays."""
-    return isinstance(source, Taps | Paths) and source.delay_s is not None
-
-
 def taps_of(source: Source, array: Array) -> Taps | None:
     """Its taps on `array`, if it knows its own delays."""
     if isinstance(source, Paths) and source.delay_s is not None:
@@ -108,7 +103,7 @@ class Link:
 
     @property
     def has_delays(self) -> bool:
-        return has_taps(self.source)
+        return isinstance(self.source, Taps | Paths) and self.source.delay_s is not None
 
     def covariance(self, array: Array) -> Covariance:
         if isinstance(self.source, Covariance):

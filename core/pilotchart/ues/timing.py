@@ -2,8 +2,9 @@
 
 import math
 
+from pilotchart.channel.taps import Taps
 from pilotchart.settings import PlanSettings
-from pilotchart.ues.link import Paths, has_taps
+from pilotchart.ues.link import Paths
 from pilotchart.ues.ue import UE
 
 _LIGHT_M_S = 299_792_458.0
@@ -26,9 +27,9 @@ def delay_offsets_s(ue: UE, home: str, settings: PlanSettings) -> dict[str, floa
         return float(paths.delay_s[powers >= _STRONG * powers.max()].min())
 
     def offset_s(site: str) -> float:
-        if not isinstance(source := ue.links[site].source, Paths) and has_taps(source):
+        if isinstance(ue.links[site].source, Taps):
             return 0.0
-        if has_taps(source) and at_home is not None:
+        if ue.links[site].has_delays and at_home is not None:
             return -at_home
         return _extra_distance_m(ue, site, home, settings) / _LIGHT_M_S - (advance_s(site) or 0.0)
 
